@@ -1,0 +1,1 @@
+"""The ionnose command: parses, calls, prints."""

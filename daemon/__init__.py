@@ -1,0 +1,1 @@
+"""The running process, its store, and the ways to talk to it."""

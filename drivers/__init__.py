@@ -1,0 +1,1 @@
+"""Bytes to scans: live instruments, file readers and emulators."""

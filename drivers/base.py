@@ -1,0 +1,126 @@
+"""What the daemon asks of a driver, and what it gives one."""
+
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from threading import Event
+from typing import ClassVar, Generic, TypeVar
+
+from ..spectra.scan import Axis, Scan
+from ..spectra.stored import Settings
+
+LATCH = "latch"
+"""The key in ``Context.memory`` of a fault that only ``ionnose reset`` clears, such as a filament trip."""
+
+
+class InstrumentError(Exception):
+    """The instrument is unreachable or misbehaves. The daemon closes the driver and opens it again later."""
+
+
+class NoMoreScans(Exception):  # noqa: N818 - like StopIteration, not an error
+    """A source that has an end, such as a replayed file, has reached it."""
+
+
+class Clock:
+    """Time as a driver sees it. Tests pass one that runs faster."""
+
+    def monotonic(self) -> float:
+        """Seconds for deadlines, untouched by steps of the wall clock."""
+        return time.monotonic()
+
+    def now(self) -> datetime:
+        """The time for stamps."""
+        return datetime.now(UTC)
+
+
+class Memory:
+    """Text that a driver keeps across restarts.
+
+    Changes are committed in one transaction with the scan that ``read`` returns next, or alone if it
+    returns none. So a note that a file was taken is stored if and only if its scan is.
+    """
+
+    def __init__(self, stored: dict[str, str] | None = None) -> None:
+        self._values = dict(stored or {})
+        self._changes: dict[str, str | None] = {}
+
+    def get(self, key: str) -> str | None:
+        return self._values.get(key)
+
+    def set(self, key: str, value: str | None) -> None:
+        """Remember a value; ``None`` forgets the key."""
+        if value == self._values.get(key):
+            return
+        self._changes[key] = value
+        if value is None:
+            del self._values[key]
+        else:
+            self._values[key] = value
+
+    def take_changes(self) -> dict[str, str | None]:
+        """Hand over what has yet to be committed. The daemon calls this; drivers do not."""
+        changes, self._changes = self._changes, {}
+        return changes
+
+
+@dataclass(frozen=True)
+class Context:
+    """A driver's surroundings. ``stop`` is set when the daemon ends: wait on it in place of sleeping."""
+
+    clock: Clock = field(default_factory=Clock)
+    memory: Memory = field(default_factory=Memory)
+    stop: Event = field(default_factory=Event)
+
+
+S = TypeVar("S", bound=Settings)
+
+
+class Driver(ABC, Generic[S]):
+    """A source of scans. One thread calls ``open``, ``read`` over and over, and ``close``, and may repeat that.
+
+    ``settings_type`` declares the keys of the instrument's table in the config. Fields of type ``Path``
+    arrive resolved against the config's folder. The constructor does no I/O.
+    """
+
+    settings_type: ClassVar[type[Settings]]
+
+    can_wait: ClassVar[bool] = False
+    """Whether nothing is lost if ``read`` is called late, as with files. Such a source is never dropped from."""
+
+    def __init__(self, settings: S, context: Context | None = None) -> None:
+        self.settings = settings
+        self.context = context or Context()
+
+    def axis(self) -> Axis | None:
+        """Give the axis of the scans to come, if it is known without touching the instrument."""
+        return None
+
+    @abstractmethod
+    def probe(self) -> str:
+        """Connect, say in a line what is there, and disconnect, leaving the instrument as it was.
+
+        Raises what ``open`` raises.
+        """
+
+    @abstractmethod
+    def open(self) -> None:
+        """Connect and set up.
+
+        Raises ``InstrumentError`` if trying again may help, and ``InputError`` if the settings do not
+        suit the instrument. The message of the latter starts with the key at fault.
+        """
+
+    @abstractmethod
+    def read(self) -> Scan | None:
+        """Give the next scan, or ``None`` if none is complete yet. Returns within a few seconds either way.
+
+        A damaged scan is returned with its ``fault`` set. Raises ``InstrumentError`` or ``NoMoreScans``.
+        """
+
+    @abstractmethod
+    def close(self) -> None:
+        """Leave the instrument safe and let go of it. Called after every ``open``, even one that failed.
+
+        Raises ``InstrumentError``, after letting go, if the instrument could not be made safe.
+        """

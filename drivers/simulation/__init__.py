@@ -1,0 +1,1 @@
+"""Simulated fermentations, to feed the emulators."""

@@ -1,0 +1,1 @@
+"""Features to answers: selection, learners, validation and the bundle."""

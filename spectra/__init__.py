@@ -1,0 +1,1 @@
+"""Scans, and the chain that turns them into features. No I/O."""

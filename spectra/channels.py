@@ -1,0 +1,26 @@
+"""Names of channels. Channels are matched by these names, never by position."""
+
+import math
+import re
+from collections.abc import Sequence
+
+_MASS = re.compile(r"(?:m/?z|mass|x|m)?[\s_.:=]*?(\d+(?:\.\d*)?)\s*(?:amu|u|da|th)?", re.IGNORECASE)
+
+
+def channel_name(header: str | float) -> str:
+    """Give the one spelling of a channel: ``44``, ``44.0``, ``m/z 44`` and ``X44`` all become ``"44"``."""
+    text = " ".join(str(header).split())
+    mass = _MASS.fullmatch(text)
+    return repr(float(mass[1])).removesuffix(".0") if mass else text
+
+
+def channel_mz(name: str) -> float:
+    """Give the m/z that a channel's name states, or NaN for a channel that is named in words."""
+    mass = _MASS.fullmatch(name)
+    return float(mass[1]) if mass else math.nan
+
+
+def list_channels(names: Sequence[str], most: int = 8) -> str:
+    """List channels for a message, cut short if there are many."""
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more, up to {names[-1]}"

@@ -1,0 +1,1 @@
+"""The chain's steps for quadrupole spectra and tables."""
