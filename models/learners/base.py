@@ -1,0 +1,44 @@
+"""What the classifiers share."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ...spectra.scan import Floats, Indices
+from ..predictors import Classifier
+
+
+class Learner(ClassifierMixin, BaseEstimator, ABC):  # type: ignore[misc]
+    """A classifier that predicts through the predictor it exports, so the two cannot disagree."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn from rows × features and their labels."""
+        rows, labels = validate_data(self, X, y, dtype=np.float64, order="C")
+        check_classification_targets(labels)
+        self.classes_: NDArray[Any]
+        self.classes_, classes = np.unique(labels, return_inverse=True)
+        self.predictor_ = self._learn(rows, classes)
+        return self
+
+    def export(self) -> Classifier:
+        """Give the fitted model as plain data, with its classes in the order of ``classes_``."""
+        check_is_fitted(self)
+        return self.predictor_
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """Give rows × classes, with each row summing to 1."""
+        return self.export().probabilities(validate_data(self, X, dtype=np.float64, reset=False))
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Give the likeliest label of each row."""
+        likeliest: Indices = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likeliest]
+
+    @abstractmethod
+    def _learn(self, X: Floats, classes: Indices) -> Classifier:
+        """Fit checked rows, whose classes are numbered from 0."""

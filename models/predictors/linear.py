@@ -1,0 +1,36 @@
+"""A linear classifier."""
+
+import numpy as np
+
+from ...spectra.scan import Floats
+from ...spectra.stored import Stored, require
+
+
+class Linear(Stored, frozen=True, tag="linear"):
+    """The softmax of ``X @ weights + intercepts``, with ``weights`` as features × classes."""
+
+    weights: Floats
+    intercepts: Floats
+
+    def __post_init__(self) -> None:
+        require(self.weights.ndim == 2 and self.weights.size, "the weights are not features × classes")
+        require(self.intercepts.shape == (self.n_classes,), "there is not one intercept a class")
+        require(
+            np.isfinite(self.weights).all() and np.isfinite(self.intercepts).all(),
+            "a weight or an intercept is not finite",
+        )
+
+    @property
+    def n_features(self) -> int:
+        return int(self.weights.shape[0])
+
+    @property
+    def n_classes(self) -> int:
+        return int(self.weights.shape[1])
+
+    def probabilities(self, X: Floats) -> Floats:
+        """Give the probability of each class, as rows × classes."""
+        scores = X @ self.weights + self.intercepts
+        odds: Floats = np.exp(scores - scores.max(axis=1, keepdims=True))
+        odds /= odds.sum(axis=1, keepdims=True)
+        return odds
