@@ -1,0 +1,149 @@
+"""The chain from a scan to features. Training and live labelling run the same steps, from this module."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .errors import InputError, InvalidScanError
+from .front_end import FrontEnd, Preparer, Reader, Reading
+from .levels import Levels
+from .recipe import ChainRecipe
+from .scan import Floats, Indices, Sample, Scan
+from .stored import Stored, require
+from .techniques import FRONT_ENDS, AnyFrontEnd, technique_mismatch
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The readings of several samples, and for each row the position of the sample that it came from."""
+
+    values: Floats
+    sample: Indices
+
+
+class Chain(Stored, frozen=True):
+    """The steps of a recipe, with all that they learned."""
+
+    recipe: ChainRecipe
+    front_end: AnyFrontEnd
+    levels: Levels
+
+    def __post_init__(self) -> None:
+        require(len(self.channels) == len(self.levels.centre), "the scaling does not fit the channels")
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.front_end.channels
+
+    @classmethod
+    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> tuple[Self, Rows]:
+        """Learn from samples that ``prepare`` gave. Also gives the rows of all but the background samples."""
+        technique = next(iter(prepared[0].scans)).technique
+        front_end = FRONT_ENDS[technique].learn(prepared, recipe)
+        rows = _read(front_end, recipe, prepared)
+        is_blank = np.array([is_background(sample, recipe) for sample in prepared])[rows.sample]
+        kept = Rows(rows.values[~is_blank], rows.sample[~is_blank])
+        if not len(kept.values):
+            raise InputError("none of the samples has a valid scan to learn from.")
+        levels = Levels.learn(kept.values, rows.values[is_blank], front_end.channels, recipe)
+        return cls(recipe, front_end, levels), kept
+
+    def read(self, prepared: Sequence[Sample]) -> Rows:
+        """Read samples that ``prepare`` gave, each as a stream of its own. Invalid scans give no row."""
+        return _read(self.front_end, self.recipe, prepared)
+
+    def follow(self) -> Reader:
+        """Start on a stream of raw scans. The function given raises ``InvalidScanError`` for a bad one."""
+        kind = type(self.front_end)
+        prepare_scan = _guarded(kind, self.recipe)
+        read = _averaged(self.front_end.reader(self.recipe), self.recipe.average)
+        return lambda scan: read(prepare_scan(scan))
+
+
+def is_background(sample: Sample, recipe: ChainRecipe) -> bool:
+    """Tell whether the recipe names this sample as a blank to subtract, rather than a class to learn."""
+    return recipe.background is not None and sample.label == recipe.background
+
+
+def prepare(
+    samples: Iterable[Sample], recipe: ChainRecipe, refuse: Callable[[Sample, str], None]
+) -> list[Sample]:
+    """Run the steps that learn nothing. ``refuse`` hears of each sample that has no valid scan, and why."""
+    kind: type[FrontEnd] | None = None
+    prepared = []
+    for sample in samples:
+        scans: list[Scan] = []
+        lead_in, reason, prepare_scan = 0, "it holds no scans", None
+        for position, scan in enumerate(sample.scans):
+            kind = kind or FRONT_ENDS[scan.technique]
+            prepare_scan = prepare_scan or _guarded(kind, recipe)
+            try:
+                scans.append(_complete(prepare_scan(scan)))
+                lead_in += position < sample.lead_in
+            except InvalidScanError as error:
+                reason = str(error)
+        if len(scans) > lead_in:
+            prepared.append(replace(sample, scans=scans, lead_in=lead_in))
+        else:
+            refuse(sample, reason)
+    return prepared
+
+
+def _guarded(kind: type[FrontEnd], recipe: ChainRecipe) -> Preparer:
+    prepare_scan = kind.preparer(recipe)
+
+    def guarded(scan: Scan) -> Scan:
+        if scan.fault is not None:
+            raise InvalidScanError(scan.fault)
+        if mismatch := technique_mismatch(scan, kind):
+            raise InvalidScanError(mismatch)
+        if not scan.values.size:
+            raise InvalidScanError("the scan is empty")
+        return prepare_scan(scan)
+
+    return guarded
+
+
+def _complete(scan: Scan) -> Scan:
+    gaps = ~np.isfinite(scan.values)
+    if gaps.any():
+        channels = scan.axes[0].channels
+        place = f"channel {channels[int(gaps.argmax())]}" if channels else "a point"
+        raise InvalidScanError(f"{place} has no value")
+    return scan
+
+
+def _averaged(read: Reader, count: int) -> Reader:
+    if count == 1:
+        return read
+    recent: deque[Floats] = deque(maxlen=count)
+
+    def averaged(scan: Scan) -> Reading:
+        reading = read(scan)
+        # A gap must spoil this scan alone, not the next ``count`` as well.
+        gaps = ~np.isfinite(reading.values)
+        recent.append(np.where(gaps, np.nan, reading.values))
+        stack = np.array(recent)
+        mean = np.nansum(stack, axis=0) / np.maximum(np.isfinite(stack).sum(axis=0), 1)
+        return Reading(np.where(gaps, np.nan, mean), reading.diagnostics)
+
+    return averaged
+
+
+def _read(front_end: FrontEnd, recipe: ChainRecipe, prepared: Sequence[Sample]) -> Rows:
+    def rows_of(sample: Sample) -> Iterator[Floats]:
+        read = _averaged(front_end.reader(recipe), recipe.average)
+        for position, scan in enumerate(sample.scans):
+            try:
+                values = read(scan).values
+            except InvalidScanError:
+                continue
+            if position >= sample.lead_in:
+                yield values
+
+    owned = [(owner, row) for owner, sample in enumerate(prepared) for row in rows_of(sample)]
+    values = np.array([row for _, row in owned]).reshape(len(owned), len(front_end.channels))
+    return Rows(values, np.array([owner for owner, _ in owned], dtype=np.intp))

@@ -1,0 +1,45 @@
+"""The part of the chain that differs by technique: from a scan to one number for each named channel."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, Self
+
+from .recipe import ChainRecipe
+from .scan import Axis, Floats, Sample, Scan
+from .stored import Stored
+
+
+class Reading(NamedTuple):
+    """A value for each channel, NaN where the scan has none, and what the steps measured on the way."""
+
+    values: Floats
+    diagnostics: Mapping[str, float]
+
+
+Preparer = Callable[[Scan], Scan]
+Reader = Callable[[Scan], Reading]
+
+
+class FrontEnd(Stored, frozen=True):
+    """A front end works in two stages, so that validation repeats only the one that learns.
+
+    A *preparer* knows the recipe and nothing else, and runs once over each sample. A *reader* applies what
+    ``learn`` found in prepared training samples. Both follow one stream of scans and may remember earlier
+    ones, and both raise ``InvalidScanError`` for a scan that they cannot trust.
+    """
+
+    channels: tuple[str, ...]
+
+    @classmethod
+    def preparer(cls, recipe: ChainRecipe) -> Preparer:
+        raise NotImplementedError
+
+    @classmethod
+    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+        raise NotImplementedError
+
+    def reader(self, recipe: ChainRecipe) -> Reader:
+        raise NotImplementedError
+
+    def absent_from(self, axis: Axis) -> frozenset[str]:
+        """Name the channels that scans on this axis cannot give, as far as the axis alone tells."""
+        return frozenset()

@@ -1,0 +1,66 @@
+"""The front end for scans that already are a list of readings: unit masses, or the columns of a table."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from ..channels import list_channels
+from ..errors import InputError, InvalidScanError
+from ..front_end import FrontEnd, Preparer, Reader, Reading
+from ..recipe import ChainRecipe
+from ..scan import Axis, Indices, Sample, Scan
+from .unit_mass import to_unit_masses, unit_axis
+
+
+class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
+    """Learns which channels all training scans share, and finds them by name in later ones."""
+
+    @classmethod
+    def preparer(cls, recipe: ChainRecipe) -> Preparer:
+        def prepare(scan: Scan) -> Scan:
+            if scan.technique == "ms" and not scan.values.any():
+                raise InvalidScanError("every mass reads zero. Is the filament lit?")
+            return to_unit_masses(scan, recipe.ms) if scan.axes[0].channels is None else scan
+
+        return prepare
+
+    @classmethod
+    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+        axes = {scan.axes[0]: sample.name for sample in prepared for scan in sample.scans}
+        first, *others = axes
+        shared = first.channels or ()
+        for axis in others:
+            present = set(axis.channels or ())
+            if present.isdisjoint(shared):
+                raise InputError(
+                    f"sample {axes[axis]} has none of the channels that the samples before it share "
+                    f"({list_channels(shared)}). Train on scans of one kind."
+                )
+            shared = tuple(name for name in shared if name in present)
+        # Sorted, so that the order of a table's columns has no bearing on the model.
+        mz = dict(zip(first.channels or (), first.values, strict=True))
+        return cls(tuple(sorted(shared, key=mz.__getitem__ if first.name == "mz" else str)))
+
+    def reader(self, recipe: ChainRecipe) -> Reader:
+        def read(scan: Scan) -> Reading:
+            positions, absent = _positions(scan.axes[0], self)
+            values = scan.values.take(positions).astype(np.float64, copy=False)
+            if len(absent):
+                values[absent] = np.nan
+            return Reading(values, {})
+
+        return read
+
+    def absent_from(self, axis: Axis) -> frozenset[str]:
+        if axis.channels is None and axis.name == "mz":
+            axis = unit_axis(axis)
+        return frozenset(self.channels).difference(axis.channels or ())
+
+
+@lru_cache(maxsize=64)
+def _positions(axis: Axis, front_end: NamedChannels) -> tuple[Indices, Indices]:
+    position_of = {name: position for position, name in enumerate(axis.channels or ())}
+    positions = np.array([position_of.get(name, -1) for name in front_end.channels], dtype=np.intp)
+    return positions, np.flatnonzero(positions < 0)

@@ -1,0 +1,19 @@
+"""Which front end serves which technique."""
+
+from collections.abc import Mapping
+
+from .front_end import FrontEnd
+from .ms.named_channels import NamedChannels
+from .scan import Scan, Technique
+
+AnyFrontEnd = NamedChannels
+
+FRONT_ENDS: Mapping[Technique, type[AnyFrontEnd]] = {"ms": NamedChannels, "table": NamedChannels}
+
+
+def technique_mismatch(scan: Scan, kind: type[FrontEnd]) -> str | None:
+    """Say so if a front end of this kind cannot read the scan."""
+    if FRONT_ENDS[scan.technique] is kind:
+        return None
+    served = next(technique for technique, front_end in FRONT_ENDS.items() if front_end is kind)
+    return f"the scan's technique is {scan.technique}, but the model's is {served}"
