@@ -1,0 +1,133 @@
+"""A trained model, applied with NumPy alone."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ..spectra.chain import Chain
+from ..spectra.channels import list_channels
+from ..spectra.errors import InputError, InvalidScanError
+from ..spectra.scan import Axis, Floats, Indices, Sample, Scan
+from ..spectra.stored import Stored, require
+from ..spectra.techniques import technique_mismatch
+from .answer import Answer, vote
+from .novelty import Novelty
+from .predictors import Classifier
+
+Labeller = Callable[[Scan], Answer]
+
+# Far past any real reading, and small enough that its square is still a float32.
+_LARGEST_SCALED = 1e15
+
+
+class Classification(Stored, frozen=True, tag="classification"):
+    """Names the class of a row of selected features."""
+
+    classes: tuple[str, ...]
+    predictor: Classifier
+
+    def __post_init__(self) -> None:
+        require(len(self.classes) == self.predictor.n_classes, "the classes do not fit the classifier")
+
+
+class Model(Stored, frozen=True):
+    """The chain, the channels selected from it, what is predicted from those, and the limits of the known."""
+
+    chain: Chain
+    selected: Indices
+    task: Classification
+    novelty: Novelty | None
+
+    def __post_init__(self) -> None:
+        width = len(self.chain.channels)
+        require(
+            self.selected.shape == (self.task.predictor.n_features,), "the channels do not fit the learner"
+        )
+        require(((self.selected >= 0) & (self.selected < width)).all(), "a selected channel does not exist")
+        require(self.novelty is None or len(self.novelty.centre) == width, "bad limits of the known")
+
+    @cached_property
+    def features(self) -> tuple[str, ...]:
+        """The names of the selected channels."""
+        return tuple(self.chain.channels[position] for position in self.selected)
+
+    @cached_property
+    def _needed(self) -> Indices:
+        return np.union1d(self.selected, np.array(self.chain.levels.divisor_channels(), dtype=np.intp))
+
+    def misfit(self, axis: Axis) -> str | None:
+        """Say which channels the model needs that scans on this axis do not have, if any."""
+        absent = self.chain.front_end.absent_from(axis)
+        lacking = [name for position in self._needed if (name := self.chain.channels[position]) in absent]
+        return self._needs(lacking) if lacking else None
+
+    def follow(self) -> Labeller:
+        """Start on a stream of scans. The function given answers for each in turn, and remembers earlier ones."""
+        read = self.chain.follow()
+
+        def label(scan: Scan) -> Answer:
+            try:
+                return self.answer(*read(scan))
+            except InvalidScanError as error:
+                return Answer("invalid", str(error))
+
+        return label
+
+    def predict(self, sample: Sample, *, strict: bool = False) -> Answer:
+        """Give one answer for a sample, by a vote of its scans.
+
+        Scans of a kind that the model can never label give ``invalid``, or with ``strict`` an ``InputError``.
+        """
+        label, answers = self.follow(), []
+        for scan in sample.scans:
+            answers.append(label(scan))
+            if strict and answers[-1].status == "invalid" and not scan.fault:
+                self._check_kind(scan)
+        return vote(answers[sample.lead_in :])
+
+    def _check_kind(self, scan: Scan) -> None:
+        if mismatch := technique_mismatch(scan, type(self.chain.front_end)):
+            raise InputError(f"{mismatch}. Use a model trained on such scans.")
+        if misfit := self.misfit(scan.axes[-1]):
+            raise InputError(f"{misfit}, which these data lack. Use a model trained on their channels.")
+
+    def answer(self, values: Floats, diagnostics: Mapping[str, float]) -> Answer:
+        """Answer for one reading of the chain's front end."""
+        with np.errstate(all="ignore"):
+            normalised = self.chain.levels.normalised(values)
+            scaled = self.chain.levels.scaled(normalised)
+        usable = np.abs(scaled) < _LARGEST_SCALED
+        if not usable.all():
+            if not usable[self._needed].all():
+                return Answer("invalid", self._why_unusable(values), diagnostics=dict(diagnostics))
+            scaled = np.where(usable, scaled, np.nan)
+
+        probabilities = self.task.predictor.probabilities(scaled[self.selected][None])[0]
+        best = int(probabilities.argmax())
+        reason = self.novelty.objection(scaled, self.chain.channels) if self.novelty else None
+        return Answer(
+            status="ok" if reason is None else "unknown",
+            reason=reason,
+            label=self.task.classes[best],
+            confidence=float(probabilities[best]),
+            probabilities=dict(zip(self.task.classes, probabilities.tolist(), strict=True)),
+            features=dict(zip(self.features, normalised[self.selected].tolist(), strict=True)),
+            diagnostics=dict(diagnostics),
+        )
+
+    def _why_unusable(self, values: Floats) -> str:
+        gaps = [self.chain.channels[at] for at in self._needed if not np.isfinite(values[at])]
+        if gaps:
+            return f"{self._needs(gaps)}, for which the scan has no value"
+        with np.errstate(all="ignore"):
+            divided = np.isfinite(self.chain.levels.normalised(values)[self._needed]).all()
+        if not divided:
+            return f'there is no signal for normalise = "{self.chain.levels.normalise}" to divide by'
+        return "a reading is too large to be a measurement"
+
+    def _needs(self, channels: list[str]) -> str:
+        text = f"the model needs channel{'s' * (len(channels) > 1)} {list_channels(channels)}"
+        if set(channels) <= set(self.features):
+            return text
+        return f'{text} (normalise = "{self.chain.levels.normalise}" reads more than the selected ones)'

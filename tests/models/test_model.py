@@ -1,0 +1,88 @@
+import msgspec
+import numpy as np
+import pytest
+import specimens
+from specimens import scan, spectrum
+
+from ionnose.drivers.files import read_samples
+from ionnose.models.answer import Answer, vote
+from ionnose.models.recipe import Recipe
+from ionnose.models.training import train
+from ionnose.spectra.errors import InputError
+from ionnose.spectra.recipe import ChainRecipe
+from ionnose.spectra.scan import Axis, Sample
+
+
+def beer():
+    return spectrum("beer", np.random.default_rng(5))
+
+
+def test_a_known_scan_is_labelled_whatever_the_sensitivity(bundle):
+    answer, weaker = (bundle.model.follow()(scan(beer() * gain)) for gain in (1, 0.01))
+    assert (answer.status, answer.label, weaker.status, weaker.label) == ("ok", "beer", "ok", "beer")
+    assert answer.confidence == max(answer.probabilities.values())
+    assert answer.features == pytest.approx(
+        {n: beer()[int(n) - 1] / beer().sum() for n in bundle.model.features}
+    )
+
+
+@pytest.mark.parametrize(
+    ("values", "reason"),
+    [
+        (np.zeros(30), "every mass reads zero"),
+        (-beer(), "no signal"),
+        (np.where(np.arange(30) == 8, np.nan, beer()), "needs channel 9"),
+        (np.where(np.arange(30) == 8, np.inf, beer()), "needs channel 9"),
+    ],
+)
+def test_nonsense_gets_a_reason_and_no_label(bundle, values, reason):
+    answer = bundle.model.follow()(scan(values))
+    assert (answer.status, answer.label, answer.confidence) == ("invalid", None, None)
+    assert reason in answer.reason
+
+
+def test_a_contaminant_on_a_channel_that_was_not_selected_is_unknown(bundle):
+    position = next(at for at in range(25, 30) if str(at + 1) not in bundle.model.features)
+    values = beer()
+    values[position] *= 2
+    answer = bundle.model.follow()(scan(values))
+    assert (answer.status, answer.label) == ("unknown", "beer")
+    assert answer.reason.endswith(f"most at {position + 1}")
+
+
+def test_without_normalisation_the_selected_masses_are_enough():
+    recipe = msgspec.structs.replace(specimens.QUICK, chain=ChainRecipe(normalise="none"))
+    model = train(specimens.samples(), recipe, validate=False).model
+    few = Axis.of_channels(model.features)
+    answer = model.follow()(scan(beer()[few.values.astype(int) - 1], few))
+    assert (model.misfit(few), answer.status, answer.label) == (None, "ok", "beer")
+
+
+def test_missing_channels_are_named_with_the_reason_for_needing_them(bundle):
+    short = Sample("s", [scan(beer()[:28], Axis.of_channels(range(1, 29)))])
+    assert bundle.model.predict(short).status == "invalid"
+    with pytest.raises(InputError, match=r'channels 29, 30 \(normalise = "total"'):
+        bundle.model.predict(short, strict=True)
+
+
+def test_invalid_scans_abstain_from_a_vote():
+    def said(status, a):
+        return Answer(
+            status,
+            label="a" if a > 0.5 else "b",
+            confidence=max(a, 1 - a),
+            probabilities={"a": a, "b": 1 - a},
+        )
+
+    joined = vote([Answer("invalid", "cut"), said("ok", 0.25), said("ok", 1.0), said("unknown", 1.0)])
+    assert (joined.status, joined.label, joined.confidence) == ("ok", "a", 0.75)
+    assert vote([said("unknown", 1.0), said("unknown", 1.0), said("ok", 1.0)]).status == "unknown"
+    assert vote([Answer("invalid", "cut")]) == Answer("invalid", "cut")
+
+
+def test_a_wax_grade_left_out_of_training_is_unknown(data):
+    samples = read_samples(data / "tables/wax_odour.csv")
+    known = [sample for sample in samples if sample.label != "odourless"]
+    model = train(known, Recipe(method="lda", select="none"), validate=False).model
+    statuses = [model.predict(sample).status for sample in samples if sample.label == "odourless"]
+    assert statuses.count("unknown") >= 0.9 * len(statuses)
