@@ -13,6 +13,14 @@ from ...spectra.scan import Floats, Indices
 _MATCH_TRACKING_STEP = 1e-10
 
 
+@njit(inline="always")
+def _distance(points: Floats, row: int, lower: Floats, upper: Floats, category: int) -> float:
+    distance = 0.0
+    for j in range(points.shape[1]):
+        distance += max(lower[category, j] - points[row, j], points[row, j] - upper[category, j], 0.0)
+    return distance
+
+
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def learn(
     points: Floats, classes: Indices, order: Indices, vigilance: float, alpha: float
@@ -28,10 +36,7 @@ def learn(
     count = 0
     for row in order:
         for category in range(count):
-            distance = 0.0
-            for j in range(n_features):
-                value = points[row, j]
-                distance += max(lower[category, j] - value, value - upper[category, j], 0.0)
+            distance = _distance(points, row, lower, upper, category)
             overlaps[category] = norms[category] - distance
             choices[category] = overlaps[category] / (alpha + norms[category])
         # Rounding can take an overlap below 0, and a vigilance of 0 must still pass it.
@@ -70,10 +75,7 @@ def held_out_leads(
     for place in range(len(test)):
         row, own, rival = test[place], 0.0, 0.0
         for category in range(len(norms)):
-            distance = 0.0
-            for j in range(points.shape[1]):
-                value = points[row, j]
-                distance += max(lower[category, j] - value, value - upper[category, j], 0.0)
+            distance = _distance(points, row, lower, upper, category)
             choice = (norms[category] - distance) / (alpha + norms[category])
             if category_classes[category] == classes[row]:
                 own = max(own, choice)

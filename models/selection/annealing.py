@@ -38,7 +38,8 @@ def anneal(
     random = Random(seed)
     entrants: list[Sequence[int]] = [(channel,) for channel in range(n_channels)]
     entrants += [pair for pair in pairs if len(pair) <= max_features]
-    best = current = frozenset(range(min(n_channels, max_features)))
+    starts = [range(min(n_channels, max_features)), *entrants]
+    best = current = min(map(frozenset, starts), key=energy)
     for temperature in np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, settings.temperatures).tolist():
         for _ in range(settings.moves):
             proposal = _neighbour(current, entrants, max_features, random)

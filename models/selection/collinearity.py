@@ -3,24 +3,40 @@
 import numpy as np
 
 from ...spectra.scan import Floats, Indices
-from .settings import Collinearity
+from .settings import Collinearity, ThreeStepSettings
+
+_INDISPENSABLE_GAIN = 4.0
 
 
-def distinct(X: Floats, ranked: Indices, measure: Collinearity, threshold: float, at_most: int) -> Indices:
-    """Walk down ``ranked``, keeping each channel that is not collinear with one already kept.
+def distinct(X: Floats, separations: Floats, settings: ThreeStepSettings) -> Indices:
+    """Keep columns, which come best first, that are not collinear with one already kept.
 
-    ``cosine`` is the paper's eq. 6; ``correlation`` is the same after centring.
+    One outlying class can fill the top of the ranking, and make all its channels collinear. So every second
+    place goes to the channel that does most for the classes that are still close, by ``separations`` (pairs
+    of classes × columns). It may be collinear if it parts two classes far better than all those kept.
     """
-    columns = X[:, ranked].T
-    if measure == "correlation":
-        columns = columns - columns.mean(axis=1, keepdims=True)
-    lengths = np.linalg.norm(columns, axis=1, keepdims=True)
-    directions = columns / np.where(lengths > 0, lengths, 1.0)
-    open_places = np.ones(len(ranked), dtype=bool)
+    directions = _directions(X, settings.collinearity)
+    fresh = np.ones(X.shape[1], dtype=bool)
+    parted = np.ones((len(separations), 1))
     kept: list[int] = []
-    while open_places.any() and len(kept) < at_most:
-        place = int(open_places.argmax())
-        kept.append(place)
-        open_places &= np.minimum(np.abs(directions @ directions[place]), 1.0) <= threshold
-        open_places[place] = False
-    return ranked[kept]
+    while len(kept) < settings.max_candidates:
+        if len(kept) % 2 == 0 and fresh.any():
+            column = int(fresh.argmax())
+        else:
+            eligible = fresh | (separations > _INDISPENSABLE_GAIN * parted).any(axis=0)
+            if not eligible.any():
+                break
+            column = int(np.where(eligible, (1 / (parted + separations)).sum(axis=0), np.inf).argmin())
+        kept.append(column)
+        parted[:, 0] += separations[:, column]
+        fresh &= np.minimum(np.abs(directions[:, column] @ directions), 1.0) <= settings.max_collinearity
+        fresh[column] = False
+    return np.array(kept, dtype=np.intp)
+
+
+def _directions(X: Floats, measure: Collinearity) -> Floats:
+    """Scale columns to unit length. Their products are then the paper's eq. 6, or correlations if centred."""
+    columns = X - X.mean(axis=0) if measure == "correlation" else X
+    lengths = np.linalg.norm(columns, axis=0)
+    directions: Floats = columns / np.where(lengths > 0, lengths, 1.0)
+    return directions

@@ -22,8 +22,8 @@ from .lda_core import ledoit_wolf, mahalanobis_leads
 Margins = Callable[[Indices], list[Floats]]
 """From a set of columns to the margins of each fold's test rows."""
 
-_MARGIN_SCALE = 1.5
-_ERROR_WEIGHT = 0.25
+_MARGIN_SCALE = 2.0
+_ERROR_WEIGHT = 0.05
 
 
 def classification_cost(estimator: BaseEstimator, X: Floats, classes: Indices, folds: Sequence[Fold]) -> Cost:

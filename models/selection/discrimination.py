@@ -1,9 +1,13 @@
 """Step 1: how well each channel tells the classes apart by itself."""
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from ...spectra.scan import Floats, Indices
-from ..learners.scatter import class_means, floored, varying
+from ..learners.scatter import class_means, floored, pooled, varying
+
+_CHANCE_STANDARD_ERRORS = 3.0
+_MAX_CLASS_PAIRS = 1000
 
 
 def discrimination_ability(X: Floats, classes: Indices) -> Floats:
@@ -28,3 +32,23 @@ def discriminating(ability: Floats, threshold: float, at_least: int) -> Indices:
     """
     count = max(np.count_nonzero(ability >= threshold), at_least)
     return np.argsort(-ability, kind="stable")[: max(1, min(count, np.count_nonzero(ability)))]
+
+
+def class_separations(X: Floats, classes: Indices) -> Floats:
+    """Give how far each channel parts each two classes, as pairs of classes × channels.
+
+    It is the squared gap between their means in within-class deviations, after taking off what chance gives
+    the luckiest of many channels. Of very many pairs, only the closest are listed.
+    """
+    counts = np.bincount(classes)
+    means, deviation, residuals = pooled(X, classes)
+    means /= deviation
+    # Halfway to the pooled variance, which is 1 here: a class's own rests on few rows.
+    variances = (class_means(np.square(residuals), classes) + 1) / 2
+    a, b = np.triu_indices(len(counts), 1)
+    closest = np.argsort(pdist(means), kind="stable")[:_MAX_CLASS_PAIRS]
+    a, b = a[closest], b[closest]
+    gaps = np.abs(means[a] - means[b]) / np.sqrt((variances[a] + variances[b]) / 2)
+    chance = _CHANCE_STANDARD_ERRORS * np.sqrt(1 / counts[a] + 1 / counts[b])
+    separations: Floats = np.square(np.maximum(gaps - chance[:, None], 0))
+    return separations

@@ -21,7 +21,7 @@ from .annealing import Cost, anneal
 from .collinearity import distinct
 from .consensus import consensus
 from .costs import classification_cost
-from .discrimination import discriminating, discrimination_ability
+from .discrimination import class_separations, discriminating, discrimination_ability
 from .pairs import rescue_pairs
 from .settings import ThreeStepSettings
 from .trials import draw_trial
@@ -84,7 +84,8 @@ class ThreeStepSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         if settings.pair_rescue:
             pairs = rescue_pairs(X, classes, groups, ability, settings.min_discrimination)
             self.funnel_["pair rescue"] = len(np.union1d(able, pairs))
-        kept = distinct(X, able, settings.collinearity, settings.max_collinearity, settings.max_candidates)
+        columns = X[:, able]
+        kept = able[distinct(columns, class_separations(columns, classes), settings)]
         # A rescued pair works through its correlation, so step 2 must not part it.
         candidates = list(dict.fromkeys([*kept, *pairs.ravel()]))
         self.funnel_["collinearity"] = len(candidates)
