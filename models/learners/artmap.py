@@ -23,7 +23,7 @@ class FuzzyArtmap(Learner):
     def __init__(
         self,
         vigilance: float = 0.0,
-        alpha: float = 0.001,
+        alpha: float = 1.0,
         n_voters: int = 25,
         shuffle: bool = True,
         random_state: int | None = 0,

@@ -6,13 +6,14 @@ from ...spectra.scan import Floats, Indices
 from .settings import Collinearity, ThreeStepSettings
 
 _INDISPENSABLE_GAIN = 4.0
+_RANKED_EVERY = 4
 
 
 def distinct(X: Floats, separations: Floats, settings: ThreeStepSettings) -> Indices:
     """Keep columns, which come best first, that are not collinear with one already kept.
 
-    One outlying class can fill the top of the ranking, and make all its channels collinear. So every second
-    place goes to the channel that does most for the classes that are still close, by ``separations`` (pairs
+    One outlying class can fill the top of the ranking, and make all its channels collinear. So three places
+    in four go to the channel that does most for the classes that are still close, by ``separations`` (pairs
     of classes × columns). It may be collinear if it parts two classes far better than all those kept.
     """
     directions = _directions(X, settings.collinearity)
@@ -20,7 +21,7 @@ def distinct(X: Floats, separations: Floats, settings: ThreeStepSettings) -> Ind
     parted = np.ones((len(separations), 1))
     kept: list[int] = []
     while len(kept) < settings.max_candidates:
-        if len(kept) % 2 == 0 and fresh.any():
+        if len(kept) % _RANKED_EVERY == 0 and fresh.any():
             column = int(fresh.argmax())
         else:
             eligible = fresh | (separations > _INDISPENSABLE_GAIN * parted).any(axis=0)

@@ -22,8 +22,8 @@ from .lda_core import ledoit_wolf, mahalanobis_leads
 Margins = Callable[[Indices], list[Floats]]
 """From a set of columns to the margins of each fold's test rows."""
 
-_MARGIN_SCALE = 2.0
-_ERROR_WEIGHT = 0.05
+_MARGIN_SCALE = 1.5
+_ERROR_WEIGHT = 0.5
 
 
 def classification_cost(estimator: BaseEstimator, X: Floats, classes: Indices, folds: Sequence[Fold]) -> Cost:
@@ -56,8 +56,8 @@ def artmap_margins(estimator: FuzzyArtmap, X: Floats, classes: Indices, folds: S
 
     def margins(channels: Indices) -> list[Floats]:
         chosen = points.take(channels, axis=1)
-        # A choice value falls by about 1 / len(channels) for each unit of distance.
-        unit = len(channels) / noise_variance[channels].sum() ** 0.5
+        # A choice value falls by about 1 / (α + channels) for each unit of distance.
+        unit = (alpha + len(channels)) / noise_variance[channels].sum() ** 0.5
         return [unit * held_out_leads(chosen, classes, *fold, vigilance, alpha) for fold in folds]
 
     return margins
