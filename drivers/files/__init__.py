@@ -1,1 +1,6 @@
 """Readers of files."""
+
+from .samples import read_samples, read_scans
+from .text import read_text
+
+__all__ = ["read_samples", "read_scans", "read_text"]

@@ -1,0 +1,40 @@
+"""The cells of a row that say what a sample is."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+
+from ...spectra.scan import Sample
+from .sheet import Row, Sheet
+
+
+class Annotations:
+    """Reads label, target, group and batch, and refuses two spellings of one name."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet = sheet
+        self._spellings: dict[tuple[str, str], tuple[str, int]] = {}
+
+    def sample(self, name: str, row: Row, cells: Sequence[str]) -> Sample:
+        """Describe a row's sample, as yet without scans."""
+        column = self._sheet.roles.get("target")
+        target = math.nan if column is None else self._sheet.number(row, column, cells[column])
+        return Sample(
+            name,
+            (),
+            label=self._text("label", row, cells),
+            target=None if math.isnan(target) else target,
+            group=self._text("group", row, cells),
+            batch=self._text("batch", row, cells),
+        )
+
+    def _text(self, role: str, row: Row, cells: Sequence[str]) -> str | None:
+        column = self._sheet.roles.get(role)
+        if column is None or not cells[column]:
+            return None
+        text = unicodedata.normalize("NFC", " ".join(cells[column].split()))
+        first, line = self._spellings.setdefault((role, text.casefold()), (text, row.line))
+        if first != text:
+            problem = f"{text!r} differs only in case from {first!r} on line {line}. Spell them alike, or rename one."
+            raise self._sheet.error(row, problem, column)
+        return text

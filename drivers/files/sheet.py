@@ -1,0 +1,154 @@
+"""Delimited text as a header and rows: what tables and manifests have in common."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from ...spectra.errors import InputError
+from .text import read_lines, sniff_delimiter
+
+ROLES = ("sample", "file", "label", "target", "group", "batch")
+_MISSING = frozenset({"", "na", "nan", "n/a", "#n/a"})
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_LINES_SNIFFED = 30
+
+
+@dataclass(frozen=True)
+class Row:
+    """One record, and the line on which it starts."""
+
+    line: int
+    text: str
+
+
+class Sheet:
+    """A file's header, and its rows, which can be read once."""
+
+    def __init__(self, path: Path, label_column: str | None = None, group_column: str | None = None) -> None:
+        self.path = path
+        self.decimal_mark = ""
+        self._doubt: str | None = None
+        self._mark_is_sure = False
+        records = self._records()
+        top = list(islice(records, _LINES_SNIFFED))
+        if not top:
+            raise InputError(f"{path}: the file is empty. It needs a header and a row for each sample.")
+        self.delimiter = sniff_delimiter([row.text for row in top])
+        start = self._find_header(top)
+        self.header = top[start]
+        self.headers = self.split(self.header)
+        self.roles = self._find_roles({"label": label_column, "group": group_column})
+        self._rest = chain(top[start + 1 :], records)
+
+    def rows(self) -> Iterator[Row]:
+        """Give the rows that are not empty."""
+        found = False
+        for row in self._rest:
+            if row.text.lstrip(self.delimiter + ' "'):
+                found = True
+                yield row
+        if not found:
+            raise self.error(self.header, "no rows follow the header. Add a row for each sample.")
+        if self._doubt and not self._mark_is_sure:
+            raise InputError(self._doubt)
+
+    def split(self, row: Row) -> list[str]:
+        """Part a record into trimmed cells."""
+        try:
+            cells = next(csv.reader([row.text], delimiter=self.delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise self.error(row, f"cannot be parted into cells ({error}). Save the file as CSV.") from None
+        return [cell.strip() for cell in cells]
+
+    def cells(self, row: Row) -> list[str]:
+        """Give a cell for each header, or refuse a ragged row."""
+        cells, width = self.split(row), len(self.headers)
+        if any(cells[width:]) or any(self.headers[len(cells) :]):
+            raise self.error(
+                row,
+                f"{len(cells)} cells, but the header has {width}. Give each row one cell a column, "
+                f"and quote cells that hold {self.delimiter!r}.",
+            )
+        return (cells + [""] * width)[:width]
+
+    def number(self, row: Row, column: int, cell: str) -> float:
+        """Read a number, NaN if missing, holding the whole file to one decimal mark."""
+        if cell.casefold() in _MISSING:
+            return math.nan
+        text = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+        if not _NUMBER.fullmatch(text) or math.isinf(value := float(text)):
+            raise self.error(
+                row, f"{cell!r} is not a plain number. Correct or empty it, or delete the column.", column
+            )
+        mark = "," if "," in cell else "." if "." in cell else ""
+        if mark:
+            if self.decimal_mark not in ("", mark):
+                problem = f"{cell!r} has another decimal mark than earlier numbers. Use one, and no thousands marks."
+                raise self.error(row, problem, column)
+            self.decimal_mark = mark
+            if not _MAYBE_THOUSANDS.fullmatch(cell) or (mark == "." and self.delimiter != ";"):
+                self._mark_is_sure = True
+            elif not self._doubt:
+                problem = f"{cell!r} may hold a decimal or a thousands mark. Save with no thousands marks, or 4 decimals."
+                self._doubt = str(self.error(row, problem, column))
+        return value
+
+    @property
+    def settled(self) -> bool:
+        """Whether no number read so far leaves the decimal mark in doubt."""
+        return self._mark_is_sure or not self._doubt
+
+    def error(self, row: Row, problem: str, column: int | None = None) -> InputError:
+        """Make the message for a fault in a row, or in one cell of it."""
+        place = "" if column is None else f", column {column + 1} ({self.headers[column] or 'no header'})"
+        return InputError(f"{self.path}, line {row.line}{place}: {problem}")
+
+    def _records(self) -> Iterator[Row]:
+        lines = enumerate(read_lines(self.path), 1)
+        for number, line in lines:
+            parts, quotes = [line], _opens_quote(line)
+            while quotes:
+                if (following := next(lines, None)) is None:
+                    raise self.error(
+                        Row(number, line), "a quotation mark is never closed. Close or delete it."
+                    )
+                parts.append(following[1])
+                quotes = following[1].count('"') % 2 == 0
+            if line.strip():
+                yield Row(number, "".join(parts).rstrip("\n"))
+
+    def _find_header(self, top: list[Row]) -> int:
+        filled = [[cell.casefold() for cell in self.split(row) if cell] for row in top]
+        widest = max(map(len, filled))
+        wide = [index for index, cells in enumerate(filled) if 2 * len(cells) > widest]
+        named = [index for index in wide if set(filled[index]) & set(ROLES)]
+        return next(iter(named + wide), 0)
+
+    def _find_roles(self, chosen: dict[str, str | None]) -> dict[str, int]:
+        keys = [_key(header) for header in self.headers]
+        roles: dict[str, int] = {}
+        taken = {_key(header) for header in chosen.values() if header}
+        for role in ROLES:
+            wanted = chosen.get(role)
+            columns = [index for index, key in enumerate(keys) if key == _key(wanted or role)]
+            if wanted and not columns:
+                raise self.error(self.header, f"no column is headed {wanted!r}. Correct --{role}-column.")
+            if len(columns) > 1:
+                raise self.error(self.header, "this header occurs twice. Delete or rename one.", columns[1])
+            if columns and (wanted or role not in taken or role in ("sample", "file", "batch")):
+                roles[role] = columns[0]
+        return roles
+
+
+def _key(header: str) -> str:
+    return " ".join(header.split()).casefold()
+
+
+def _opens_quote(line: str) -> bool:
+    # An inch mark inside a cell opens nothing.
+    return '"' in line and line.count('"') % 2 == 1 and re.search(r'(^|[,;\t|]) *"', line) is not None

@@ -1,0 +1,110 @@
+"""The one place that decodes and sniffs text, however it was saved."""
+
+import codecs
+import csv
+import gzip
+import io
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ...spectra.errors import InputError
+
+_MOST_UNPACKED = 2**31
+_LONGEST_LINE = 2**26
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """Give a file's text, with ``\\n`` for every line end."""
+    return "".join(read_lines(path))
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """Give a file's lines one by one, unpacked and decoded."""
+    most = _MOST_UNPACKED if _is_packed(path) else None
+    encoding = _encoding(first_bytes(path))
+    errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
+    size = 0
+    with _opened(path) as binary, io.TextIOWrapper(binary, encoding, errors) as text:
+        while line := text.readline(_LONGEST_LINE):
+            size += len(line)
+            if most is not None and size > most:
+                raise InputError(f"{path}: unpacks to more than {most:,} characters. Unpack it first.")
+            if "\0" in line or len(line) == _LONGEST_LINE:
+                raise InputError(
+                    f"{path}: this is not text. Save it as plain text (CSV for a table) in UTF-8."
+                )
+            yield line if line.isascii() else _mend_code_page(line)
+
+
+def first_bytes(path: Path) -> bytes:
+    """Give the start of a file, unpacked, to tell its format by."""
+    with _opened(path) as binary:
+        return binary.read(512)
+
+
+def sniff_delimiter(lines: Sequence[str]) -> str:
+    """Find what parts the cells. The comma comes last, because it may be a decimal mark."""
+    for line in lines[:1]:
+        if line.lower().startswith("sep=") and len(line.rstrip("\n")) == len("sep=,"):
+            return line[4]
+
+    def parted(delimiter: str) -> int:
+        return sum(len(next(csv.reader([line[:50_000]], delimiter=delimiter), [])) > 1 for line in lines)
+
+    counts = {delimiter: parted(delimiter) for delimiter in "\t;|,"}
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else ","
+
+
+def _is_packed(path: Path) -> bool:
+    with _explained(path), open(path, "rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
+    packed = _is_packed(path)
+    with _explained(path), gzip.open(path) if packed else open(path, "rb") as binary:
+        yield binary
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error, UnicodeError) as error:
+        raise InputError(f"{path}: damaged or cut short ({error}). Copy or save it again.") from None
+    except OSError as error:
+        if Path(path).is_dir():
+            raise InputError(f"{path}: this is a folder. Name a file.") from None
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
+        ) from None
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in the zero half of each Latin character.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > 0.4 * len(start) and not min(even, odd):
+        return "utf-16-be" if even else "utf-16-le"
+    return "utf-8-sig"
+
+
+def _mend_code_page(line: str) -> str:
+    try:
+        line.encode()
+    except UnicodeEncodeError:
+        return line.encode(errors="surrogateescape").decode("cp1252")
+    return line

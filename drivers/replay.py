@@ -1,0 +1,75 @@
+"""A file played as if it were an instrument."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ..spectra.errors import InputError
+from ..spectra.scan import Axis, Scan
+from ..spectra.stored import Settings
+from .base import Context, Driver, NoMoreScans
+from .files import read_scans
+
+_LONGEST_WAIT_S = 1.0
+
+
+class ReplaySettings(Settings, frozen=True, kw_only=True):
+    """``rate`` is in scans a second; 0 plays them as fast as they are taken."""
+
+    path: Path
+    rate: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.rate < math.inf:
+            raise ValueError(f"rate is {self.rate}. Give scans a second, or 0 for as fast as they are taken.")
+
+
+class Replay(Driver[ReplaySettings]):
+    """Plays a file once. Closing and opening again keeps the place."""
+
+    settings_type = ReplaySettings
+    can_wait = True
+
+    def __init__(self, settings: ReplaySettings, context: Context | None = None) -> None:
+        super().__init__(settings, context)
+        self._scans: Iterator[Scan] = iter(())
+        self._next: Scan | None = None
+        self._played = 0
+        self._due_s = 0.0
+
+    def axis(self) -> Axis | None:
+        first = next(self._read_from(0), None)
+        return first.axes[0] if first and len(first.axes) == 1 else None
+
+    def probe(self) -> str:
+        return f"{self.settings.path.name}: {sum(1 for _ in self._read_from(0))} scans"
+
+    def open(self) -> None:
+        self._scans = self._read_from(self._played)
+        self._next = next(self._scans, None)
+        self._due_s = self.context.clock.monotonic()
+
+    def read(self) -> Scan | None:
+        self._next = self._next or next(self._scans, None)
+        if self._next is None:
+            raise NoMoreScans
+        if self.settings.rate:
+            wait_s = self._due_s - self.context.clock.monotonic()
+            if wait_s > 0 and (
+                self.context.stop.wait(min(wait_s, _LONGEST_WAIT_S)) or wait_s > _LONGEST_WAIT_S
+            ):
+                return None
+            self._due_s += 1 / self.settings.rate
+        scan, self._next = self._next, None
+        self._played += 1
+        return replace(scan, time=self.context.clock.now())
+
+    def close(self) -> None:
+        self._scans, self._next = iter(()), None
+
+    def _read_from(self, start: int) -> Iterator[Scan]:
+        try:
+            yield from (scan for index, scan in enumerate(read_scans(self.settings.path)) if index >= start)
+        except InputError as error:
+            raise InputError(f"path: {error}") from None

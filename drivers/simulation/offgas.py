@@ -1,0 +1,23 @@
+"""The gas that leaves a vessel sparged with dry air."""
+
+from collections.abc import Mapping
+
+AIR = {"N2": 0.78084, "O2": 0.20946, "Ar": 0.00928, "CO2": 0.00042}
+
+STRIPPED_PER_H = {
+    "ethanol": 0.003,
+    "acetaldehyde": 0.04,
+    "diacetyl": 0.012,
+    "acetic acid": 0.0002,
+    "ethyl acetate": 0.08,
+}
+"""The share of each dissolved volatile that the air carries off in an hour."""
+
+
+def off_gas(air_mmol_l_h: float, evolved_mmol_l_h: Mapping[str, float], water: float) -> dict[str, float]:
+    """Balance the flows into mole fractions. ``water`` is the mole fraction that the condenser leaves."""
+    flows = {compound: share * air_mmol_l_h for compound, share in AIR.items()}
+    for compound, rate in evolved_mmol_l_h.items():
+        flows[compound] = flows.get(compound, 0.0) + rate
+    dry = sum(flows.values())
+    return {compound: (1 - water) * flow / dry for compound, flow in flows.items()} | {"water": water}
