@@ -94,7 +94,9 @@ class Sheet:
             if not _MAYBE_THOUSANDS.fullmatch(cell) or (mark == "." and self.delimiter != ";"):
                 self._mark_is_sure = True
             elif not self._doubt:
-                problem = f"{cell!r} may hold a decimal or a thousands mark. Save with no thousands marks, or 4 decimals."
+                problem = (
+                    f"{cell!r} may hold a decimal or a thousands mark. Save it ungrouped, with 4 decimals."
+                )
                 self._doubt = str(self.error(row, problem, column))
         return value
 

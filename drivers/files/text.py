@@ -64,14 +64,14 @@ def sniff_delimiter(lines: Sequence[str]) -> str:
 
 
 def _is_packed(path: Path) -> bool:
-    with _explained(path), open(path, "rb") as file:
+    with _explained(path), Path(path).open("rb") as file:
         return file.read(2) == b"\x1f\x8b"
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
     packed = _is_packed(path)
-    with _explained(path), gzip.open(path) if packed else open(path, "rb") as binary:
+    with _explained(path), gzip.open(path) if packed else Path(path).open("rb") as binary:
         yield binary
 
 

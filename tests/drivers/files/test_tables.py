@@ -1,0 +1,74 @@
+import gzip
+
+import numpy as np
+import pytest
+
+from ionnose.drivers.files import read_samples, read_scans, read_text
+from ionnose.spectra.errors import InputError
+
+CLEAN = "sample,label,28,44\né,NA,1.5,2\nb,007,3,4.25\n"
+
+
+def saved(folder, content, name="table.csv"):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        gzip.compress(CLEAN.encode(), mtime=0),
+        *(CLEAN.replace(",", delimiter).replace(".", ",") for delimiter in ";\t"),
+        CLEAN.replace("\n", ",,\r\n,,,,,\r\n"),
+        "Run 4, Monday\n\n" + CLEAN,
+        CLEAN.replace("sample,label,28,44", '""," Label ",X28,m/z 44.0'),
+    ],
+)
+def test_every_saved_form_reads_alike(tmp_path, content):
+    samples = read_samples(saved(tmp_path, content))
+    assert [(sample.name, sample.label) for sample in samples] == [("é", "NA"), ("b", "007")]
+    assert [sample.scans[0].values.tolist() for sample in samples] == [[1.5, 2], [3, 4.25]]
+    assert samples[0].scans[0].axes[0].channels == ("28", "44")
+
+
+def test_missing_cells_stay_missing(tmp_path):
+    (sample,) = read_samples(saved(tmp_path, "sample,label,28,44\na,,NA,\n"))
+    assert sample.label is None
+    assert np.isnan(sample.scans[0].values).all()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN + "c,x,1,high\n", r"line 4, column 4 \(44\)"),
+        (CLEAN + "c,x,1\n", "line 4: 3 cells"),
+        (CLEAN + "c,na,1,2\n", "only in case"),
+        (CLEAN.replace("28", "44.0"), "also in column 3"),
+        (CLEAN.replace("28", "pH"), "no m/z"),
+        ("sample,28\n", "no rows"),
+        ("sample,label\na,b\n", "no channels"),
+        ("m/z,a,b\n28,1,2\n", "Transpose"),
+        ("sample;28\na;1,234\n", "thousands"),
+        ("sample;28\na;1,5\nb;1.234\n", "another decimal mark"),
+        ("file,label\ngone.csv,x\n", "no file 'gone.csv'"),
+        ("file,label\ntable.csv,x\n./table.csv,y\n", "also listed"),
+        (bytes(range(256)), "not text"),
+    ],
+)
+def test_refusals_name_the_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read_samples(saved(tmp_path, content))
+
+
+def test_a_manifest_reads_its_files_each_time(tmp_path):
+    saved(tmp_path, CLEAN)
+    manifest = saved(tmp_path, "File,Kind\n.\\table.csv,x\n", "list.csv")
+    (sample,) = read_samples(manifest, label_column="kind")
+    assert sample.label == "x"
+    assert len(list(sample.scans)) == len(list(sample.scans)) == len(list(read_scans(manifest))) == 2
+
+
+def test_a_folder_is_not_text(tmp_path):
+    with pytest.raises(InputError, match="folder"):
+        read_text(tmp_path)
