@@ -4,7 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 
-_MASS = re.compile(r"(?:m/?z|mass|x|m)?[\s_.:=]*?(\d+(?:\.\d*)?)\s*(?:amu|u|da|th)?", re.IGNORECASE)
+_MASS = re.compile(
+    r"(?:m/?z|mass|x|m)?[\s_.:=]*?(\d+(?:\.\d*)?(?:e\+\d\d)?)\s*(?:amu|u|da|th)?", re.IGNORECASE
+)
 
 
 def channel_name(header: str | float) -> str:

@@ -14,6 +14,7 @@ from .annotations import Annotations
 from .sheet import ROLES, Row, Sheet
 
 _MASS_HEADER = re.compile(r"m[/_. ]?z|mass(es)?|amu|channels?", re.IGNORECASE)
+_SUMMARIES = frozenset({"total", "grand total", "sum", "mean", "average"})
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 
 
@@ -62,6 +63,10 @@ class Table:
         for count, row in enumerate(self._sheet.rows(), 1):
             cells, values = self._parse_at_once(row) or self._parse_each_cell(row)
             name = "" if self._name_column is None else cells[self._name_column]
+            if name.casefold() in _SUMMARIES:
+                raise self._sheet.error(
+                    row, f"{name!r} seems to sum up other rows. Delete it, or rename the sample."
+                )
             held.append((annotations.sample(name or f"row {count}", row, cells), values))
             if self._sheet.settled:
                 yield from held

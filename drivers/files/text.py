@@ -81,7 +81,11 @@ def _explained(path: Path) -> Iterator[None]:
         yield
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
-    except (gzip.BadGzipFile, EOFError, zlib.error, UnicodeError) as error:
+    except UnicodeError:
+        raise InputError(
+            f"{path}: the text is damaged or in an unknown encoding. Save it as UTF-8."
+        ) from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: damaged or cut short ({error}). Copy or save it again.") from None
     except OSError as error:
         if Path(path).is_dir():
