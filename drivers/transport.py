@@ -1,0 +1,91 @@
+"""A byte link over pyserial, whose many ways of failing all come out as ``InstrumentError``."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+
+from ..spectra.errors import InputError
+from .base import Clock, InstrumentError
+
+# pyserial's own time-out stays this short and fixed. Longer waits are loops against a monotonic deadline,
+# because its readline outlives its time-out while bytes keep dripping in.
+POLL_S = 0.02
+_WRITE_PATIENCE_S = 2.0
+
+
+class Link:
+    """An exclusively opened serial port, or any pyserial URL such as ``socket://host:port``."""
+
+    def __init__(
+        self, port: str, clock: Clock, *, baud: int = 9600, stop_bits: int = 1, flow_control: bool = False
+    ) -> None:
+        self.name = port
+        self._clock = clock
+        try:
+            self._port = serial.serial_for_url(
+                port,
+                baudrate=baud,
+                stopbits=stop_bits,
+                rtscts=flow_control,
+                timeout=POLL_S,
+                write_timeout=_WRITE_PATIENCE_S,
+                exclusive=True,
+                do_not_open=True,
+            )
+        except ValueError as error:
+            raise InputError(f"port is {port!r}: {error}. Give a device, or socket://host:port.") from error
+        with self._guarded(
+            "cannot be opened", "Check the cable and the name, and that no other program has it"
+        ):
+            self._port.open()
+
+    def write(self, data: bytes) -> None:
+        with self._guarded("cannot be written to", "Check the cable, and that it carries RTS and CTS"):
+            self._port.write(data)
+
+    def poll(self, most: int) -> bytes:
+        """Give up to so many bytes, after ``POLL_S`` at the latest."""
+        with self._guarded("cannot be read", "It may have been unplugged"):
+            return self._port.read(most)
+
+    def read(self, count: int, within_s: float) -> bytes:
+        """Give exactly so many bytes."""
+        data, deadline = bytearray(), self._clock.monotonic() + within_s
+        while len(data) < count:
+            data += self.poll(count - len(data))
+            if len(data) < count and self._clock.monotonic() > deadline:
+                raise NoAnswerError(f"{self.name} sent {len(data)} of {count} bytes in {within_s:g} s")
+        return bytes(data)
+
+    def read_until(self, end: bytes, within_s: float, longest: int = 4096) -> bytes:
+        """Give a line with its terminator, and take nothing that follows it."""
+        line, deadline = bytearray(), self._clock.monotonic() + within_s
+        while not line.endswith(end):
+            if len(line) >= longest or self._clock.monotonic() > deadline:
+                raise NoAnswerError(f"{self.name} sent no whole reply in {within_s:g} s")
+            line += self.poll(1)
+        return bytes(line)
+
+    def drain(self, quiet_s: float, within_s: float) -> None:
+        """Discard input until the line stays quiet. A flush would miss what is still on its way."""
+        start = heard_at = self._clock.monotonic()
+        while (now := self._clock.monotonic()) < heard_at + quiet_s and now < start + within_s:
+            if self.poll(4096):
+                heard_at = self._clock.monotonic()
+
+    def close(self) -> None:
+        with suppress(InstrumentError), self._guarded("cannot be closed", ""):
+            self._port.close()
+
+    @contextmanager
+    def _guarded(self, problem: str, cure: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            # A lost port raises SerialException, OSError, termios.error or ValueError, depending on the call.
+            raise InstrumentError(f"{self.name} {problem} ({error}). {cure}") from error
+
+
+class NoAnswerError(InstrumentError):
+    """The link is up, but what came over it was late, short or meaningless."""

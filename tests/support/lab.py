@@ -1,0 +1,75 @@
+"""An installation in a temporary folder, driven as a user would drive it."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from ionnose.daemon.client import Client
+from ionnose.daemon.config import load_config
+
+COMMAND = str(Path(sys.executable).with_name("ionnose"))
+PATIENCE_S = 60
+
+
+def ionnose(*arguments, code=0, **options):
+    done = subprocess.run(
+        [COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", check=False, **options
+    )
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def ionnose_json(*arguments):
+    return [json.loads(line) for line in ionnose(*arguments, "--json").stdout.splitlines()]
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return outcome
+
+
+def receive(subscriber, count):
+    messages = []
+    while len(messages) < count:
+        messages.append(subscriber.receive(PATIENCE_S))
+        assert messages[-1] is not None, f"only {len(messages) - 1} of {count} labels came"
+    return messages
+
+
+def write_config(folder, publish=None, **instruments):
+    tables = {"publish": publish or {"events": "tcp://127.0.0.1:*", "control": "tcp://127.0.0.1:*"}}
+    tables |= {f"instruments.{name}": keys for name, keys in instruments.items()}
+    lines = ['data_dir = "data"']
+    for table, keys in tables.items():
+        lines += [f"[{table}]", *(f"{key} = {json.dumps(value, default=str)}" for key, value in keys.items())]
+    path = folder / "ionnose.toml"
+    path.write_text("\n".join(lines), encoding="utf-8")
+    return path
+
+
+@contextmanager
+def running(config, **options):
+    """The real ``ionnose run``, as (process, client). It must end cleanly unless the test killed it."""
+    client = Client(load_config(config))
+    (client.folder.path / "endpoints.json").unlink(missing_ok=True)
+    log = config.with_suffix(".log")
+    with (
+        log.open("w") as errors,
+        subprocess.Popen([COMMAND, "run", str(config)], stderr=errors, **options) as process,
+    ):
+        try:
+            until(lambda: client.folder.endpoints() or process.poll() is not None)
+            assert process.poll() is None, log.read_text()
+            yield process, client
+        finally:
+            was_running = process.poll() is None
+            process.terminate()
+            process.wait(PATIENCE_S)
+    assert not was_running or process.returncode == 0, log.read_text()
