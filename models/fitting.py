@@ -37,7 +37,7 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fit:
         chain, X, owners = _features(dataset, recipe)
         y, groups = dataset.y[owners], dataset.groups[owners]
         learner = make_learner(recipe.method, recipe.seed)
-        selected, funnel, frequency = np.arange(X.shape[1]), {"channels": X.shape[1]}, {}
+        selected, funnel, frequency = np.arange(X.shape[1]), {"measured": X.shape[1]}, {}
         if recipe.select == "three-step":
             selector = ThreeStepSelector(
                 learner, recipe.max_features, recipe.three_step, random_state=recipe.seed

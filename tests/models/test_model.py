@@ -47,7 +47,7 @@ def test_a_contaminant_on_a_channel_that_was_not_selected_is_unknown(bundle):
     values[position] *= 2
     answer = bundle.model.follow()(scan(values))
     assert (answer.status, answer.label) == ("unknown", "beer")
-    assert answer.reason.endswith(f"most at {position + 1}")
+    assert f"most at {position + 1}" in answer.reason
 
 
 def test_without_normalisation_the_selected_masses_are_enough():

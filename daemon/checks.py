@@ -1,0 +1,62 @@
+"""Testing a config before a run: every problem is found, not only the first."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
+
+from ..drivers.base import InstrumentError
+from ..spectra.errors import InputError
+from .client import Client
+from .config import Config, InstrumentConfig
+from .subscriber import NoReplyError
+from .toml_file import load_recipe
+
+
+class Finding(NamedTuple):
+    instrument: str
+    subject: str
+    ok: bool
+    detail: str
+
+
+def check(config: Config) -> list[Finding]:
+    """Try each instrument's model, recipe and connection. An instrument that the daemon holds is left to it."""
+    client = Client(config)
+    try:
+        running = client.status() if client.folder.endpoints() else {}
+    except NoReplyError:
+        running = {}
+    with ThreadPoolExecutor() as pool:
+        found = pool.map(lambda one: list(_check(one, running.get(one.name))), config.instruments.values())
+        return [finding for findings in found for finding in findings]
+
+
+def _check(instrument: InstrumentConfig, health: dict[str, Any] | None) -> Iterator[Finding]:
+    tests: dict[str, Callable[[], str]] = {"model": partial(_model, instrument)}
+    if recipe := instrument.recipe:
+        tests["recipe"] = lambda: load_recipe(recipe).method
+    tests["connection"] = partial(_connection, instrument, health)
+    for subject, test in tests.items():
+        try:
+            yield Finding(instrument.name, subject, True, test())
+        except InputError as error:
+            yield Finding(instrument.name, subject, False, str(error))
+
+
+def _model(instrument: InstrumentConfig) -> str:
+    bundle = instrument.load_model()
+    return f"{bundle.id}, on {len(bundle.model.features)} channels" if bundle else "none in the config"
+
+
+def _connection(instrument: InstrumentConfig, health: dict[str, Any] | None) -> str:
+    if health is not None:
+        if health["state"] in ("retrying", "hung"):
+            raise InputError(f"{instrument.place}: {health['detail']}")
+        return f"{health['state']}, in the daemon"
+    try:
+        return instrument.make_driver().probe()
+    except InputError as error:
+        raise InputError(f"{instrument.place}.{error}") from error
+    except InstrumentError as error:
+        raise InputError(f"{instrument.place}: {error}") from error

@@ -1,0 +1,141 @@
+"""The config file."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ..drivers.base import Context, Driver
+from ..drivers.registry import find_driver
+from ..models.bundle import Bundle
+from ..spectra.errors import InputError
+from ..spectra.stored import Settings
+from .toml_file import convert, read_toml
+
+_ENDPOINT = re.compile(r"tcp://(?P<host>[^/\s]+):(?P<port>\d{1,5}|\*)")
+_LOOPBACK = re.compile(r"127(\.\d{1,3}){3}")
+
+
+class Publish(Settings, frozen=True):
+    """Where the daemon listens. A port of ``*`` is chosen by the system."""
+
+    events: str = "tcp://127.0.0.1:5556"
+    control: str = "tcp://127.0.0.1:5557"
+    allow_unencrypted: bool = False
+
+    def __post_init__(self) -> None:
+        for key, endpoint in (("events", self.events), ("control", self.control)):
+            parts = _ENDPOINT.fullmatch(endpoint)
+            if not parts or (parts["port"] != "*" and int(parts["port"]) > 65535):
+                raise ValueError(f"{key} is {endpoint!r}. Write it like tcp://127.0.0.1:5556")
+            if parts["host"] == "localhost":
+                raise ValueError(f"{key} is {endpoint!r}, but ZeroMQ listens on addresses. Write 127.0.0.1")
+            if not _LOOPBACK.fullmatch(parts["host"]) and not self.allow_unencrypted:
+                raise ValueError(
+                    f"{key} is {endpoint!r}, where other machines could read every result. "
+                    "Use 127.0.0.1, or set allow_unencrypted = true"
+                )
+        if self.events == self.control and not self.events.endswith("*"):
+            raise ValueError("events and control are the same address. Give each its own port")
+
+
+class _File(Settings, frozen=True):
+    data_dir: Path
+    publish: Publish = Publish()
+    instruments: dict[str, Any] = msgspec.field(default_factory=dict)
+
+
+class _CommonKeys(Settings, frozen=True):
+    driver: str
+    model: Path | None = None
+    recipe: Path | None = None
+
+
+@dataclass(frozen=True)
+class InstrumentConfig:
+    """One ``[instruments.NAME]`` table. ``place`` starts any message about one of its keys."""
+
+    name: str
+    place: str
+    driver: str
+    settings: Settings
+    model: Path | None
+    recipe: Path | None
+
+    def make_driver(self, context: Context | None = None) -> Driver[Any]:
+        return find_driver(self.driver)(self.settings, context)
+
+    def load_model(self) -> Bundle | None:
+        """Load the bundle that the config names, if any, and check it and the driver against each other."""
+        try:
+            bundle = Bundle.load(self.model) if self.model else None
+        except InputError as error:
+            raise InputError(f"{self.place}.model: {error}") from error
+        self.check_fit(bundle)
+        return bundle
+
+    def check_fit(self, bundle: Bundle | None) -> None:
+        """Refuse a model whose channels this instrument does not scan."""
+        try:
+            axis = self.make_driver().axis()
+        except InputError as error:
+            raise InputError(f"{self.place}.{error}") from error
+        if bundle and axis is not None and (misfit := bundle.model.misfit(axis)):
+            raise InputError(
+                f"{self.place} cannot use model {bundle.id}: {misfit}, which this "
+                "instrument does not scan. Widen the scan, or train on the channels that it has."
+            )
+
+
+@dataclass(frozen=True)
+class Config:
+    """A config file, checked, with its paths resolved."""
+
+    path: Path
+    data_dir: Path
+    publish: Publish
+    instruments: Mapping[str, InstrumentConfig]
+
+    def instrument(self, name: str | None) -> InstrumentConfig:
+        """Find an instrument. The name may be left out if there is only one."""
+        if name is None and len(self.instruments) == 1:
+            return next(iter(self.instruments.values()))
+        if name is None or name not in self.instruments:
+            problem = "has several instruments" if name is None else f"has no instrument {name!r}"
+            raise InputError(
+                f"{self.path} {problem}. Give --instrument one of: {', '.join(self.instruments)}."
+            )
+        return self.instruments[name]
+
+
+def load_config(path: str | PathLike[str]) -> Config:
+    """Read and check a config file, touching no instrument and no data."""
+    path = Path(path)
+    file = convert({"data_dir": "data", **read_toml(path)}, _File, path)
+    if not file.instruments:
+        raise InputError(f"{path} has no instruments. Add a table such as [instruments.offgas].")
+    instruments = {name: _instrument(path, name, table) for name, table in file.instruments.items()}
+    return Config(path, file.data_dir, file.publish, instruments)
+
+
+def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
+    place = f"instruments.{name}"
+    if not isinstance(table, dict):
+        raise InputError(f"{path}: {place} is not a table. Put each instrument under [instruments.NAME].")
+    if not re.fullmatch(r"[\w.-]+", name):
+        raise InputError(
+            f"{path}: the name {name!r} goes into topics. Use only letters, digits, _, - and dots."
+        )
+    common_keys = _CommonKeys.__struct_fields__
+    common = convert({key: table[key] for key in common_keys if key in table}, _CommonKeys, path, place)
+    try:
+        driver = find_driver(common.driver)
+    except InputError as error:
+        raise InputError(f"{path}: {place}.driver: {error}") from error
+    own = {key: value for key, value in table.items() if key not in common_keys}
+    settings = convert(own, driver.settings_type, path, place, also=common_keys)
+    return InstrumentConfig(name, f"{path}: {place}", common.driver, settings, common.model, common.recipe)

@@ -1,0 +1,79 @@
+"""The data folder: the database, the writer's lock, the token, and where the running daemon listens."""
+
+import os
+import secrets
+from pathlib import Path
+
+import filelock
+import msgspec
+
+from ..spectra.errors import InputError
+
+
+class Endpoints(msgspec.Struct, frozen=True):
+    """Addresses at which a process on this machine reaches the daemon."""
+
+    events: str
+    control: str
+
+
+class DataFolder:
+    """Whoever holds the lock is the one writer: the daemon while it runs, and otherwise a command."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.database = path / "ionnose.db"
+        self._token = path / "token"
+        self._endpoints = path / "endpoints.json"
+        self._lock = filelock.FileLock(path / "lock", thread_local=False)
+
+    def try_lock(self, wait_s: float = 0) -> bool:
+        """Become the writer, creating the folder if need be. The system frees the lock of a process that dies."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=wait_s)
+        except filelock.Timeout:
+            return False
+        except OSError as error:
+            raise InputError(
+                f"the data folder {self.path} cannot be written: {error.strerror}. "
+                "Change data_dir, or run as the user who owns it."
+            ) from error
+        self._endpoints.unlink(missing_ok=True)
+        return True
+
+    def unlock(self) -> None:
+        self._endpoints.unlink(missing_ok=True)
+        self._lock.release()
+
+    def announce(self, endpoints: Endpoints) -> None:
+        partial = self._endpoints.with_suffix(".partial")
+        partial.write_bytes(msgspec.json.encode(endpoints))
+        partial.replace(self._endpoints)
+
+    def endpoints(self) -> Endpoints | None:
+        """Give what the daemon announced. After a crash this is stale until the lock is next taken."""
+        try:
+            return msgspec.json.decode(self._endpoints.read_bytes(), type=Endpoints)
+        except (OSError, msgspec.DecodeError):
+            return None
+
+    def ensure_token(self) -> str:
+        """Give the token that requests for changes must carry, making one the first time."""
+        if not self._token.exists() or not self.token():
+            descriptor = os.open(self._token, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+            with os.fdopen(descriptor, "w") as file:
+                file.write(secrets.token_urlsafe(32))
+        return self.token()
+
+    def token(self) -> str:
+        try:
+            return self._token.read_text(encoding="ascii").strip()
+        except OSError as error:
+            raise InputError(
+                f"{self._token} cannot be read: {error.strerror}. Run this as the user who runs the daemon."
+            ) from error
+
+    def staged(self, model_id: str) -> Path:
+        """Give the place where a bundle waits for the writer. It is too large to go in a request."""
+        return self.path / f"staged-{model_id}.model"

@@ -1,0 +1,1 @@
+"""A simulated fermentation, measured by an emulated instrument and labelled by the real daemon."""

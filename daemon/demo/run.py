@@ -1,0 +1,82 @@
+"""Training on some simulated batches, and labelling another live."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ...drivers.simulation import SCENARIOS, Batch, State
+from ...models.bundle import Bundle
+from ...models.training import train
+from ...spectra.scan import Sample, Scan
+from ..config import load_config
+from ..service import Daemon
+from ..subscriber import Subscriber
+from .rigs import Keys, Rig
+
+TRAINING_BATCHES = 4 * len(SCENARIOS)
+SCANS_A_BATCH = 120
+
+_LIVE_SCENARIO = "yeast contamination"
+_LIVE_SEED = 100
+
+
+def train_on_batches(rig: Rig) -> Bundle:
+    """Train on batches of every scenario, each measured by an analyser with a gain of its own."""
+    samples = []
+    for seed in range(TRAINING_BATCHES):
+        batch, measure = Batch(SCENARIOS[seed % len(SCENARIOS)], seed), rig.analyser(seed)
+        every_h = rig.hours_between_training_scans
+        for hour in np.arange(seed / TRAINING_BATCHES * every_h, batch.duration_h, every_h).tolist():
+            state = batch.state(hour)
+            samples.append(
+                Sample(f"batch {seed}, hour {hour}", [measure(state)], state.label, group=str(seed))
+            )
+    return train(samples, validate=False)
+
+
+class LiveBatch:
+    """A batch that training never saw. It starts over when it ends."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        self._batch = Batch(_LIVE_SCENARIO, _LIVE_SEED)
+        self._measure = rig.analyser(_LIVE_SEED)
+        self._scans = 0
+
+    def truth(self, seq: int) -> State:
+        """Give the state of the vessel during a scan."""
+        return self._batch.state((seq - 1) % SCANS_A_BATCH / SCANS_A_BATCH * self._batch.duration_h)
+
+    @contextmanager
+    def labelled(self, bundle: Bundle) -> Iterator[tuple[Daemon, Subscriber]]:
+        """Run the emulator and the daemon in a temporary folder, and subscribe to it."""
+        with (
+            TemporaryDirectory(prefix="ionnose-demo-") as name,
+            self._rig.serve(self._next_scan, Path(name)) as keys,
+        ):
+            bundle.save(Path(name, "demo.model"))
+            path = Path(name, "ionnose.toml")
+            path.write_text(_config_text({**keys, "model": "demo.model"}), encoding="utf-8")
+            with (
+                Daemon(load_config(path)) as daemon,
+                Subscriber(daemon.endpoints.events, daemon.endpoints.control, after=0) as labels,
+            ):
+                yield daemon, labels
+
+    def _next_scan(self) -> Scan:
+        self._scans += 1
+        return self._measure(self.truth(self._scans))
+
+
+def _config_text(keys: Keys) -> str:
+    lines = [
+        "[publish]",
+        'events = "tcp://127.0.0.1:*"',
+        'control = "tcp://127.0.0.1:*"',
+        "[instruments.demo]",
+    ]
+    return "\n".join(lines + [f"{key} = {json.dumps(value)}" for key, value in keys.items()])

@@ -1,0 +1,58 @@
+"""Stored results, written out for other programs."""
+
+import csv
+from typing import Any, TextIO
+
+import msgspec
+
+from .config import Config
+from .data_folder import DataFolder
+from .store import results
+from .store.connection import open_reader
+
+_COLUMNS = (
+    "seq",
+    "time",
+    "instrument",
+    "stream",
+    "batch",
+    "status",
+    "reason",
+    "label",
+    "confidence",
+    "model",
+)
+_SPREAD = {"probabilities": "probability", "features": "feature", "diagnostics": "diagnostic"}
+
+
+def write_jsonl(config: Config, instrument: str, output: TextIO) -> None:
+    """Write the published bodies, byte for byte, one a line."""
+    config.instrument(instrument)
+    with open_reader(DataFolder(config.data_dir).database) as db:
+        output.writelines(f"{body}\n" for body in results.all_bodies(db, instrument, results.last_id(db)))
+
+
+def write_csv(config: Config, instrument: str, output: TextIO) -> None:
+    """Write a row a result, with a column for every class and channel that any of its models used."""
+    config.instrument(instrument)
+    with open_reader(DataFolder(config.data_dir).database) as db:
+        last = results.last_id(db)
+        columns = dict.fromkeys(_COLUMNS)
+        for body in results.all_bodies(db, instrument, last):
+            columns.update(_flatten(body))
+        writer = csv.DictWriter(output, list(columns), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(map(_flatten, results.all_bodies(db, instrument, last)))
+
+
+def _flatten(body: str) -> dict[str, Any]:
+    message = msgspec.json.decode(body)
+    row = {column: _as_text(message.get(column)) for column in _COLUMNS}
+    for key, prefix in _SPREAD.items():
+        row.update({f"{prefix} {name}": value for name, value in message.get(key, {}).items()})
+    return row
+
+
+def _as_text(cell: object) -> object:
+    """Keep a spreadsheet from taking a label for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

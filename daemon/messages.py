@@ -1,0 +1,106 @@
+"""The bodies published on the events socket. ``docs/messages.schema.json`` is generated from them."""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import UNSET, Meta, UnsetType
+
+from ..models.answer import Answer, Status
+
+Time = Annotated[str, Meta(description="UTC, to the millisecond", extra_json_schema={"format": "date-time"})]
+Share = Annotated[float, Meta(ge=0, le=1)]
+State = Literal["connecting", "running", "retrying", "hung", "finished", "stopped"]
+
+
+class LabelMessage(msgspec.Struct, kw_only=True):
+    """On label/NAME/: the result for one scan. It has either a seq, or stored = false."""
+
+    v: Literal[1] = 1
+    seq: Annotated[int, Meta(ge=1)] | UnsetType = UNSET
+    stored: bool | UnsetType = UNSET
+    time: Time
+    instrument: str
+    stream: str | None
+    batch: str | None = None
+    status: Status
+    reason: str | None
+    label: str | None
+    confidence: Share | None
+    probabilities: dict[str, Share]
+    features: dict[str, float]
+    diagnostics: dict[str, float] | UnsetType = UNSET
+    model: str | None
+
+
+class StatusMessage(msgspec.Struct, kw_only=True):
+    """On status/NAME/: an instrument's health, every second and at each change. Counts are since the start."""
+
+    v: Literal[1] = 1
+    time: Time
+    instrument: str
+    driver: str
+    state: State
+    detail: str | None
+    model: str | None
+    last_scan: Time | None
+    scans: int
+    invalid: int
+    dropped: int
+    seq: int = 0
+    seq_at_start: int = 0
+    store_error: str | None = None
+
+
+class SpectrumAxis(msgspec.Struct):
+    """Where the points of a thinned spectrum lie."""
+
+    name: str
+    unit: str
+    values: list[float]
+
+
+class SpectrumMessage(msgspec.Struct, kw_only=True):
+    """On spectrum/NAME/: a recent scan, thinned for display. Two-dimensional values are given row by row."""
+
+    v: Literal[1] = 1
+    time: Time
+    instrument: str
+    stream: str | None
+    technique: str
+    unit: str
+    axes: list[SpectrumAxis]
+    values: list[float | None]
+
+
+def topic(kind: str, instrument: str) -> bytes:
+    """The closing slash keeps a subscription to ``label/a/`` from matching ``label/ab/``."""
+    return f"{kind}/{instrument}/".encode()
+
+
+def label_message(
+    answer: Answer, time: str, instrument: str, stream: str | None, model: str | None
+) -> LabelMessage:
+    return LabelMessage(
+        time=time,
+        instrument=instrument,
+        stream=stream,
+        status=answer.status,
+        reason=answer.reason,
+        label=answer.label,
+        confidence=answer.confidence,
+        probabilities=answer.probabilities,
+        features=answer.features,
+        diagnostics=answer.diagnostics or UNSET,
+        model=model,
+    )
+
+
+def json_schema() -> dict[str, Any]:
+    """Describe every published body."""
+    bodies, definitions = msgspec.json.schema_components([LabelMessage, StatusMessage, SpectrumMessage])
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "ionnose messages, version 1",
+        "anyOf": list(bodies),
+        "$defs": definitions,
+    }

@@ -1,0 +1,150 @@
+"""The one writer: it commits what has arrived, and only then publishes it."""
+
+import logging
+import sqlite3
+import time
+from collections import Counter, deque
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+import msgspec
+import zmq
+from msgspec import UNSET
+from sqlite_utils import Database
+
+from .entries import Entry, Item, Job
+from .inbox import LIVE_SHARE_BYTES, Inbox
+from .messages import StatusMessage, topic
+from .store import driver_memory, events, results, scans
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 2.0
+_BACKLOG_BYTES = 128 * 2**20
+_NOTE_BYTES = 2048
+
+
+class Recorder:
+    """Owns the writing connection and the PUB socket. All that arrives during one commit shares the next.
+
+    While the store fails, results go out marked as not stored, and wait in a bounded backlog. They are
+    stored when it works again, still without a ``seq``, so that no subscriber gets one twice.
+    """
+
+    def __init__(self, db: Database, publisher: zmq.Socket[bytes], instruments: Iterable[str]) -> None:
+        self.inbox = Inbox[Item]()
+        self.turned_at = time.monotonic()
+        self._db = db
+        self._publisher = publisher
+        self._seq_at_start = {name: results.last_seq(db, name) for name in instruments}
+        self._seq = dict(self._seq_at_start)
+        self._error: str | None = None
+        self._retry_at = 0.0
+        self._backlog: deque[Entry] = deque()
+        self._backlog_bytes = 0
+        self._lost: Counter[str] = Counter()
+
+    def note(self, item: Item, sender: str) -> bool:
+        """Queue something small, on a share apart from the sender's scans."""
+        return self.inbox.offer(item, f"{sender}/notes", _NOTE_BYTES, LIVE_SHARE_BYTES)
+
+    def complete(self, status: StatusMessage) -> StatusMessage:
+        """Add what the recorder knows to an instrument's health."""
+        name = status.instrument
+        return msgspec.structs.replace(
+            status,
+            seq=self._seq[name],
+            seq_at_start=self._seq_at_start[name],
+            dropped=status.dropped + self._lost[name],
+            store_error=self._error,
+        )
+
+    def run(self) -> None:
+        while items := self.inbox.take():
+            for _, run in groupby([item for item in items if isinstance(item, Entry | Job)], key=type):
+                self._write(list(run))
+            if self._backlog:
+                self._record([])
+            for item in items:
+                if isinstance(item, StatusMessage):
+                    self._send("status", item.instrument, msgspec.json.encode(self.complete(item)))
+                elif not isinstance(item, Entry | Job):
+                    self._send("spectrum", item.instrument, msgspec.json.encode(item))
+            self.turned_at = time.monotonic()
+        self._retry_at = 0
+        self._record([])
+        if unsaved := sum(entry.result is not None for entry in self._backlog):
+            log.error("%d scans were published but never stored: %s", unsaved, self._error)
+
+    def _write(self, run: list[Entry | Job]) -> None:
+        self._record([item for item in run if isinstance(item, Entry)])
+        for job in (item for item in run if isinstance(item, Job)):
+            if job.outcome.set_running_or_notify_cancel():
+                try:
+                    job.outcome.set_result(job.work(self._db))
+                except Exception as error:  # noqa: BLE001 - whoever waits for the job gets it
+                    job.outcome.set_exception(error)
+
+    def _record(self, entries: Sequence[Entry]) -> None:
+        if not entries and not self._backlog:
+            return
+        bodies = self._try_commit(entries) if time.monotonic() >= self._retry_at else None
+        for instrument, body in self._hold(entries) if bodies is None else bodies:
+            self._send("label", instrument, body)
+
+    def _try_commit(self, entries: Sequence[Entry]) -> list[tuple[str, bytes]] | None:
+        seq = dict(self._seq)
+        for entry in entries:
+            if entry.result:
+                seq[entry.instrument] += 1
+                entry.result.message.seq = seq[entry.instrument]
+        try:
+            with self._db.atomic():
+                self._insert(self._backlog)
+                bodies = self._insert(entries)
+        except sqlite3.Error as error:
+            if self._error is None:
+                log.error("Storing fails (%s). Labels still go out, marked as not stored.", error)
+            self._error, self._retry_at = str(error), time.monotonic() + _RETRY_S
+            return None
+        if self._error is not None:
+            log.info("Storing works again, and has caught up.")
+        self._seq, self._error, self._backlog_bytes = seq, None, 0
+        self._backlog.clear()
+        return bodies
+
+    def _insert(self, entries: Sequence[Entry]) -> list[tuple[str, bytes]]:
+        bodies = []
+        scans.add_axes(self._db, (entry.result.scan for entry in entries if entry.result))
+        for entry in entries:
+            if entry.result:
+                body = msgspec.json.encode(entry.result.message)
+                results.add(
+                    self._db,
+                    entry.result.message,
+                    body,
+                    entry.time_ms,
+                    scans.add(self._db, entry.result.scan),
+                )
+                bodies.append((entry.instrument, body))
+            driver_memory.apply(self._db, entry.instrument, entry.memory)
+            if entry.event:
+                events.add(self._db, entry.instrument, entry.time_ms, *entry.event)
+        return bodies
+
+    def _hold(self, entries: Sequence[Entry]) -> list[tuple[str, bytes]]:
+        bodies = []
+        for entry in entries:
+            if entry.result:
+                entry.result.message.seq, entry.result.message.stored = UNSET, False
+                bodies.append((entry.instrument, msgspec.json.encode(entry.result.message)))
+            if self._backlog_bytes < _BACKLOG_BYTES:
+                self._backlog.append(entry)
+                self._backlog_bytes += entry.size_bytes
+            else:
+                self._lost[entry.instrument] += entry.result is not None
+        return bodies
+
+    def _send(self, kind: str, instrument: str, body: bytes) -> None:
+        self._publisher.send(topic(kind, instrument), zmq.SNDMORE)
+        self._publisher.send(body)

@@ -1,0 +1,71 @@
+"""Opening the database. One connection writes and checkpoints; all others are read-only.
+
+SQLite before 3.51.3 can corrupt a write-ahead log that two connections write or checkpoint at once.
+"""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from sqlite_utils import Database
+
+from ...spectra.errors import InputError
+from .schema import FORMAT, migrations
+
+# Labels wait while the writer does, so it gives up soon on a lock that another program holds.
+_WRITER_PATIENCE_S = 1.0
+_WAL_KEPT_BYTES = 16 * 2**20
+
+
+def open_writer(path: Path) -> Database:
+    """Open the database, creating or migrating it. The caller must hold the data folder's lock."""
+    with _explained(path):
+        connection = sqlite3.connect(path, timeout=_WRITER_PATIENCE_S, check_same_thread=False)
+        try:
+            db = _checked(connection, path)
+            db.enable_wal()
+            db.execute("PRAGMA synchronous = FULL")
+            db.execute(f"PRAGMA journal_size_limit = {_WAL_KEPT_BYTES}")
+            migrations.apply(db)
+        except BaseException:
+            connection.close()
+            raise
+    return db
+
+
+@contextmanager
+def open_reader(path: Path) -> Iterator[Database]:
+    """Open the database read-only. Fetch in pages: an open cursor keeps the log from being emptied."""
+    if not path.exists():
+        raise InputError(f"nothing is recorded in {path.parent} yet. Start the daemon with `ionnose run`.")
+    with _explained(path):
+        uri = f"{path.resolve().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as connection:
+            db = _checked(connection, path)
+            if migrations.pending(db):
+                raise InputError(f"{path} has an older format. Start the daemon once, which updates it.")
+            yield db
+
+
+def _checked(connection: sqlite3.Connection, path: Path) -> Database:
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this ionnose reads up to {FORMAT}. Upgrade ionnose."
+        )
+    return Database(connection, execute_plugins=False)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        damaged = getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        cure = (
+            "Move it aside, or restore a copy."
+            if damaged
+            else "Check its permissions, the disk, and who has it open."
+        )
+        raise InputError(f"{path} cannot be used: {error}. {cure}") from error

@@ -1,0 +1,40 @@
+"""What operators say that recorded scans were. Nothing is erased: a later statement overrides an earlier one."""
+
+from typing import NamedTuple
+
+from sqlite_utils import Database
+
+from ..times import now_ms
+
+
+class Interval(NamedTuple):
+    """A period with one label, both ends included."""
+
+    from_ms: int
+    to_ms: int
+    label: str
+
+
+def add(db: Database, instrument: str, from_ms: int, to_ms: int, label: str | None, who: str) -> None:
+    """Label a period, or with ``None`` take its labels away."""
+    row = {"instrument": instrument, "from_ms": from_ms, "to_ms": to_ms, "label": label, "who": who}
+    db.table("labels").insert({**row, "time_ms": now_ms()})
+
+
+def intervals(db: Database, instrument: str) -> list[Interval]:
+    """Give the labels now in force, in the order of time. Overlapping periods with one label are joined."""
+    current: list[Interval] = []
+    for row in list(db.table("labels").rows_where("instrument = ?", [instrument], order_by="id")):
+        start, end, label = row["from_ms"], row["to_ms"], row["label"]
+        earlier, current = current, []
+        for old in earlier:
+            if old.to_ms < row["from_ms"] or old.from_ms > row["to_ms"]:
+                current.append(old)
+            elif old.label == label:
+                start, end = min(start, old.from_ms), max(end, old.to_ms)
+            else:
+                remains = (old._replace(to_ms=row["from_ms"] - 1), old._replace(from_ms=row["to_ms"] + 1))
+                current += [part for part in remains if part.from_ms <= part.to_ms]
+        if label is not None:
+            current.append(Interval(start, end, label))
+    return sorted(current)

@@ -1,0 +1,50 @@
+"""Results, each kept as the very bytes that were published."""
+
+from collections.abc import Iterator
+
+from sqlite_utils import Database
+
+from ..messages import LabelMessage
+
+_PAGE = 2000
+
+
+def add(db: Database, message: LabelMessage, body: bytes, time_ms: int, scan_id: int | None) -> None:
+    db.conn.execute(
+        "INSERT INTO results (instrument, seq, scan, time_ms, status, label, confidence, model, body)"
+        " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (
+            message.instrument,
+            message.seq or None,
+            scan_id,
+            time_ms,
+            message.status,
+            message.label,
+            message.confidence,
+            message.model,
+            body.decode(),
+        ),
+    )
+
+
+def last_seq(db: Database, instrument: str) -> int:
+    return db.execute("SELECT max(seq) FROM results WHERE instrument = ?", (instrument,)).fetchone()[0] or 0
+
+
+def bodies_after(db: Database, instrument: str, seq: int, most: int) -> list[str]:
+    query = "SELECT body FROM results WHERE instrument = ? AND seq > ? ORDER BY seq LIMIT ?"
+    return [body for (body,) in db.execute(query, (instrument, seq, most)).fetchall()]
+
+
+def last_id(db: Database) -> int:
+    return db.execute("SELECT max(id) FROM results").fetchone()[0] or 0
+
+
+def all_bodies(db: Database, instrument: str, up_to_id: int) -> Iterator[str]:
+    """Give an instrument's results in the order of publication, those without a ``seq`` among them."""
+    # The plus keeps SQLite from sorting the whole instrument, by way of its index, for every page.
+    query = "SELECT id, body FROM results WHERE +instrument = ? AND id > ? AND id <= ? ORDER BY id LIMIT ?"
+    after = 0
+    while page := db.execute(query, (instrument, after, up_to_id, _PAGE)).fetchall():
+        yield from (body for _, body in page)
+        after = page[-1][0]

@@ -1,0 +1,74 @@
+"""The tables. A released migration is never edited: append one, and ``FORMAT`` follows."""
+
+from sqlite_utils import Database, Migrations
+
+FORMAT = 1
+
+migrations = Migrations("ionnose")
+
+
+@migrations()
+def m001_first_tables(db: Database) -> None:
+    db.table("axes").create({"id": str, "description": str, "positions": bytes}, pk="id")
+    db.table("scans").create(
+        {
+            "id": int,
+            "instrument": str,
+            "time_ms": int,
+            "stream": str,
+            "technique": str,
+            "unit": str,
+            "axes": str,
+            "conditions": str,
+            "fault": str,
+            "encoding": str,
+            "data": bytes,
+        },
+        pk="id",
+    ).create_index(["instrument", "time_ms"])
+    db.table("results").create(
+        {
+            "id": int,
+            "instrument": str,
+            "seq": int,
+            "scan": int,
+            "time_ms": int,
+            "status": str,
+            "label": str,
+            "confidence": float,
+            "model": str,
+            "body": str,
+        },
+        pk="id",
+    ).create_index(["instrument", "seq"], unique=True)
+    db.table("labels").create(
+        {
+            "id": int,
+            "instrument": str,
+            "from_ms": int,
+            "to_ms": int,
+            "label": str,
+            "time_ms": int,
+            "who": str,
+        },
+        pk="id",
+    )
+    db.table("events").create(
+        {"id": int, "instrument": str, "time_ms": int, "kind": str, "detail": str, "who": str}, pk="id"
+    )
+    db.table("models").create({"id": str, "lesson": str, "fitted_on": str, "bundle": bytes}, pk="id")
+    db.table("model_history").create(
+        {
+            "id": int,
+            "instrument": str,
+            "time_ms": int,
+            "action": str,
+            "model": str,
+            "reason": str,
+            "who": str,
+        },
+        pk="id",
+        foreign_keys=[("model", "models", "id")],
+    )
+    db.table("driver_memory").create({"instrument": str, "key": str, "value": str}, pk=("instrument", "key"))
+    db.execute("PRAGMA user_version = 1")

@@ -1,0 +1,130 @@
+"""Every label once and in order, whatever PUB drops. This module needs pyzmq alone."""
+
+import json
+import time
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import zmq
+
+Message = dict[str, Any]
+
+_REPLY_PATIENCE_S = 2.0
+
+
+class NoReplyError(ConnectionError):
+    """The daemon did not answer in time."""
+
+
+def _socket(kind: int) -> zmq.Socket[bytes]:
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
+    socket.set(zmq.LINGER, 0)
+    return socket
+
+
+def ask(control: str, request: Mapping[str, Any] | bytes, timeout_s: float = _REPLY_PATIENCE_S) -> Message:
+    """Send one request to a control socket, and give the reply."""
+    # A REQ socket that missed a reply is stuck, so each request gets its own.
+    with _socket(zmq.REQ) as socket:
+        socket.connect(control)
+        socket.send(request if isinstance(request, bytes) else json.dumps(request).encode())
+        if not socket.poll(round(timeout_s * 1000)):
+            raise NoReplyError(f"no daemon answers at {control}")
+        reply: Message = json.loads(socket.recv())
+        return reply
+
+
+class Subscriber:
+    """Follows the labels of one instrument, or of all, and fetches from the control socket what it missed.
+
+    ``after`` is the last ``seq`` already seen, as one number or by instrument: 0 gives all that is stored.
+    Without it, labels start from now. To carry on in a later run, save ``position`` and pass it as ``after``.
+    """
+
+    def __init__(
+        self,
+        events: str = "tcp://127.0.0.1:5556",
+        control: str = "tcp://127.0.0.1:5557",
+        instrument: str | None = None,
+        after: int | Mapping[str, int] | None = None,
+    ) -> None:
+        self.position: dict[str, int] = dict(after) if isinstance(after, Mapping) else {}
+        """The ``seq`` of the last label given, by instrument."""
+        self._start = after if isinstance(after, int) else None
+        self._control = control
+        self._known_up_to: dict[str, int] = {}
+        self._ready: deque[Message] = deque()
+        self._socket = _socket(zmq.SUB)
+        # Without pings, a connection to a PC that lost power would stay open and silent for ever.
+        self._socket.set(zmq.HEARTBEAT_IVL, 5000)
+        self._socket.set(zmq.HEARTBEAT_TIMEOUT, 30_000)
+        for kind in ("label", "status"):
+            self._socket.subscribe(f"{kind}/{instrument}/" if instrument else f"{kind}/")
+        self._socket.connect(events)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def __iter__(self) -> Iterator[Message]:
+        while True:
+            if (message := self.receive(1.0)) is not None:
+                yield message
+
+    def receive(self, timeout_s: float) -> Message | None:
+        """Give the next label, or ``None`` if none comes in about this time. Outlasts restarts of the daemon."""
+        deadline = time.monotonic() + timeout_s
+        while not self._ready:
+            try:
+                progressed = self._catch_up() or self._listen(max(0.0, deadline - time.monotonic()))
+            except NoReplyError:
+                progressed = False
+            if not self._ready and time.monotonic() >= deadline and not progressed:
+                return None
+        message = self._ready.popleft()
+        if "seq" in message:
+            self.position[message["instrument"]] = message["seq"]
+        return message
+
+    def _catch_up(self) -> bool:
+        for name, latest in self._known_up_to.items():
+            if self.position[name] < latest:
+                reply = ask(
+                    self._control, {"op": "since", "topic": f"label/{name}/", "seq": self.position[name]}
+                )
+                if not reply["ok"]:
+                    raise RuntimeError(f"missed labels cannot be fetched: {reply['error']}")
+                self._ready.extend(reply["messages"])
+                if not reply["messages"]:
+                    self._known_up_to[name] = self.position[name]
+                return True
+        return False
+
+    def _listen(self, timeout_s: float) -> bool:
+        if not self._socket.poll(round(timeout_s * 1000)):
+            return False
+        topic, body = self._socket.recv_multipart()
+        message: Message = json.loads(body)
+        if "seq" not in message:
+            self._ready.append(message)
+            return True
+        name, seq, is_label = message["instrument"], message["seq"], topic.startswith(b"label/")
+        position = self.position.setdefault(name, seq - is_label if self._start is None else self._start)
+        if is_label and seq == position + 1:
+            self._ready.append(message)
+        elif not is_label and seq < position:
+            self._rewind_if_store_was_replaced(name)
+        self._known_up_to[name] = seq
+        return True
+
+    def _rewind_if_store_was_replaced(self, name: str) -> None:
+        # The heartbeat may only be older than a catch-up, so ask how things stand now.
+        health = ask(self._control, {"op": "status"})["instruments"].get(name)
+        if health and health["seq"] < self.position[name]:
+            self.position[name] = health["seq_at_start"]

@@ -1,0 +1,176 @@
+"""One instrument's thread: connect, read, hand over, and reconnect after any failure."""
+
+import logging
+import threading
+import time
+from dataclasses import replace
+
+from ..drivers.base import LATCH, Context, InstrumentError, NoMoreScans
+from ..models.bundle import Bundle
+from ..spectra.errors import InputError
+from ..spectra.scan import Scan
+from .config import InstrumentConfig
+from .display import spectrum_message
+from .entries import Entry
+from .inbox import LIVE_SHARE_BYTES, PATIENT_SHARE_BYTES
+from .messages import State, StatusMessage
+from .pipeline import Pipeline
+from .recorder import Recorder
+from .times import format_ms, now_ms, to_ms
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S = 0.25
+LONGEST_RETRY_S = 10.0
+# Longer than any one call of a driver, including an instrument's self-calibration.
+HUNG_AFTER_S = 180.0
+_SPECTRUM_EVERY_S = 1.0
+
+
+class Supervisor:
+    """Keeps one instrument scanning. ``health`` and ``reset`` may be called from other threads."""
+
+    def __init__(
+        self, config: InstrumentConfig, context: Context, bundle: Bundle | None, recorder: Recorder
+    ) -> None:
+        self.name = config.name
+        self.pipeline = Pipeline(config.name, bundle)
+        self.refusal: InputError | None = None
+        """Why the instrument rejects its settings, if it has never accepted them."""
+        self._config = config
+        self._context = context
+        self._driver = config.make_driver(context)
+        self._recorder = recorder
+        self._state: tuple[State, str | None] = ("connecting", None)
+        self._reset = threading.Event()
+        self._ever_opened = False
+        self._retry_s = FIRST_RETRY_S
+        self._turned_at = time.monotonic()
+        self._spectrum_due = 0.0
+        self._last_scan: str | None = None
+        self._scans = self._invalid = self._dropped = 0
+
+    def health(self) -> StatusMessage:
+        state, detail = self._state
+        silent_s = time.monotonic() - self._turned_at
+        if silent_s > HUNG_AFTER_S and state not in ("finished", "stopped"):
+            state, detail = "hung", f"the driver has not returned for {silent_s:.0f} s. Restart the daemon."
+        bundle = self.pipeline.bundle
+        return StatusMessage(
+            time=format_ms(now_ms()),
+            instrument=self.name,
+            driver=self._config.driver,
+            state=state,
+            detail=detail,
+            model=bundle.id if bundle else None,
+            last_scan=self._last_scan,
+            scans=self._scans,
+            invalid=self._invalid,
+            dropped=self._dropped,
+        )
+
+    def reset(self) -> None:
+        """Clear a latched fault, and reconnect."""
+        self._reset.set()
+
+    def run(self) -> None:
+        while not self._context.stop.is_set():
+            try:
+                self._session()
+            except NoMoreScans:
+                self._enter("finished", "the source has no more scans")
+                return
+            except InputError as error:
+                problem = InputError(f"{self._config.place}.{error}")
+                self.refusal = None if self._ever_opened else problem
+                self._back_off(str(problem))
+            except InstrumentError as error:
+                self._back_off(str(error))
+            except Exception as error:
+                if self._retry_s == FIRST_RETRY_S:
+                    log.exception("%s: the driver failed", self.name)
+                self._back_off(f"the driver failed: {error!r}")
+        self._enter("stopped", None)
+
+    def _session(self) -> None:
+        if self._reset.is_set():
+            self._reset.clear()
+            self._context.memory.set(LATCH, None)
+        self.pipeline.forget()
+        try:
+            self._driver.open()
+            self._ever_opened, self.refusal = True, None
+            if self._state[0] == "connecting":
+                self._enter("running", self._context.memory.get(LATCH))
+            while not self._context.stop.is_set() and not self._reset.is_set():
+                self._turned_at = time.monotonic()
+                if (scan := self._driver.read()) is not None:
+                    self._hand_over(scan)
+                    self._retry_s = FIRST_RETRY_S
+                self._save_memory()
+                self._enter("running", self._context.memory.get(LATCH))
+        finally:
+            self._close()
+
+    def _close(self) -> None:
+        try:
+            self._driver.close()
+        except InstrumentError as error:
+            if self._state[0] != "retrying" or self._context.stop.is_set():
+                log.warning("%s: %s", self.name, error)
+                self._recorder.note(
+                    Entry(self.name, now_ms(), event=("not-made-safe", str(error))), self.name
+                )
+        finally:
+            self._save_memory()
+
+    def _hand_over(self, scan: Scan) -> None:
+        time_ms = to_ms(scan.time) if scan.time else now_ms()
+        result = self.pipeline.process(scan, time_ms)
+        entry = Entry(self.name, time_ms, result, self._context.memory.take_changes())
+        self._scans += 1
+        self._invalid += result.message.status == "invalid"
+        self._last_scan = result.message.time
+        if not self._queue(entry):
+            if not self._dropped:
+                log.error("%s: the store cannot keep up, and scans are being dropped.", self.name)
+            self._dropped += 1
+            if entry.memory and not self._driver.can_wait:
+                self._recorder.note(replace(entry, result=None), self.name)
+        if scan.values.size and time.monotonic() >= self._spectrum_due:
+            self._spectrum_due = time.monotonic() + _SPECTRUM_EVERY_S
+            self._recorder.note(
+                spectrum_message(replace(scan, instrument=self.name), self._last_scan), self.name
+            )
+
+    def _queue(self, entry: Entry) -> bool:
+        inbox = self._recorder.inbox
+        while self._driver.can_wait and not self._context.stop.is_set():
+            if inbox.offer(entry, self.name, entry.size_bytes, PATIENT_SHARE_BYTES, wait_s=1.0):
+                return True
+        return inbox.offer(entry, self.name, entry.size_bytes, LIVE_SHARE_BYTES)
+
+    def _save_memory(self) -> None:
+        if changes := self._context.memory.take_changes():
+            self._recorder.note(Entry(self.name, now_ms(), memory=changes), self.name)
+
+    def _back_off(self, reason: str) -> None:
+        self._enter("retrying", reason)
+        self._turned_at = time.monotonic()
+        self._context.stop.wait(self._retry_s)
+        self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
+
+    def _enter(self, state: State, detail: str | None) -> None:
+        if (state, detail) == self._state:
+            return
+        self._state = (state, detail)
+        troubled = detail is not None and state != "finished"
+        if self.refusal is None:
+            log.log(
+                logging.WARNING if troubled else logging.INFO,
+                "%s: %s",
+                self.name,
+                ": ".join(filter(None, self._state)),
+            )
+        self._recorder.note(Entry(self.name, now_ms(), event=self._state), self.name)
+        self._recorder.note(self.health(), self.name)
