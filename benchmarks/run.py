@@ -19,7 +19,9 @@ def main(names: list[str]) -> int:
             for figure in module.measure():
                 short = figure.met is not None and not figure.met
                 missed += short
-                print(f"| {figure.what} | {figure.measured} | {figure.goal}{' (missed)' * short} |", flush=True)
+                print(
+                    f"| {figure.what} | {figure.measured} | {figure.goal}{' (missed)' * short} |", flush=True
+                )
         except MissingDataError as error:
             print(f"| skipped | {error} | |")
     return 1 if missed else 0

@@ -17,7 +17,10 @@ from ionnose.spectra.errors import InputError
 @pytest.fixture
 def line():
     master, slave = os.openpty()
-    with closing(Link(os.ttyname(slave), HastyClock())) as link, open(master, "r+b", buffering=0) as far_end:
+    with (
+        closing(Link(os.ttyname(slave), HastyClock())) as link,
+        os.fdopen(master, "r+b", buffering=0) as far_end,
+    ):
         yield link, far_end, slave
     os.close(slave)
 

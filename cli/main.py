@@ -1,0 +1,81 @@
+"""The ``ionnose`` command. Each subcommand imports what it needs when it runs, so that help is instant."""
+
+import io
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from ..spectra.errors import InputError
+from . import demo, files, history, operate, serve, train
+
+app = typer.Typer(
+    help="Turn a mass spectrometer or an ion mobility spectrometer into a live electronic nose.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    demo.demo,
+    serve.init,
+    serve.check,
+    serve.run,
+    operate.status,
+    operate.watch,
+    operate.label,
+    operate.retrain,
+    operate.reset,
+    operate.export,
+    train.train,
+    files.predict,
+    files.inspect,
+):
+    app.command()(command)
+app.add_typer(history.app, name="model")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"ionnose {version('ionnose')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exit with 0 on success, 2 for bad input or configuration, and 1 otherwise."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Windows would write a pipe in the local code page, which lacks most of Unicode.
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("ionnose").setLevel(logging.INFO)
+    try:
+        try:
+            app(prog_name="ionnose")
+        finally:
+            sys.stdout.flush()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        # The reader, such as head, has had enough. Python would fail again when it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,148 @@
+"""Commands for an installation at work."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ..spectra.errors import InputError
+from .options import (
+    ConfigPath,
+    Instrument,
+    Instruments,
+    Jobs,
+    Json,
+    chosen_instruments,
+    client_for,
+    one_instrument,
+)
+from .output import describe_result, print_json, print_table, progress_bar, remark
+from .serve import stop_requests
+
+_TIME = "Such as 2026-01-05T09:30 (local), 2026-01-05T09:30Z (UTC), or now."
+
+
+class ExportFormat(StrEnum):
+    CSV = "csv"
+    JSONL = "jsonl"
+
+
+def status(config: ConfigPath, json: Json = False) -> None:
+    """Show the health of each instrument. Exits with 1 if the daemon does not answer."""
+    health = client_for(config).status().values()
+    if json:
+        for instrument in health:
+            print_json(instrument)
+        return
+    columns = ("instrument", "state", "scans", "invalid", "dropped", "last_scan", "model", "detail")
+    print_table(columns, ([instrument[column] for column in columns] for instrument in health))
+    for error in {instrument["store_error"] for instrument in health} - {None}:
+        print(f"Storing fails: {error}")
+
+
+def watch(
+    config: ConfigPath,
+    instrument: Instruments = None,
+    after: Annotated[
+        int | None, typer.Option(metavar="SEQ", min=0, help="Start after this stored label.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Print the labels as they are published."""
+    with stop_requests() as stop_requested, client_for(config).subscribe(instrument, after) as labels:
+        remark("Waiting for labels. Ctrl-C ends.")
+        while not stop_requested():
+            if (message := labels.receive(0.2)) is None:
+                continue
+            if json:
+                print_json(message)
+            else:
+                seq = message.get("seq", "(not stored)")
+                print(
+                    message["time"],
+                    message["instrument"],
+                    seq,
+                    describe_result(message),
+                    sep="  ",
+                    flush=True,
+                )
+
+
+def label(
+    config: ConfigPath,
+    start: Annotated[str, typer.Option("--from", metavar="TIME", help=_TIME, show_default=False)],
+    end: Annotated[
+        str, typer.Option("--to", metavar="TIME", help="Both ends are included.", show_default=False)
+    ],
+    label: Annotated[str | None, typer.Argument(help="What the scans were.", show_default=False)] = None,
+    instrument: Instrument = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Take the period's labels away.")] = False,
+    json: Json = False,
+) -> None:
+    """Say what recorded scans were. A later label overrides an earlier one."""
+    if clear == (label is not None):
+        raise InputError("Give either a LABEL or --clear.")
+    client, name = one_instrument(config, instrument)
+    reply = client.label(name, start, end, label)
+    if json:
+        print_json({"instrument": name, "label": label, **reply})
+    else:
+        done = "now have no label" if clear else f"are labelled {label}"
+        print(f"{reply['scans']} scans of {name}, from {reply['from']} to {reply['to']}, {done}.")
+
+
+def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, json: Json = False) -> None:
+    """Rerun the selection on the labelled scans, and promote the result if it is no worse."""
+    from ..daemon.priority import yield_to_daemon
+
+    client = client_for(config)
+    names = chosen_instruments(client, instrument)
+    yield_to_daemon()
+
+    from ..daemon import retraining
+    from .summary import bundle_json, print_bundle
+
+    problems = []
+    for name in names:
+        try:
+            with progress_bar(f"Retraining {name}") as progress:
+                result = retraining.retrain(client.config, name, jobs=jobs or -1, progress=progress)
+        except InputError as error:
+            problems.append(f"{name} was not retrained: {error}")
+            continue
+        if json:
+            about = bundle_json(result.bundle) if result.bundle else {}
+            print_json({"instrument": name, "outcome": result.outcome, "reason": result.reason, **about})
+        elif result.bundle is None:
+            print(f"{name}: nothing new to learn from: {result.reason}.")
+        else:
+            print_bundle(result.bundle)
+            print(f"\n{name}: {result.outcome} {result.bundle.id}: {result.reason}.")
+            if result.outcome == "kept":
+                print(
+                    f"To use it anyway: ionnose model promote {config} --instrument {name} {result.bundle.id}"
+                )
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def reset(config: ConfigPath, instrument: Instrument = None) -> None:
+    """Say that the cause of a filament trip is mended, so that it may be lit again."""
+    client, name = one_instrument(config, instrument)
+    cleared = client.reset(name)
+    print(f"{name}: cleared: {cleared}" if cleared else f"{name} had no latched fault.")
+
+
+def export(
+    config: ConfigPath,
+    instrument: Instrument = None,
+    format: Annotated[
+        ExportFormat, typer.Option(help="jsonl gives the published bodies.")
+    ] = ExportFormat.CSV,
+) -> None:
+    """Write an instrument's stored results to standard output."""
+    from ..daemon.export import write_csv, write_jsonl
+
+    client, name = one_instrument(config, instrument)
+    (write_csv if format is ExportFormat.CSV else write_jsonl)(client.config, name, sys.stdout)

@@ -1,0 +1,35 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..daemon.client import Client
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The config file.", show_default=False)]
+Instrument = Annotated[
+    str | None, typer.Option("--instrument", metavar="NAME", help="Needed if the config has several.")
+]
+Instruments = Annotated[str | None, typer.Option("--instrument", metavar="NAME", help="Only this one.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone, one object a line.")]
+Jobs = Annotated[int, typer.Option(min=0, help="Worker processes, 0 for one a core. The model is the same.")]
+LabelColumn = Annotated[str | None, typer.Option(metavar="HEADER", help="The column that holds the labels.")]
+GroupColumn = Annotated[str | None, typer.Option(metavar="HEADER", help="The column that holds the groups.")]
+
+
+def client_for(config: Path) -> "Client":
+    from ..daemon.client import Client
+    from ..daemon.config import load_config
+
+    return Client(load_config(config))
+
+
+def one_instrument(config: Path, instrument: str | None) -> tuple["Client", str]:
+    client = client_for(config)
+    return client, client.config.instrument(instrument).name
+
+
+def chosen_instruments(client: "Client", instrument: str | None) -> list[str]:
+    return [client.config.instrument(instrument).name] if instrument else list(client.config.instruments)
