@@ -48,6 +48,9 @@ class RgaEmulator:
         self._random = np.random.default_rng(0)
         self._faults: deque[Fault] = deque()
         self._gas, self._last_single = np.zeros(top_mass), top_mass + 1
+        self._analog = False
+        self._sent_at = 0.0
+        self._bytes_a_second = 1.0
         self.power_cycle()
 
     def power_cycle(self) -> None:
@@ -81,8 +84,8 @@ class RgaEmulator:
         return reply + due
 
     def _abort(self) -> None:
-        self._unsent, self._scans_left, self._analog = b"", 0.0, False
-        self._sent_at, self._bytes_a_second = 0.0, 1.0
+        self._unsent = b""
+        self._scans_left = 0.0
 
     def _obey(self, line: str, now_s: float) -> bytes:
         self._abort()
