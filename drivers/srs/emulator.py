@@ -48,6 +48,8 @@ class RgaEmulator:
         self._random = np.random.default_rng(0)
         self._faults: deque[Fault] = deque()
         self._gas, self._last_single = np.zeros(top_mass), top_mass + 1
+        self._unsent = b""
+        self._scans_left = 0.0
         self._analog = False
         self._sent_at = 0.0
         self._bytes_a_second = 1.0
