@@ -86,3 +86,10 @@ def test_a_wax_grade_left_out_of_training_is_unknown(data):
     model = train(known, Recipe(method="lda", select="none"), validate=False).model
     statuses = [model.predict(sample).status for sample in samples if sample.label == "odourless"]
     assert statuses.count("unknown") >= 0.9 * len(statuses)
+
+
+def test_the_training_rows_of_wide_noisy_data_are_known():
+    random, wide = np.random.default_rng(0), Axis.of_channels(range(1, 501))
+    rows = [Sample(str(n), [scan(random.normal(10 + n % 2, 0.1, 500), wide)], "ab"[n % 2]) for n in range(60)]
+    model = train(rows, Recipe(method="lda", select="none"), validate=False).model
+    assert {model.predict(row).status for row in rows} == {"ok"}
