@@ -13,6 +13,7 @@ from ..spectra.chain import is_background, prepare
 from ..spectra.errors import InputError
 from ..spectra.recipe import ChainRecipe
 from ..spectra.scan import Indices, Sample
+from .spill import Spill
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Dataset:
                 raise InputError(f"sample {sample.name} cannot be used: {reason}. Mend it or remove it.")
             left_out.append(f"{sample.name} was left out: {reason}.")
 
-        prepared = prepare(samples, recipe, refuse)
+        prepared = prepare(samples, recipe, refuse, Spill().keep)
         blanks = [sample for sample in prepared if is_background(sample, recipe)]
         if recipe.background is not None and not blanks:
             raise InputError(

@@ -52,6 +52,11 @@ class Model(Stored, frozen=True):
         """The names of the selected channels."""
         return tuple(self.chain.channels[position] for position in self.selected)
 
+    def notes(self) -> dict[str, str]:
+        """Give what is known of the selected channels beyond their names, such as a peak's mobility."""
+        notes = (self.chain.front_end.note(position) for position in self.selected.tolist())
+        return {name: note for name, note in zip(self.features, notes, strict=True) if note}
+
     @cached_property
     def _needed(self) -> Indices:
         return np.union1d(self.selected, np.array(self.chain.levels.divisor_channels(), dtype=np.intp))

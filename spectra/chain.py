@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from .recipe import ChainRecipe
 from .scan import Floats, Indices, Sample, Scan
 from .stored import Stored, require
 from .techniques import FRONT_ENDS, AnyFrontEnd, technique_mismatch
+
+
+class Kept(Protocol):
+    """Scans that can be counted, and iterated more than once."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Scan]: ...
 
 
 @dataclass(frozen=True)
@@ -69,26 +77,37 @@ def is_background(sample: Sample, recipe: ChainRecipe) -> bool:
 
 
 def prepare(
-    samples: Iterable[Sample], recipe: ChainRecipe, refuse: Callable[[Sample, str], None]
+    samples: Iterable[Sample],
+    recipe: ChainRecipe,
+    refuse: Callable[[Sample, str], None],
+    keep: Callable[[Iterable[Scan]], Kept] = list,
 ) -> list[Sample]:
-    """Run the steps that learn nothing. ``refuse`` hears of each sample that has no valid scan, and why."""
+    """Run the steps that learn nothing, and have ``keep`` hold each sample's scans.
+
+    ``refuse`` hears of each sample that has no valid scan, and why.
+    """
     kind: type[FrontEnd] | None = None
-    prepared = []
-    for sample in samples:
-        scans: list[Scan] = []
-        lead_in, reason, prepare_scan = 0, "it holds no scans", None
+
+    def valid_scans(sample: Sample, faults: dict[int, str]) -> Iterator[Scan]:
+        nonlocal kind
+        prepare_scan = None
         for position, scan in enumerate(sample.scans):
             kind = kind or FRONT_ENDS[scan.technique]
             prepare_scan = prepare_scan or _guarded(kind, recipe)
             try:
-                scans.append(_complete(prepare_scan(scan)))
-                lead_in += position < sample.lead_in
+                yield _complete(prepare_scan(scan))
             except InvalidScanError as error:
-                reason = str(error)
+                faults[position] = str(error)
+
+    prepared = []
+    for sample in samples:
+        faults: dict[int, str] = {}
+        scans = keep(valid_scans(sample, faults))
+        lead_in = sum(position not in faults for position in range(sample.lead_in))
         if len(scans) > lead_in:
             prepared.append(replace(sample, scans=scans, lead_in=lead_in))
         else:
-            refuse(sample, reason)
+            refuse(sample, faults[max(faults)] if faults else "it holds no scans")
     return prepared
 
 

@@ -40,6 +40,10 @@ class FrontEnd(Stored, frozen=True):
     def reader(self, recipe: ChainRecipe) -> Reader:
         raise NotImplementedError
 
+    def note(self, position: int) -> str:
+        """Say what is known of a channel beyond its name."""
+        return ""
+
     def absent_from(self, axis: Axis) -> frozenset[str]:
         """Name the channels that scans on this axis cannot give, as far as the axis alone tells."""
         return frozenset()

@@ -18,10 +18,33 @@ class MsRecipe(Settings, frozen=True):
     window_amu: Annotated[float, Meta(gt=0, le=0.5)] = 0.3
 
 
+class ImsRecipe(Settings, frozen=True):
+    """How a stand-alone IMS spectrum is cleaned and aligned. What is left out is found in training."""
+
+    smooth_points: Annotated[int, Meta(ge=1)] | None = None
+    pickup: Literal["pca", "ica", "none"] = "pca"
+    baseline_order: Annotated[int, Meta(ge=0, le=8)] | None = None
+    align: Literal["auto", "scale", "shift", "correlation", "none"] = "auto"
+    rip_ms: Annotated[float, Meta(gt=0)] | None = None
+
+
+class GcImsRecipe(Settings, frozen=True):
+    """How a GC-IMS run becomes a table of peaks."""
+
+    align_drift: bool = True
+    align_retention: bool = True
+    rip_ms: Annotated[float, Meta(gt=0)] | None = None
+    threshold: Literal["noise", "quadrants"] = "noise"
+    baseline_s: Annotated[float, Meta(gt=0)] = 60.0
+    most_peaks: Annotated[int, Meta(ge=1)] = 500
+
+
 class ChainRecipe(Settings, frozen=True):
     """The steps of the chain, in the order in which they run. ``auto`` is settled in training."""
 
     ms: MsRecipe = MsRecipe()
+    ims: ImsRecipe = ImsRecipe()
+    gcims: GcImsRecipe = GcImsRecipe()
     average: Annotated[int, Meta(ge=1, le=1000)] = 1
     background: str | None = None
     normalise: Normalisation | Literal["auto"] = "auto"

@@ -3,12 +3,19 @@
 from collections.abc import Mapping
 
 from .front_end import FrontEnd
+from .gcims.peak_volumes import PeakVolumes
+from .ims.drift_bins import DriftBins
 from .ms.named_channels import NamedChannels
 from .scan import Scan, Technique
 
-AnyFrontEnd = NamedChannels
+AnyFrontEnd = NamedChannels | DriftBins | PeakVolumes
 
-FRONT_ENDS: Mapping[Technique, type[AnyFrontEnd]] = {"ms": NamedChannels, "table": NamedChannels}
+FRONT_ENDS: Mapping[Technique, type[AnyFrontEnd]] = {
+    "ms": NamedChannels,
+    "table": NamedChannels,
+    "ims": DriftBins,
+    "gc-ims": PeakVolumes,
+}
 
 
 def technique_mismatch(scan: Scan, kind: type[FrontEnd]) -> str | None:

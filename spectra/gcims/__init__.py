@@ -1,0 +1,1 @@
+"""The chain's steps for GC-IMS and MCC-IMS runs."""

@@ -1,0 +1,179 @@
+"""The front end for GC-IMS: the volume of each peak that recurs in the training runs."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from ..errors import InputError, InvalidScanError
+from ..front_end import FrontEnd, Preparer, Reader, Reading
+from ..ims.polarity import check_polarity, shared_polarity
+from ..recipe import ChainRecipe
+from ..scan import Axis, Floats, Sample, Scan
+from ..stored import require
+from .matching import Spots, group_peaks, most_typical, retention_line
+
+if TYPE_CHECKING:
+    from .picking import Run
+
+# A peak is summed this many of its widths to each side of its summit.
+_REACH = 0.6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Analysed(Scan):
+    """A prepared run. Its drift axis and ``spots`` are relative to the RIP, unless the recipe says otherwise."""
+
+    spots: Spots
+    strengths: Floats
+    mobility_constant: float | None
+    measured: dict[str, float]
+
+
+class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
+    """Every run is summed at the same places, so a peak too weak to be picked in one still has its volume.
+
+    ``spread`` holds the standard deviation, over the training runs, of each peak's two positions.
+    """
+
+    polarity: str | None
+    reference: Spots
+    peaks: Spots
+    spread: Floats
+    mobility_constant: float | None
+
+    def __post_init__(self) -> None:
+        require(
+            len(self.peaks) == len(self.channels) and self.spread.shape == (len(self.peaks), 2), "bad peaks"
+        )
+
+    @classmethod
+    def preparer(cls, recipe: ChainRecipe) -> Preparer:
+        # SciPy and numba take a second and 100 MB to load, which a quadrupole's daemon is spared.
+        from .picking import analyse
+
+        return lambda scan: _analysed(scan, analyse(scan, recipe.gcims), recipe.gcims.align_drift)
+
+    @classmethod
+    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+        spots, strengths, ranges, constants, polarities = [], [], [], [], []
+        for scan in (scan for sample in prepared for scan in sample.scans):
+            assert isinstance(scan, _Analysed)
+            spots.append(scan.spots)
+            strengths.append(scan.strengths)
+            ranges.append([axis.values[[0, -1]] for axis in scan.axes])
+            constants += [scan.mobility_constant] if scan.mobility_constant else []
+            polarities.append(scan.conditions.get("polarity"))
+
+        reference = most_typical(spots)
+        lines = [
+            retention_line(run, reference) if recipe.gcims.align_retention else (1.0, 0.0) for run in spots
+        ]
+        limits = np.array(ranges)
+        limits[:, 0] = [
+            (ends - shift) / stretch for ends, (stretch, shift) in zip(limits[:, 0], lines, strict=True)
+        ]
+        moved = [
+            Spots((run.retention_s - shift) / stretch, run.drift, run.width_s, run.width_drift)
+            for run, (stretch, shift) in zip(spots, lines, strict=True)
+        ]
+        peaks, spread = group_peaks(moved, strengths, recipe.gcims.most_peaks)
+        kept = _within_all_runs(peaks, limits)
+        if not len(kept):
+            raise InputError(
+                "no peak recurs in the part that all runs cover. Check with `ionnose peaks` that they are not blank."
+            )
+        peaks = Spots(
+            peaks.retention_s[kept], peaks.drift[kept], peaks.width_s[kept], peaks.width_drift[kept]
+        )
+        return cls(
+            _names(peaks, "" if recipe.gcims.align_drift else "ms"),
+            shared_polarity(polarities),
+            reference,
+            peaks,
+            spread[kept],
+            float(np.median(constants)) if constants else None,
+        )
+
+    def reader(self, recipe: ChainRecipe) -> Reader:
+        def read(scan: Scan) -> Reading:
+            assert isinstance(scan, _Analysed)
+            check_polarity(scan, self.polarity)
+            stretch, shift = (
+                retention_line(scan.spots, self.reference) if recipe.gcims.align_retention else (1.0, 0.0)
+            )
+            down = _weights(scan.axes[0].values, self.peaks.retention_s * stretch + shift, self.peaks.width_s)
+            across = _weights(scan.axes[1].values, self.peaks.drift, self.peaks.width_drift)
+            volumes = np.maximum(((down.astype(np.float32) @ scan.values) * across).sum(axis=1), 0)
+            return Reading(
+                volumes, {**scan.measured, "retention_stretch": stretch, "retention_shift_s": shift}
+            )
+
+        return read
+
+    def note(self, position: int) -> str:
+        spread_s, spread_drift = self.spread[position]
+        mobility = (
+            f"K0 {self.mobility_constant / self.peaks.drift[position]:.3f}, "
+            if self.mobility_constant
+            else ""
+        )
+        return f"{mobility}position ±{spread_s:.1f} s, ±{spread_drift:.3f}"
+
+
+def _analysed(scan: Scan, run: "Run", relative: bool) -> _Analysed:
+    unit_ms, height, measured = 1.0, 1.0, {"peaks": float(len(run.peaks))}
+    if run.rip_ms and run.rip_height:
+        measured |= {"rip_ms": run.rip_ms, "rip_height": run.rip_height}
+    if relative:
+        if not run.rip_ms or not run.rip_height:
+            first_ms, last_ms = scan.axes[1].values[[0, -1]]
+            raise InvalidScanError(
+                f"there is no reactant ion peak between {first_ms:.4g} and {last_ms:.4g} ms. "
+                "Export the whole drift range, or train with chain.gcims.align_drift = false"
+            )
+        # The RIP measures the charge on offer, so dividing by it cancels an ageing source or another gain.
+        unit_ms, height = run.rip_ms, run.rip_height
+    peaks = run.peaks
+    return _Analysed(
+        run.image / np.float32(height),
+        (
+            Axis("retention", "s", run.retention_s),
+            Axis("drift", "RIP" if relative else "ms", run.drift_ms / unit_ms),
+        ),
+        scan.technique,
+        conditions=scan.conditions,
+        spots=Spots(peaks.retention_s, peaks.drift_ms / unit_ms, peaks.width_s, peaks.width_ms / unit_ms),
+        strengths=peaks.persistence / height,
+        mobility_constant=run.mobility_constant / unit_ms if run.mobility_constant else None,
+        measured=measured,
+    )
+
+
+def _within_all_runs(peaks: Spots, limits: Floats) -> list[int]:
+    """Give the peaks that every run covers, in the order of elution. A margin allows for later runs' drift."""
+    (first_s, first_drift), (last_s, last_drift) = limits[:, :, 0].max(axis=0), limits[:, :, 1].min(axis=0)
+    inside = (peaks.retention_s > first_s) & (peaks.retention_s + peaks.width_s / 2 < last_s)
+    inside &= (peaks.drift > first_drift) & (peaks.drift + peaks.width_drift / 2 < last_drift)
+    return [int(at) for at in np.argsort(peaks.retention_s, kind="stable") if inside[at]]
+
+
+def _names(peaks: Spots, unit: str) -> tuple[str, ...]:
+    seen: Counter[str] = Counter()
+    names = []
+    for retention_s, drift in zip(peaks.retention_s, peaks.drift, strict=True):
+        name = f"{retention_s:.1f}s/{drift:.3f}{unit}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return tuple(names)
+
+
+def _weights(axis: Floats, centres: Floats, widths: Floats) -> Floats:
+    """Give, for each peak, how much of each point of the axis lies within its reach. NaN if it is off the axis."""
+    step = axis[1] - axis[0]
+    overlap = np.clip(_REACH * widths[:, None] + step / 2 - np.abs(axis - centres[:, None]), 0, step)
+    beyond = (centres < axis[0] - widths) | (centres > axis[-1])
+    weights: Floats = np.where(beyond[:, None], np.nan, overlap)
+    return weights

@@ -1,0 +1,1 @@
+"""The chain's steps for stand-alone ion mobility spectra."""

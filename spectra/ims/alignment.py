@@ -1,0 +1,140 @@
+"""Bringing cleaned spectra onto the drift times of the training data."""
+
+from collections.abc import Callable
+from typing import Literal, Self
+
+import numpy as np
+
+from ..errors import InputError, InvalidScanError
+from ..recipe import ImsRecipe
+from ..scan import Floats
+from ..shapes import crest, maxima, robust_sd
+from ..stored import Stored, require
+from .rip import GATE_MS, SEARCH_SHARE, RipProfile, RipTracker, find_rip
+
+Aligner = Callable[[Floats], tuple[Floats, dict[str, float]]]
+"""Gives, for each point of the axis, the drift time at which to read this spectrum; and what it measured."""
+
+_PEAK_IN_NOISES = 8.0
+# Below this share of its usual height the RIP is too distorted by the sample to be placed.
+_LEAST_RIP_SHARE = 0.03
+_RIP_IN_SHARE_OF_SPECTRA = 0.8
+_LEAST_CORRELATION = 0.3
+
+
+class RipAlignment(Stored, frozen=True, tag="rip"):
+    """Scales the axis to put the RIP in its place, as Xu does, or shifts it, as Guamán does."""
+
+    rip: RipProfile
+    how: Literal["scale", "shift"]
+
+    def follow(self, drift_ms: Floats) -> Aligner:
+        tracker = RipTracker(self.rip, drift_ms)
+
+        def align(signal: Floats) -> tuple[Floats, dict[str, float]]:
+            rip_ms, height = tracker.locate(signal)
+            moved = (
+                drift_ms * (rip_ms / self.rip.drift_ms)
+                if self.how == "scale"
+                else drift_ms + (rip_ms - self.rip.drift_ms)
+            )
+            return moved, {"rip_ms": rip_ms, "rip_height": height}
+
+        return align
+
+
+class CorrelationAlignment(Stored, frozen=True, tag="correlation"):
+    """For sources with no RIP, such as UV lamps: the shift at which a spectrum best matches a reference."""
+
+    reference: Floats
+
+    @classmethod
+    def learn(cls, drift_ms: Floats, spectra: Floats) -> Self:
+        alignment = cls(spectra.mean(axis=0))
+        for _ in range(2):
+            alignment = cls(aligned(alignment, drift_ms, spectra).mean(axis=0))
+        return alignment
+
+    def follow(self, drift_ms: Floats) -> Aligner:
+        require(self.reference.shape == drift_ms.shape, "the reference does not fit the axis")
+        ions = drift_ms > GATE_MS
+        reference = self.reference * ions
+        step_ms = float(drift_ms[1] - drift_ms[0])
+        reach = max(1, int(SEARCH_SHARE * drift_ms[reference.argmax()] / step_ms))
+
+        def align(signal: Floats) -> tuple[Floats, dict[str, float]]:
+            match = np.correlate(np.pad(signal * ions, reach), reference)
+            best, shift_ms = int(match.argmax()), 0.0
+            # A blank has nothing to align, and is left where it is.
+            if 0 < best < 2 * reach and match[best] > _LEAST_CORRELATION * np.linalg.norm(
+                signal * ions
+            ) * np.linalg.norm(reference):
+                before, top, after = match[best - 1 : best + 2]
+                shift_ms = float(best - reach + (after - before) / (2 * (2 * top - before - after))) * step_ms
+            return drift_ms + shift_ms, {"shift_ms": shift_ms}
+
+        return align
+
+
+Alignment = RipAlignment | CorrelationAlignment
+
+
+def learn_alignment(drift_ms: Floats, spectra: Floats, recipe: ImsRecipe) -> Alignment | None:
+    """Align on the RIP if nearly all cleaned training spectra show one, and otherwise by correlation."""
+    if recipe.align == "none":
+        return None
+    rip = None if recipe.align == "correlation" else _learn_rip(drift_ms, spectra, recipe.rip_ms)
+    if rip is not None:
+        return RipAlignment(rip, "shift" if recipe.align == "shift" else "scale")
+    if recipe.align in ("scale", "shift") or recipe.rip_ms is not None:
+        raise InputError(
+            "no reactant ion peak is common to the spectra. Give its drift time as chain.ims.rip_ms in the "
+            'recipe or, if the source has none, set chain.ims.align = "correlation".'
+        )
+    return CorrelationAlignment.learn(drift_ms, spectra)
+
+
+def aligned(alignment: Alignment | None, drift_ms: Floats, spectra: Floats) -> Floats:
+    """Align unrelated spectra, leaving out those that cannot be."""
+    if alignment is None:
+        return spectra
+    rows = []
+    for spectrum in spectra:
+        try:
+            rows.append(np.interp(alignment.follow(drift_ms)(spectrum)[0], drift_ms, spectrum))
+        except InvalidScanError:
+            continue
+    return np.array(rows).reshape(len(rows), len(drift_ms))
+
+
+def _learn_rip(drift_ms: Floats, spectra: Floats, near_ms: float | None) -> RipProfile | None:
+    noise = float(np.median(robust_sd(spectra, axis=1)))
+    found = [find_rip(drift_ms, spectrum, share=0.2, near_ms=near_ms) for spectrum in spectra]
+    peaks = np.array([peak for peak in found if peak and peak.height > _PEAK_IN_NOISES * noise]).reshape(
+        -1, 3
+    )
+    if not len(peaks):
+        return None
+    # Where a sample has all but used the RIP up, a product ion came first. Those are the late ones.
+    step_ms = float(drift_ms[1] - drift_ms[0])
+    times_ms = drift_ms[0] + peaks[:, 0] * step_ms
+    early = np.abs(times_ms / np.quantile(times_ms, 0.2, method="nearest") - 1) < SEARCH_SHARE
+    rip_ms, (_, height, width) = float(np.median(times_ms[early])), np.median(peaks[early], axis=0).tolist()
+    least = max(_PEAK_IN_NOISES * noise, _LEAST_RIP_SHARE * height)
+
+    def profile(next_peak: float) -> RipProfile:
+        return RipProfile(rip_ms, width * step_ms, height, least, next_peak)
+
+    with_rip = aligned(
+        RipAlignment(profile(2.0), "scale"), drift_ms, spectra[[peak is not None for peak in found]]
+    )
+    if len(with_rip) < _RIP_IN_SHARE_OF_SPECTRA * len(spectra):
+        return None
+    highest = with_rip.max(axis=0)
+    later = [
+        top
+        for top in maxima(highest)
+        if drift_ms[top] > rip_ms + 1.5 * width * step_ms and highest[top] > least
+    ]
+    later = [top for top in later if crest(highest, top).width < 3 * width]
+    return profile(float(drift_ms[later[0]]) / rip_ms if later else 2.0)
