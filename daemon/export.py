@@ -16,6 +16,7 @@ _COLUMNS = (
     "instrument",
     "stream",
     "batch",
+    "file",
     "status",
     "reason",
     "label",

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import UNSET, Meta, UnsetType
 
 from ..models.answer import Answer, Status
+from ..spectra.scan import Scan
 
 Time = Annotated[str, Meta(description="UTC, to the millisecond", extra_json_schema={"format": "date-time"})]
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -22,6 +23,7 @@ class LabelMessage(msgspec.Struct, kw_only=True):
     instrument: str
     stream: str | None
     batch: str | None = None
+    file: str | UnsetType = UNSET
     status: Status
     reason: str | None
     label: str | None
@@ -77,13 +79,13 @@ def topic(kind: str, instrument: str) -> bytes:
     return f"{kind}/{instrument}/".encode()
 
 
-def label_message(
-    answer: Answer, time: str, instrument: str, stream: str | None, model: str | None
-) -> LabelMessage:
+def label_message(answer: Answer, scan: Scan, time: str, model: str | None) -> LabelMessage:
+    file = scan.conditions.get("file")
     return LabelMessage(
         time=time,
-        instrument=instrument,
-        stream=stream,
+        instrument=scan.instrument,
+        stream=scan.stream,
+        file=file if isinstance(file, str) else UNSET,
         status=answer.status,
         reason=answer.reason,
         label=answer.label,

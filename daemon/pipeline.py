@@ -1,7 +1,6 @@
 """From an instrument's scans to results."""
 
 import logging
-from dataclasses import replace
 
 from ..models.answer import Answer
 from ..models.bundle import Bundle
@@ -28,13 +27,9 @@ class Pipeline:
     def process(self, scan: Scan, time_ms: int) -> Result:
         bundle = self.bundle
         message = label_message(
-            self._answer(scan, bundle),
-            format_ms(time_ms),
-            self._instrument,
-            scan.stream,
-            bundle.id if bundle else None,
+            self._answer(scan, bundle), scan, format_ms(time_ms), bundle.id if bundle else None
         )
-        return Result(scans.pack(replace(scan, instrument=self._instrument), time_ms), message)
+        return Result(scans.pack(scan, time_ms), message)
 
     def forget(self) -> None:
         """Start the chain afresh, so that scans from before a break are not averaged with those after it."""

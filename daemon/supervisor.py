@@ -105,7 +105,7 @@ class Supervisor:
             while not self._context.stop.is_set() and not self._reset.is_set():
                 self._turned_at = time.monotonic()
                 if (scan := self._driver.read()) is not None:
-                    self._hand_over(scan)
+                    self._hand_over(replace(scan, instrument=self.name))
                     self._retry_s = FIRST_RETRY_S
                 self._save_memory()
                 self._enter("running", self._context.memory.get(LATCH))
@@ -139,9 +139,7 @@ class Supervisor:
                 self._recorder.note(replace(entry, result=None), self.name)
         if scan.values.size and time.monotonic() >= self._spectrum_due:
             self._spectrum_due = time.monotonic() + _SPECTRUM_EVERY_S
-            self._recorder.note(
-                spectrum_message(replace(scan, instrument=self.name), self._last_scan), self.name
-            )
+            self._recorder.note(spectrum_message(scan, self._last_scan), self.name)
 
     def _queue(self, entry: Entry) -> bool:
         inbox = self._recorder.inbox

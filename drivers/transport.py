@@ -1,5 +1,6 @@
 """A byte link over pyserial, whose many ways of failing all come out as ``InstrumentError``."""
 
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -39,6 +40,9 @@ class Link:
             "cannot be opened", "Check the cable and the name, and that no other program has it"
         ):
             self._port.open()
+        # Nagle's algorithm would hold a query back for 40 ms after a command that has no reply.
+        if connection := getattr(self._port, "_socket", None):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def write(self, data: bytes) -> None:
         with self._guarded("cannot be written to", "Check the cable, and that it carries RTS and CTS"):

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...drivers.hosting import on_tcp
-from ...drivers.simulation import Quadrupole, State
+from ...drivers.scope.emulator import ScopeEmulator
+from ...drivers.simulation import DriftTube, GcDriftTube, Quadrupole, State
+from ...drivers.simulation.mea_writer import delivering
 from ...drivers.srs.emulator import RgaEmulator
 from ...spectra.scan import Axis, Scan
 
 SCAN_S = 0.25
+_SWEEPS = 16
 
 Measure = Callable[[State], Scan]
 Keys = Mapping[str, object]
@@ -36,4 +39,26 @@ def _serve_rga(next_scan: Callable[[], Scan], _folder: Path) -> Iterator[Keys]:
         yield {"driver": "srs-rga", "port": host.url, "last_mass": 100, "filament": True}
 
 
-RIGS = {"ms": Rig("an SRS quadrupole", _quadrupole, _serve_rga, 1.0)}
+@contextmanager
+def _serve_scope(next_scan: Callable[[], Scan], _folder: Path) -> Iterator[Keys]:
+    with on_tcp(ScopeEmulator(next_scan, sweeps=_SWEEPS, sweep_s=SCAN_S / _SWEEPS)) as host:
+        yield {"driver": "scpi-scope", "port": host.url, "sweeps": _SWEEPS}
+
+
+@contextmanager
+def _serve_files(next_scan: Callable[[], Scan], folder: Path) -> Iterator[Keys]:
+    (folder / "incoming").mkdir()
+    with delivering(next_scan, folder / "incoming", SCAN_S):
+        yield {"driver": "folder", "path": "incoming", "settle_s": SCAN_S / 2}
+
+
+def _drifting_tube(seed: int) -> Measure:
+    tube = DriftTube(seed)
+    return lambda state: tube.scan(state, stretch=1 + 0.03 * state.hour / 24)
+
+
+RIGS = {
+    "ms": Rig("an SRS quadrupole", _quadrupole, _serve_rga, 1.0),
+    "ims": Rig("a drift tube on an oscilloscope", _drifting_tube, _serve_scope, 1.0),
+    "gcims": Rig("a GC-IMS", lambda seed: GcDriftTube(seed).scan, _serve_files, 2.0),
+}

@@ -25,6 +25,11 @@ def read_samples(
 def read_scans(path: Path) -> Iterator[Scan]:
     """Give the scans of any readable file one by one; for a manifest, those of each file in turn."""
     path = Path(path)
-    if find_format(path) is TABLE and is_manifest(sheet := Sheet(path)):
-        return (scan for sample in read_manifest(sheet) for scan in sample.scans)
+    if lists_files(path):
+        return (scan for sample in read_manifest(Sheet(path)) for scan in sample.scans)
     return read_file(path)
+
+
+def lists_files(path: Path) -> bool:
+    """Tell whether a file is a manifest."""
+    return find_format(path) is TABLE and is_manifest(Sheet(path))

@@ -15,6 +15,8 @@ from .sheet import ROLES, Row, Sheet
 
 _MASS_HEADER = re.compile(r"m[/_. ]?z|mass(es)?|amu|channels?", re.IGNORECASE)
 _SUMMARIES = frozenset({"total", "grand total", "sum", "mean", "average"})
+_DRIFT_HEADER = re.compile(r"(-?\d+[.,]?\d*) ?ms", re.IGNORECASE)
+_TECHNIQUES: dict[str, Technique] = {"mz": "ms", "drift": "ims", "channel": "table"}
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 
 
@@ -38,7 +40,7 @@ class Table:
         ]
         self._nameless = [column for column, header in enumerate(headers) if column and not header]
         self._axis = self._make_axis()
-        self._technique: Technique = "ms" if self._axis.name == "mz" else "table"
+        self._technique = _TECHNIQUES[self._axis.name]
         self._channels_come_last = self._columns == list(range(self._columns[0], len(headers)))
 
     def samples(self) -> list[Sample]:
@@ -110,6 +112,11 @@ class Table:
         if _MASS_HEADER.fullmatch(sheet.headers[0]):
             problem = "the samples seem to be in columns. Transpose the table, so that each sample is a row."
             raise sheet.error(sheet.header, problem, 0)
+        drift = [
+            found[1] for column in self._columns if (found := _DRIFT_HEADER.fullmatch(sheet.headers[column]))
+        ]
+        if len(drift) == len(self._columns):
+            return Axis("drift", "ms", np.array([float(text.replace(",", ".")) for text in drift]))
         columns: dict[str, int] = {}
         for column in self._columns:
             name = channel_name(_DECIMAL_COMMA.sub(".", sheet.headers[column]))

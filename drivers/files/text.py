@@ -32,7 +32,7 @@ def read_lines(path: Path) -> Iterator[str]:
     encoding = _encoding(first_bytes(path))
     errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
     size = 0
-    with _opened(path) as binary, io.TextIOWrapper(binary, encoding, errors) as text:
+    with opened(path) as binary, io.TextIOWrapper(binary, encoding, errors) as text:
         while line := text.readline(_LONGEST_LINE):
             size += len(line)
             if most is not None and size > most:
@@ -46,8 +46,14 @@ def read_lines(path: Path) -> Iterator[str]:
 
 def first_bytes(path: Path) -> bytes:
     """Give the start of a file, unpacked, to tell its format by."""
-    with _opened(path) as binary:
+    with opened(path) as binary:
         return binary.read(512)
+
+
+def first_text(path: Path) -> str:
+    """Give the start of a file as text, however badly it decodes, to tell its format by."""
+    start = first_bytes(path)
+    return start.decode(_encoding(start), "replace")
 
 
 def sniff_delimiter(lines: Sequence[str]) -> str:
@@ -69,7 +75,8 @@ def _is_packed(path: Path) -> bool:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
+def opened(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
+    """Open a file for its bytes, unpacked, with any failure explained."""
     packed = _is_packed(path)
     with _explained(path), gzip.open(path) if packed else Path(path).open("rb") as binary:
         yield binary

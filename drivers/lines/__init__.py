@@ -1,0 +1,1 @@
+"""Home-built front ends that print one spectrum a line."""

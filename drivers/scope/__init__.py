@@ -1,0 +1,1 @@
+"""A drift tube digitised by a Rigol oscilloscope."""

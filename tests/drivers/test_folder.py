@@ -1,0 +1,104 @@
+import os
+from threading import Event
+
+import pytest
+from ims_runs import gc_samples
+
+from ionnose.drivers.base import Clock, Context, InstrumentError, Memory
+from ionnose.drivers.folder import Folder, FolderSettings
+from ionnose.drivers.simulation.mea_writer import encode_mea
+
+FIRST, SECOND = (encode_mea(sample.scans[0]) for sample in gc_samples(1)[:2])
+
+
+class Watch(Clock, Event):
+    """A folder driver on a clock that its own waits advance. ``stored`` is what the daemon would have committed."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.path, self.seconds, self.stored = path, 0.0, {}
+        self.restart()
+
+    def restart(self):
+        memory = Memory({key: value for key, value in self.stored.items() if value})
+        self.driver = Folder(FolderSettings(self.path), Context(self, memory, self))
+        self.driver.open()
+
+    def monotonic(self):
+        return self.seconds
+
+    def wait(self, timeout=None):
+        self.seconds += timeout
+
+    def scans(self, for_s=5, most=99):
+        end, scans = self.seconds + for_s, []
+        while self.seconds < end and len(scans) < most:
+            scans += filter(None, [self.driver.read()])
+            self.stored |= self.driver.context.memory.take_changes()
+        return scans
+
+    def files(self, for_s=5):
+        return [scan.conditions["file"] for scan in self.scans(for_s)]
+
+
+@pytest.fixture
+def watch(tmp_path):
+    return Watch(tmp_path)
+
+
+def test_each_file_is_taken_once_oldest_first_and_left_alone(watch, tmp_path):
+    (tmp_path / "day 2").mkdir()
+    for age, name in enumerate(["a.mea", "day 2/b.mea"]):
+        (tmp_path / name).write_bytes(FIRST)
+        os.utime(tmp_path / name, (1e9, 4e9 - age))
+    assert watch.files() == ["day 2/b.mea", "a.mea"]
+    assert ((tmp_path / "a.mea").stat().st_mtime, (tmp_path / "a.mea").read_bytes()) == (4e9, FIRST)
+    (tmp_path / "a.mea").touch()
+    watch.restart()
+    assert watch.files() == []
+    (tmp_path / "a.mea").write_bytes(SECOND)
+    assert watch.files() == ["a.mea"]
+
+
+@pytest.mark.parametrize(
+    "start", [FIRST[:9000], FIRST[:9000].ljust(len(FIRST), b"\0"), b""], ids=["prefix", "padded", "empty"]
+)
+def test_a_stalled_copy_is_waited_for(watch, tmp_path, start):
+    (tmp_path / "a.mea").write_bytes(start)
+    assert watch.scans(for_s=15) == []
+    (tmp_path / "a.mea").write_bytes(FIRST)
+    assert [scan.fault for scan in watch.scans(for_s=60)] == [None]
+
+
+def test_an_unreadable_file_is_reported_once_and_taken_when_mended(watch, tmp_path):
+    (tmp_path / "a.mea").write_bytes(FIRST[:9000])
+    (tmp_path / "b.mea").write_bytes(SECOND)
+    good, bad = watch.scans(for_s=100)
+    assert (good.fault, bad.conditions["file"], "cut short" in bad.fault) == (None, "a.mea", True)
+    watch.restart()
+    assert watch.scans(for_s=100) == []
+    (tmp_path / "a.mea").write_bytes(FIRST)
+    assert watch.files() == ["a.mea"]
+
+
+def test_strays_are_ignored(watch, tmp_path):
+    for name in ("notes.txt", "Thumbs.db", "._a.mea", "~$a.csv", "a.mea.part"):
+        (tmp_path / name).write_bytes(FIRST)
+    (tmp_path / "manifest.csv").write_text("file,label\nnotes.txt,x\n")
+    assert watch.scans(for_s=60) == []
+
+
+def test_a_file_of_many_scans_goes_on_after_a_restart_and_as_it_grows(watch, tmp_path):
+    (tmp_path / "t.csv").write_text("sample,44\na,1\nb,2\nc,3\n")
+    taken = watch.scans(most=2)
+    watch.restart()
+    taken += watch.scans()
+    with (tmp_path / "t.csv").open("a") as file:
+        file.write("d,4\n")
+    assert [scan.values[0] for scan in taken + watch.scans()] == [1, 2, 3, 4]
+
+
+def test_a_share_that_goes_away_is_an_instrument_error(watch, tmp_path):
+    tmp_path.rmdir()
+    with pytest.raises(InstrumentError, match="share is up"):
+        watch.scans()
