@@ -1,5 +1,7 @@
 """What the benchmarks share: the real data, timing, and the form of a result."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,6 +42,17 @@ def best_seconds(work: Callable[[], object], repeats: int = 5, calls: int = 1) -
             work()
         rounds.append((time.perf_counter() - start) / calls)
     return min(rounds)
+
+
+def peak_megabytes(*arguments: object) -> float:
+    """Run the ionnose command, and give the most memory that it held. Linux only."""
+    # The kernel's own count, unlike getrusage, starts afresh in the new program.
+    report = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
+    code = f"{report}; from ionnose.cli.main import main; main()"
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True, check=True
+    )
+    return int(done.stdout.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def speed_up(what: str, ours_s: float, peer: str, peer_s: float, at_least: float) -> Figure:

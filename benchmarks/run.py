@@ -11,6 +11,7 @@ def main(names: list[str]) -> int:
     known = sorted({path.stem for path in Path(__file__).parent.glob("[!_]*.py")} - {"harness", "run"})
     if unknown := set(names) - set(known):
         sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from: {', '.join(known)}.")
+    sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
     missed = 0
     for name in names or known:
         module = importlib.import_module(name)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -10,7 +11,14 @@ from .output import describe_result, remark
 from .serve import stop_requests
 
 
+class Kind(StrEnum):
+    MS = "ms"
+    IMS = "ims"
+    GCIMS = "gcims"
+
+
 def demo(
+    instrument: Annotated[Kind, typer.Option(help="What measures the gas.")] = Kind.MS,
     duration: Annotated[
         float | None,
         typer.Option(metavar="SECONDS", min=0, help="From the first label. By default, one batch."),
@@ -20,7 +28,7 @@ def demo(
     from ..daemon.demo.rigs import RIGS
     from ..daemon.demo.run import SCANS_A_BATCH, TRAINING_BATCHES, LiveBatch, train_on_batches
 
-    rig = RIGS["ms"]
+    rig = RIGS[instrument]
     remark(
         f"All data here are simulated. Training on {TRAINING_BATCHES} batches, as {rig.description} sees them..."
     )

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from ..spectra.errors import InputError
+from ..spectra.errors import InputError, InvalidScanError
 from .options import GroupColumn, Json, LabelColumn
-from .output import describe_result, print_json, print_table
+from .output import describe_result, print_json, print_table, remark
 
 File = Annotated[Path, typer.Argument(help="An instrument file or a table.", show_default=False)]
+Plot = Annotated[Path | None, typer.Option(metavar="IMAGE", help="Also draw it, as .png, .svg or .pdf.")]
 
 
 def predict(
@@ -44,12 +45,16 @@ def predict(
         print_table(("sample", "answer"), ((result["sample"], describe_result(result)) for result in results))
 
 
-def inspect(file: File, json: Json = False) -> None:
+def inspect(file: File, plot: Plot = None, json: Json = False) -> None:
     """Say what a file holds."""
     from ..drivers.files import read_scans
     from ..spectra.contents import describe
 
     contents = describe(read_scans(file))
+    if plot:
+        from .plots import plot_file
+
+        plot_file(file, plot)
     if json:
         print_json(contents)
         return
@@ -59,3 +64,35 @@ def inspect(file: File, json: Json = False) -> None:
     print(f"sum of intensities: {contents.intensity_sum:.10g} {contents.unit}".rstrip())
     for name, value in contents.conditions.items():
         print(f"{name}: {value}")
+
+
+def peaks(
+    file: File,
+    recipe: Annotated[Path | None, typer.Option(metavar="TOML", help="A recipe, for its chain.")] = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """List a file's peaks, the strongest first."""
+    from ..daemon.toml_file import load_recipe
+    from ..drivers.files.formats import FileScans
+    from ..spectra.peak_table import find_peaks
+
+    try:
+        table = find_peaks(FileScans(file), load_recipe(recipe).chain if recipe else None)
+    except InvalidScanError as error:
+        raise InputError(f"{file}: {error}.") from error
+    if plot:
+        from .plots import plot_peaks
+
+        plot_peaks(table, file.name, plot)
+    for line in table.remarks:
+        remark(f"{file}: {line}")
+    if json:
+        for row in table.rows:
+            print_json(row)
+    elif table.rows:
+        print_table(list(table.rows[0]), ([_shown(cell) for cell in row.values()] for row in table.rows))
+
+
+def _shown(cell: object) -> object:
+    return f"{cell:.7g}" if isinstance(cell, float) else cell

@@ -32,6 +32,7 @@ for command in (
     train.train,
     files.predict,
     files.inspect,
+    files.peaks,
 ):
     app.command()(command)
 app.add_typer(history.app, name="model")

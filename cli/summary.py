@@ -15,6 +15,7 @@ def bundle_json(bundle: Bundle) -> dict[str, Any]:
     return {
         "model": bundle.id,
         "features": bundle.model.features,
+        "notes": bundle.model.notes(),
         **scores,
         **msgspec.structs.asdict(training),
         "recipe": bundle.recipe,
@@ -34,7 +35,9 @@ def print_bundle(bundle: Bundle) -> None:
         print_table(("step", "channels left"), training.funnel.items())
         print()
         ranked = sorted(training.frequency.items(), key=lambda item: -item[1])
-        print_table(("channel", "chosen in"), ((name, f"{share:.0%} of searches") for name, share in ranked))
+        notes = bundle.model.notes()
+        rows = ((name, f"{share:.0%} of searches", notes.get(name)) for name, share in ranked)
+        print_table(("channel", "chosen in", ""), rows)
     print()
     if training.validation:
         _print_validation(training.validation)

@@ -33,9 +33,10 @@ def test_wax_through_the_serial_line_is_labelled_as_predict_labels_it(data, tmp_
     assert np.mean([m["label"] == s.label for m, s in zip(live, held_out, strict=True)]) > 0.7
 
 
-def test_the_demo_labels_its_batch_and_says_that_it_is_simulated():
-    done = ionnose("demo", "--duration", 1)
+@pytest.mark.parametrize("instrument", ["ms", "ims", "gcims"])
+def test_the_demo_labels_its_batch_and_says_that_it_is_simulated(instrument):
+    done = ionnose("demo", "--instrument", instrument, "--duration", 1.5)
     lines = done.stdout.splitlines()
     assert "simulated" in done.stderr
     assert len(lines) >= 2
-    assert all(line.startswith("simulated hour") and "label sterile" in line for line in lines)
+    assert all(line.startswith("simulated hour") and "sterile (" in line for line in lines)
