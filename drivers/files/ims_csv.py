@@ -25,12 +25,12 @@ def read_scans(path: Path) -> Iterator[Scan]:
     for line, text in enumerate(read_lines(path), 1):
         text = text.replace('"', "")
         if text.startswith("#"):
-            delimiter = text[1] if text[1:2] in (",", ";", "\t") else delimiter
-            _, key, value, *_ = [*text.split(delimiter), "", ""]
+            _, key, value, *_ = [*text.split(text[1:2] or ","), "", ""]
             header[re.sub(r"[^a-z0-9]", "", key.lower())] = value.strip()
-        elif not text.strip(delimiter + " \n"):
+        elif not text.strip(",;\t \n"):
             continue
         elif retention_s is None:
+            delimiter = next((mark for mark in "\t;" if mark in text), ",")
             _, mark, times = [*text.split(delimiter, 2), "", ""][:3]
             if mark.strip().lower() != "tr":
                 raise InputError(
