@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from threading import Event
 
 import serial
 
@@ -62,12 +63,16 @@ class Link:
                 raise NoAnswerError(f"{self.name} sent {len(data)} of {count} bytes in {within_s:g} s")
         return bytes(data)
 
-    def read_until(self, end: bytes, within_s: float, longest: int = 4096) -> bytes:
+    def read_until(
+        self, end: bytes, within_s: float, longest: int = 4096, stop: Event | None = None
+    ) -> bytes:
         """Give a line with its terminator, and take nothing that follows it."""
         line, deadline = bytearray(), self._clock.monotonic() + within_s
         while not line.endswith(end):
             if len(line) >= longest or self._clock.monotonic() > deadline:
                 raise NoAnswerError(f"{self.name} sent no whole reply in {within_s:g} s")
+            if stop and stop.is_set():
+                raise InstrumentError("the daemon is stopping")
             line += self.poll(1)
         return bytes(line)
 

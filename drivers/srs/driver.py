@@ -28,7 +28,7 @@ class SrsRga(Driver[SrsSettings]):
     def __init__(self, settings: SrsSettings, context: Context | None = None) -> None:
         super().__init__(settings, context)
         self._axis = settings.axis()
-        self._guard = FilamentGuard(settings.filament, self.context.memory)
+        self._guard = FilamentGuard(settings.filament, self.context)
         self._link: Link | None = None
         self._head: Head | None = None
         self._steps: Iterator[Scan | None] = iter(())
@@ -41,16 +41,16 @@ class SrsRga(Driver[SrsSettings]):
     def probe(self) -> str:
         with closing(self._connect()) as link:
             head = Head(link)
-            identity = self._identify(head)
+            identity = self._checked(head, head.synchronise())
             filament = "on" if head.ask("FL") > _DARK_MA else "off"
         return f"RGA{identity.top_mass}, serial {identity.serial}, firmware {identity.firmware}, filament {filament}"
 
     def open(self) -> None:
         self._link = self._connect()
-        head = Head(self._link)
-        identity = self._identify(head)
+        head = Head(self._link, self.context.stop)
+        identity = head.synchronise()
         self._head = head
-        self._configure(head, identity)
+        self._configure(head, self._checked(head, identity))
         self._light(head)
         self._steps = self._run(head)
 
@@ -66,7 +66,7 @@ class SrsRga(Driver[SrsSettings]):
         try:
             # A filament that somebody else lit could not be lit again after a mere reconnection.
             if head and (self.settings.filament or self.context.stop.is_set()):
-                self._make_safe(head)
+                self._make_safe(Head(head.link))
         except InstrumentError as error:
             raise InstrumentError(f"the filament may still be on: {error}") from error
         finally:
@@ -83,8 +83,7 @@ class SrsRga(Driver[SrsSettings]):
             flow_control=line.flow_control,
         )
 
-    def _identify(self, head: Head) -> protocol.Identity:
-        identity = head.synchronise()
+    def _checked(self, head: Head, identity: protocol.Identity) -> protocol.Identity:
         if (top := identity.top_mass) is None:
             raise InstrumentError(
                 "the head is not initialised, and does not know its mass range. Contact SRS"
@@ -121,7 +120,9 @@ class SrsRga(Driver[SrsSettings]):
     def _light(self, head: Head) -> None:
         on_record = head.errors().get(protocol.FILAMENT_BIT)
         self._lit = head.ask("FL") > _DARK_MA
-        if self._guard.may_light(None if self._lit else on_record):
+        # One that already burns is only set to the configured emission.
+        may_set = self.settings.filament if self._lit else self._guard.may_light(on_record)
+        if may_set:
             head.act("FL", float(self.settings.emission_ma))
             self._lit = head.ask("FL") > _DARK_MA
             if not self._lit:
@@ -130,7 +131,7 @@ class SrsRga(Driver[SrsSettings]):
             self._on_emission(head)
 
     def _on_emission(self, head: Head) -> None:
-        self._guard.lit()
+        self._guard.burning(scanned=False)
         volts = self.settings.multiplier_volts
         if self._has_multiplier:
             head.act("HV", volts)
@@ -180,6 +181,7 @@ class SrsRga(Driver[SrsSettings]):
             self._lit = False
             self._guard.tripped(errors.get(protocol.FILAMENT_BIT, "it went out"))
             return replace(scan, fault=self._guard.why_dark())
+        self._guard.burning(scanned=True)
         return replace(scan, fault=f"the head reports {'; '.join(errors.values())}") if errors else scan
 
     def _make_safe(self, head: Head) -> None:
@@ -192,3 +194,4 @@ class SrsRga(Driver[SrsSettings]):
         head.send("MR", 0)
         if (emission_ma := head.ask("FL")) > _DARK_MA:
             raise InstrumentError(f"the head still reports {emission_ma:g} mA")
+        self._guard.put_out()

@@ -1,5 +1,7 @@
 """A conversation with a head, one request at a time."""
 
+from threading import Event
+
 from ..base import InstrumentError
 from ..transport import Link, NoAnswerError
 from . import protocol
@@ -12,8 +14,11 @@ _RESYNC_TRIES = 3
 
 
 class Head:
-    def __init__(self, link: Link) -> None:
+    """Setting ``stop`` ends any wait for a reply, so that there is time left to put the filament out."""
+
+    def __init__(self, link: Link, stop: Event | None = None) -> None:
         self.link = link
+        self._stop = stop
 
     def synchronise(self) -> protocol.Identity:
         """End whatever the head is sending, and find the start of a reply again."""
@@ -66,7 +71,7 @@ class Head:
         return number
 
     def _line(self, within_s: float) -> bytes:
-        line = self.link.read_until(b"\n", within_s)
+        line = self.link.read_until(b"\n", within_s, stop=self._stop)
         # A CR usually follows, and left unread it would shift every word of the next scan. A USB adapter
         # may hold it back for some milliseconds.
         for _ in range(3):

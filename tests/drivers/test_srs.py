@@ -156,6 +156,39 @@ def test_after_unplugging_and_a_power_cycle_it_opens_again(head, serve):
             assert next_scan(driver).fault is None
 
 
+def test_a_filament_that_went_out_in_a_long_power_cut_is_not_relit(head, host):
+    memory = Memory({"filament burning at": "2026-01-01T00:00:00+00:00"})
+    with opened(rga(host, memory)) as driver:
+        assert "long loss of contact" in next_scan(driver).fault
+    assert lightings(head) == 0
+
+
+def test_a_lasting_fault_does_not_cycle_the_filament_for_ever(head, host):
+    driver = rga(host)
+    for _ in range(4):
+        with opened(driver):
+            pass
+    assert (lightings(head), "without a scan" in driver.context.memory.get(LATCH)) == (3, True)
+
+
+def test_a_lost_reply_does_not_delay_putting_the_filament_out(head):
+    class Mute:
+        def exchange(self, received, now_s):
+            reply = head.exchange(received, now_s)
+            if received == b"FL1.00\r":
+                driver.context.stop.set()
+                return b""
+            return reply
+
+    with (
+        on_pty(Mute()) as host,
+        pytest.raises(InstrumentError, match="stopping"),
+        opened(driver := rga(host)),
+    ):
+        pass
+    assert (lightings(head), head.settings["FL"]) == (1, 0)
+
+
 def test_settings_that_the_head_cannot_take_are_named(head, host):
     with pytest.raises(InputError, match=r"^last_mass is 250, but this head \(RGA200\) ends at 200"):
         rga(host, last_mass=250).probe()
