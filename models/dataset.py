@@ -93,7 +93,9 @@ class Dataset:
         if len(self.classes) < 2:
             found = f"every sample is labelled {self.classes[0]!r}" if self.classes else "no sample is usable"
             raise InputError(f"{found}. Training needs samples of two or more classes.")
-        if lone := [repr(name) for name, count in self.samples_by_class.items() if count == 1]:
+        # The scans of one file can be learned from, though not validated.
+        single = [sample for sample in self.samples if self.samples_by_class[str(sample.label)] == 1]
+        if lone := [repr(sample.label) for sample in single if sum(1 for _ in sample.scans) == 1]:
             raise InputError(
                 f"class {', '.join(lone[:5])}{' and others' * (len(lone) > 5)} has only one sample. "
                 "Measure another, remove it, or check the label's spelling."

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..spectra.chain import Chain
+from ..spectra.chain import Chain, own_scans
 from ..spectra.channels import list_channels
 from ..spectra.errors import InputError, InvalidScanError
 from ..spectra.scan import Axis, Floats, Indices, Sample, Scan
@@ -67,15 +67,21 @@ class Model(Stored, frozen=True):
         lacking = [name for position in self._needed if (name := self.chain.channels[position]) in absent]
         return self._needs(lacking) if lacking else None
 
-    def follow(self) -> Labeller:
-        """Start on a stream of scans. The function given answers for each in turn, and remembers earlier ones."""
+    def follow(self, on_reading: Callable[[Floats], None] | None = None) -> Labeller:
+        """Start on a stream of scans. The function given answers for each in turn, and remembers earlier ones.
+
+        ``on_reading`` gets each scan's values for all of the chain's channels.
+        """
         read = self.chain.follow()
 
         def label(scan: Scan) -> Answer:
             try:
-                return self.answer(*read(scan))
+                reading = read(scan)
             except InvalidScanError as error:
                 return Answer("invalid", str(error))
+            if on_reading:
+                on_reading(reading.values)
+            return self.answer(*reading)
 
         return label
 
@@ -85,7 +91,7 @@ class Model(Stored, frozen=True):
         Scans of a kind that the model can never label give ``invalid``, or with ``strict`` an ``InputError``.
         """
         label, answers = self.follow(), []
-        for scan in sample.scans:
+        for scan in own_scans(sample, self.chain.recipe):
             answers.append(label(scan))
             if strict and answers[-1].status == "invalid" and not scan.fault:
                 self._check_kind(scan)

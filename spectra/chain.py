@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, compress
 from typing import Protocol, Self
 
 import numpy as np
@@ -14,6 +15,8 @@ from .recipe import ChainRecipe
 from .scan import Floats, Indices, Sample, Scan
 from .stored import Stored, require
 from .techniques import FRONT_ENDS, AnyFrontEnd, technique_mismatch
+
+_MOST_SCANS_A_FILE = 100
 
 
 class Kept(Protocol):
@@ -56,7 +59,7 @@ class Chain(Stored, frozen=True):
         kept = Rows(rows.values[~is_blank], rows.sample[~is_blank])
         if not len(kept.values):
             raise InputError("none of the samples has a valid scan to learn from.")
-        levels = Levels.learn(kept.values, rows.values[is_blank], front_end.channels, recipe)
+        levels = Levels.learn(kept.values, rows.values[is_blank], front_end, recipe)
         return cls(recipe, front_end, levels), kept
 
     def read(self, prepared: Sequence[Sample]) -> Rows:
@@ -76,6 +79,22 @@ def is_background(sample: Sample, recipe: ChainRecipe) -> bool:
     return recipe.background is not None and sample.label == recipe.background
 
 
+def own_scans(sample: Sample, recipe: ChainRecipe, most: int | None = None) -> Iterator[Scan]:
+    """Give a sample's scans without the background around it, and of a long window only some stretches."""
+    scans = iter(sample.scans)
+    if (first := next(scans, None)) is None:
+        return
+    kind = FRONT_ENDS[first.technique]
+    wanted = None if sample.lead_in else kind.sample_window(sample.scans, recipe)
+    if wanted is None:
+        yield from chain([first], scans)
+        return
+    if most:
+        stretch = max(most // 10, recipe.average)
+        wanted &= (np.cumsum(wanted) - 1) // stretch % max(1, wanted.sum() // max(most, stretch)) == 0
+    yield from compress(chain([first], scans), wanted)
+
+
 def prepare(
     samples: Iterable[Sample],
     recipe: ChainRecipe,
@@ -91,7 +110,7 @@ def prepare(
     def valid_scans(sample: Sample, faults: dict[int, str]) -> Iterator[Scan]:
         nonlocal kind
         prepare_scan = None
-        for position, scan in enumerate(sample.scans):
+        for position, scan in enumerate(own_scans(sample, recipe, _MOST_SCANS_A_FILE)):
             kind = kind or FRONT_ENDS[scan.technique]
             prepare_scan = prepare_scan or _guarded(kind, recipe)
             try:
@@ -138,16 +157,19 @@ def _complete(scan: Scan) -> Scan:
 def _averaged(read: Reader, count: int) -> Reader:
     if count == 1:
         return read
-    recent: deque[Floats] = deque(maxlen=count)
+    recent: deque[tuple[Floats, float]] = deque()
 
     def averaged(scan: Scan) -> Reading:
         reading = read(scan)
+        # A scan that was stored as an average counts for the spectra in it.
+        recent.append((reading.values, float(scan.conditions.get("averaged", 1))))
+        while sum(spectra for _, spectra in recent) - recent[0][1] >= count:
+            recent.popleft()
         # A gap must spoil this scan alone, not the next ``count`` as well.
-        gaps = ~np.isfinite(reading.values)
-        recent.append(np.where(gaps, np.nan, reading.values))
-        stack = np.array(recent)
-        mean = np.nansum(stack, axis=0) / np.maximum(np.isfinite(stack).sum(axis=0), 1)
-        return Reading(np.where(gaps, np.nan, mean), reading.diagnostics)
+        stack = np.array([values for values, _ in recent])
+        weights = np.isfinite(stack) * np.array([[spectra] for _, spectra in recent])
+        mean = (np.where(weights, stack, 0) * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1)
+        return Reading(np.where(weights[-1], mean, np.nan), reading.diagnostics)
 
     return averaged
 

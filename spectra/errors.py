@@ -1,5 +1,8 @@
 """The two kinds of trouble that every layer tells apart from a defect in the program."""
 
+import importlib
+from types import ModuleType
+
 
 class InputError(ValueError):
     """A file, a setting or an argument is wrong. The message names the place, the cause and the cure."""
@@ -7,3 +10,13 @@ class InputError(ValueError):
 
 class InvalidScanError(Exception):
     """A scan cannot be trusted. The message is published as the reason for the status ``invalid``."""
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import what only some labs need, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f'{purpose} needs an extra. Install it with: pip install "ionnose[{extra}]"'
+        ) from error

@@ -1,7 +1,10 @@
 """The part of the chain that differs by technique: from a scan to one number for each named channel."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .recipe import ChainRecipe
 from .scan import Axis, Floats, Sample, Scan
@@ -28,6 +31,14 @@ class FrontEnd(Stored, frozen=True):
     """
 
     channels: tuple[str, ...]
+
+    closed: ClassVar[bool] = True
+    """Whether channels named by m/z are shares of a whole, so that dividing by their total makes sense."""
+
+    @classmethod
+    def sample_window(cls, scans: Iterable[Scan], recipe: ChainRecipe) -> NDArray[np.bool_] | None:
+        """Mark the scans of a file that are of its sample, if it may also hold others."""
+        return None
 
     @classmethod
     def preparer(cls, recipe: ChainRecipe) -> Preparer:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .channels import channel_mz, channel_name, list_channels
 from .errors import InputError
+from .front_end import FrontEnd
 from .recipe import ChainRecipe, Normalisation, Scaling, Transform
 from .scan import Floats
 from .stored import Stored, require
@@ -34,11 +35,12 @@ class Levels(Stored, frozen=True):
         require(self.log_floor > 0, "bad floor of the logarithm")
 
     @classmethod
-    def learn(cls, rows: Floats, blanks: Floats, channels: Sequence[str], recipe: ChainRecipe) -> Self:
+    def learn(cls, rows: Floats, blanks: Floats, front_end: FrontEnd, recipe: ChainRecipe) -> Self:
         """Learn from training rows, and from the rows of blank samples if there are any."""
+        channels = front_end.channels
         intensities = bool(-rows[rows < 0].sum() <= 0.01 * rows[rows > 0].sum())
         spectrum = len(channels) >= _CHANNELS_FOR_A_TOTAL and not np.isnan(channel_mz(channels[0]))
-        normalise: Normalisation = "total" if intensities and spectrum else "none"
+        normalise: Normalisation = "total" if intensities and spectrum and front_end.closed else "none"
         transform: Transform = "sqrt" if intensities else "none"
         normalise = normalise if recipe.normalise == "auto" else recipe.normalise
         transform = transform if recipe.transform == "auto" else recipe.transform

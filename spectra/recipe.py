@@ -18,6 +18,22 @@ class MsRecipe(Settings, frozen=True):
     window_amu: Annotated[float, Meta(gt=0, le=0.5)] = 0.3
 
 
+class TofRecipe(Settings, frozen=True):
+    """How a PTR-TOF spectrum becomes the areas of its peaks."""
+
+    calibrants: tuple[Annotated[float, Meta(gt=1)], ...] = ()
+    hold_s: Annotated[float, Meta(ge=0)] = 60.0
+    dead_time_ns: Annotated[float, Meta(ge=0)] = 0.0
+    shape: Literal["measured", "gaussian"] = "measured"
+    wavelet: bool = False
+    unit: Literal["auto", "counts", "ncps", "ppb"] = "auto"
+    sample_windows: bool = True
+
+    def __post_init__(self) -> None:
+        if len(set(self.calibrants)) == 1:
+            raise ValueError("calibrants needs two or more masses. Leave it out to have them found")
+
+
 class ImsRecipe(Settings, frozen=True):
     """How a stand-alone IMS spectrum is cleaned and aligned. What is left out is found in training."""
 
@@ -43,6 +59,7 @@ class ChainRecipe(Settings, frozen=True):
     """The steps of the chain, in the order in which they run. ``auto`` is settled in training."""
 
     ms: MsRecipe = MsRecipe()
+    tof: TofRecipe = TofRecipe()
     ims: ImsRecipe = ImsRecipe()
     gcims: GcImsRecipe = GcImsRecipe()
     average: Annotated[int, Meta(ge=1, le=1000)] = 1

@@ -13,7 +13,7 @@ from .channels import channel_mz, channel_name
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-Technique = Literal["ms", "ims", "gc-ims", "table"]
+Technique = Literal["ms", "ptr-tof", "ims", "gc-ims", "table"]
 """``ims`` has a drift axis in ms, and ``gc-ims`` a retention axis in s before it. ``table`` is a row of
 channels that are named in words."""
 

@@ -7,12 +7,14 @@ from .gcims.peak_volumes import PeakVolumes
 from .ims.drift_bins import DriftBins
 from .ms.named_channels import NamedChannels
 from .scan import Scan, Technique
+from .tof.peak_areas import PeakAreas
 
-AnyFrontEnd = NamedChannels | DriftBins | PeakVolumes
+AnyFrontEnd = NamedChannels | DriftBins | PeakVolumes | PeakAreas
 
 FRONT_ENDS: Mapping[Technique, type[AnyFrontEnd]] = {
     "ms": NamedChannels,
     "table": NamedChannels,
+    "ptr-tof": PeakAreas,
     "ims": DriftBins,
     "gc-ims": PeakVolumes,
 }

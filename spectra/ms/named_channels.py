@@ -13,9 +13,17 @@ from ..recipe import ChainRecipe
 from ..scan import Axis, Indices, Sample, Scan
 from .unit_mass import to_unit_masses, unit_axis
 
+_COLLAPSED_SHARE = 1e-3
+
 
 class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
-    """Learns which channels all training scans share, and finds them by name in later ones."""
+    """Learns which channels all training scans share, and finds them by name in later ones.
+
+    ``faintest`` is the lowest base peak in training, if all scans stated the same ``unit``.
+    """
+
+    unit: str
+    faintest: float
 
     @classmethod
     def preparer(cls, recipe: ChainRecipe) -> Preparer:
@@ -41,7 +49,10 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
             shared = tuple(name for name in shared if name in present)
         # Sorted, so that the order of a table's columns has no bearing on the model.
         mz = dict(zip(first.channels or (), first.values, strict=True))
-        return cls(tuple(sorted(shared, key=mz.__getitem__ if first.name == "mz" else str)))
+        scans = [scan for sample in prepared for scan in sample.scans]
+        unit = scans[0].unit if all(scan.unit == scans[0].unit for scan in scans) else ""
+        ordered = tuple(sorted(shared, key=mz.__getitem__ if first.name == "mz" else str))
+        return cls(ordered, unit, min(float(scan.values.max()) for scan in scans))
 
     def reader(self, recipe: ChainRecipe) -> Reader:
         def read(scan: Scan) -> Reading:
@@ -49,6 +60,11 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
             values = scan.values.take(positions).astype(np.float64, copy=False)
             if len(absent):
                 values[absent] = np.nan
+            # Normalisation would blow what is left of a collapsed signal up into a confident label.
+            elif self.unit and scan.unit == self.unit and values.max() < _COLLAPSED_SHARE * self.faintest:
+                raise InvalidScanError(
+                    "the signal is under a thousandth of that in training. Is the inlet blocked?"
+                )
             return Reading(values, {})
 
         return read

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import msgspec
 import numpy as np
 import pytest
@@ -93,3 +95,10 @@ def test_the_training_rows_of_wide_noisy_data_are_known():
     rows = [Sample(str(n), [scan(random.normal(10 + n % 2, 0.1, 500), wide)], "ab"[n % 2]) for n in range(60)]
     model = train(rows, Recipe(method="lda", select="none"), validate=False).model
     assert {model.predict(row).status for row in rows} == {"ok"}
+
+
+def test_a_collapsed_signal_is_invalid_where_the_units_can_be_compared():
+    in_amps = [replace(row, scans=[replace(row.scans[0], unit="A")]) for row in specimens.samples()]
+    label = train(in_amps, specimens.QUICK, validate=False).model.follow()
+    assert "under a thousandth" in label(scan(beer() * 1e-4, unit="A")).reason
+    assert label(scan(beer() * 1e-4)).label == "beer"

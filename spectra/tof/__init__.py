@@ -1,0 +1,1 @@
+"""The chain's steps for PTR-TOF spectra (after Cappellin and colleagues)."""

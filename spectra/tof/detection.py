@@ -1,0 +1,110 @@
+"""The peaks of a mean spectrum: at each nominal mass, as many as its counts call for."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+
+from ..errors import import_extra
+from ..recipe import TofRecipe
+from ..scan import Floats
+from ..shapes import FWHM_IN_SIGMAS, crest
+from .centroids import fit_gaussians
+from .mean_spectrum import CELLS_A_PEAK, MeanSpectrum, nominal_mass
+from .peak_shape import OFFSETS, PeakShape
+from .resolution import Resolution
+from .splitting import split
+
+_SHAPE_PEAKS = 15
+_IONS_FOR_A_WIDTH = 100
+_IONS_FOR_A_SHAPE = 2000
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Peaks in the order of mass, the instrument's shape and resolution, and the sum of the fitted peaks."""
+
+    mz: Floats
+    area: Floats
+    shape: PeakShape
+    resolution: Resolution
+    fitted: Floats
+
+
+class _Tallest(NamedTuple):
+    part: slice
+    mz: float
+    width: float
+    height: float
+    ions: float
+
+
+def detect(mean: MeanSpectrum, recipe: TofRecipe) -> Detection:
+    """Find the resolution and the shape on the strongest peaks, and with them split every nominal mass."""
+    recorded = np.flatnonzero(np.isfinite(mean.signal))
+    breaks = np.flatnonzero((np.diff(nominal_mass(mean.mz[recorded])) > 0) | (np.diff(recorded) > 1)) + 1
+    parts = [slice(run[0], run[-1] + 1) for run in np.split(recorded, breaks) if len(run) > 4 * CELLS_A_PEAK]
+    tallest = [peak for part in parts if (peak := _tallest(mean, part)).ions > _IONS_FOR_A_WIDTH]
+    resolution = Resolution(0.0, (CELLS_A_PEAK * mean.step) ** 2)
+    if tallest:
+        mz, widths, ions = np.array([(peak.mz, peak.width, peak.ions) for peak in tallest]).T
+        resolution = Resolution.fit(mz, widths, ions)
+    shape = _shape(mean, tallest, resolution, gaussian=recipe.shape == "gaussian")
+
+    guide = _denoised(mean) if recipe.wavelet else mean.signal
+    found, fitted = [np.empty((0, 2))], np.zeros(len(mean.mz))
+    for part in parts:
+        width = float(resolution.width(mean.mz[part][[(part.stop - part.start) // 2]])[0])
+        peaks, fitted[part] = split(mean, part, guide[part], shape, width)
+        found.append(peaks)
+    mz, area = np.vstack(found).T
+    return Detection(mz[np.argsort(mz)], area[np.argsort(mz)], shape, resolution, fitted)
+
+
+def _tallest(mean: MeanSpectrum, part: slice) -> _Tallest:
+    signal = mean.signal[part]
+    smooth = gaussian_filter1d(signal, 1.0)
+    guess = crest(smooth, int(smooth.argmax()))
+    start = np.clip([guess.width], CELLS_A_PEAK / 2, 3 * CELLS_A_PEAK) / FWHM_IN_SIGMAS
+    fitted = fit_gaussians(signal, np.array([guess.position]), start, rounds=12, widths=True)
+    centre, sigma, area, _ = (float(column[0]) for column in fitted)
+    mz = float(mean.mz[part.start] * np.exp(centre * mean.step))
+    noise = mean.per_ion * abs(area) + 5 * sigma * float(mean.quiet_variance[part].mean())
+    return _Tallest(
+        part,
+        mz,
+        FWHM_IN_SIGMAS * sigma * mean.step * mz,
+        area / (sigma * np.sqrt(2 * np.pi)),
+        max(area, 0) ** 2 / noise,
+    )
+
+
+def _shape(
+    mean: MeanSpectrum, tallest: list[_Tallest], resolution: Resolution, *, gaussian: bool
+) -> PeakShape:
+    usual = [peak for peak in tallest if abs(peak.width / resolution.width(np.array([peak.mz]))[0] - 1) < 0.1]
+    profiles, noise = [], []
+    for peak in sorted(usual, key=lambda peak: -peak.ions)[:_SHAPE_PEAKS]:
+        if peak.ions > _IONS_FOR_A_SHAPE:
+            offsets, signal = (mean.mz[peak.part] - peak.mz) / peak.width, mean.signal[peak.part]
+            # The core needs every point, and the tails need averaging.
+            tails = np.clip(np.abs(offsets) - 2, 0, 1)
+            signal = (1 - tails) * signal + tails * gaussian_filter1d(signal, CELLS_A_PEAK / 4)
+            profiles.append(
+                np.nan_to_num(CubicSpline(offsets, signal / peak.height, extrapolate=False)(OFFSETS))
+            )
+            deviation = np.sqrt(mean.variance(peak.part, signal) / (1 + 6 * tails)) / peak.height
+            noise.append(np.interp(OFFSETS, offsets, deviation))
+    return PeakShape.of(np.array(profiles), np.array(noise), gaussian=gaussian)
+
+
+def _denoised(mean: MeanSpectrum) -> Floats:
+    """Shrink the wavelet coefficients of the spectrum's square root, whose counting noise is even."""
+    pywt = import_extra("pywt", "wavelet", "chain.tof.wavelet")
+    level = mean.quiet_variance / mean.per_ion
+    roots = np.sqrt(np.maximum(np.nan_to_num(mean.signal) + level, 0))
+    coarse, *details = pywt.wavedec(roots, "sym6", level=3)
+    kept = [np.where(np.abs(detail) > 3 * np.sqrt(mean.per_ion) / 2, detail, 0) for detail in details]
+    return np.asarray(pywt.waverec([coarse, *kept], "sym6")[: len(roots)] ** 2 - level)

@@ -1,0 +1,98 @@
+"""The mean of calibrated spectra on a common axis, with its baseline and its noise."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+from typing import Self
+
+import numpy as np
+
+from ..errors import InvalidScanError
+from ..scan import Floats, Indices
+from .counting import signal_per_ion
+from .flight_axis import flight_axis
+from .tracking import Calibrated
+
+CELLS_A_PEAK = 8
+_LIGHTEST_MZ = 10.0
+# Hydrogen makes heavier ions lie further above their nominal mass.
+_MASS_DEFECT = 1.0003
+BASELINE_REACH = 0.12
+
+
+def cell_edges(step: float, cells: Indices) -> Floats:
+    """Give the lower edges of cells of the common axis, which is even in log m/z as peak widths nearly are."""
+    return np.exp(step * cells.astype(np.float64))
+
+
+def nominal_mass(mz: Floats) -> Indices:
+    return np.round(mz / _MASS_DEFECT).astype(np.intp)
+
+
+def half_mass(nominal: Indices) -> Floats:
+    """Give the m/z halfway to the next nominal mass, where no singly charged ion lies."""
+    return (nominal.astype(np.float64) + 0.5) * _MASS_DEFECT
+
+
+@dataclass(frozen=True)
+class MeanSpectrum:
+    """Counts in consecutive cells. ``signal`` is above the baseline, and NaN where not every spectrum was recorded."""
+
+    step: float
+    cells: Indices
+    mz: Floats
+    signal: Floats
+    baseline: Floats
+    quiet_variance: Floats
+    per_ion: float
+
+    @classmethod
+    def of(cls, scans: Iterable[Calibrated]) -> Self:
+        scans = iter(scans)
+        first = next(scans)
+        lowest, highest = first.calibration.law.mz_at(flight_axis(first.axes[0]).span())
+        step = float(first.calibration.resolution.width(np.array([highest]))[0]) / highest / CELLS_A_PEAK
+        step = max(step, 1e-6)
+        cells = np.arange(int(np.log(max(lowest, _LIGHTEST_MZ)) / step), int(np.log(highest) / step) + 1)
+        edges, total, count = cell_edges(step, np.append(cells, cells[-1:] + 1)), np.zeros(len(cells)), 0
+        for scan in chain([first], scans):
+            covered = scan.covers(edges)
+            total += np.where(covered[1:] & covered[:-1], np.diff(scan.counts_up_to(edges)), np.nan)
+            count += 1
+        if np.isfinite(total).sum() < 32 * CELLS_A_PEAK:
+            raise InvalidScanError("the spectra have too few masses in common")
+        mz, mean = np.sqrt(edges[1:] * edges[:-1]), total / count
+        per_ion = signal_per_ion(mz, np.nan_to_num(mean), CELLS_A_PEAK)
+        baseline, magnitude = _between_masses(mz, mean)
+        # Even an empty stretch leaves room for a stray ion.
+        return cls(
+            step,
+            cells,
+            mz,
+            mean - baseline,
+            baseline,
+            per_ion * (magnitude + per_ion / CELLS_A_PEAK),
+            per_ion,
+        )
+
+    def variance(self, part: slice, signal: Floats) -> Floats:
+        return self.quiet_variance[part] + self.per_ion * np.maximum(signal, 0)
+
+
+def _between_masses(mz: Floats, mean: Floats) -> tuple[Floats, Floats]:
+    """Interpolate the level at the half masses, and its magnitude, which is larger if noise takes it below zero."""
+    halves = half_mass(np.arange(int(mz[0]) - 1, int(mz[-1]) + 1))
+    known, levels = [], []
+    for half, first, last in zip(
+        halves, *np.searchsorted(mz, [halves - BASELINE_REACH, halves + BASELINE_REACH]), strict=True
+    ):
+        part = mean[first:last][np.isfinite(mean[first:last])]
+        if len(part):
+            sums = np.add.reduceat(part, np.arange(0, len(part), CELLS_A_PEAK))
+            known.append(half)
+            # Cells widen with mass, so the level that is flat is that for each Th.
+            levels.append(np.array([sums.sum(), np.abs(sums).sum()]) / len(part) / half)
+    if not known:
+        return np.zeros(len(mz)), np.zeros(len(mz))
+    level, magnitude = (np.interp(mz, known, column) * mz for column in np.array(levels).T)
+    return level, magnitude
