@@ -15,10 +15,11 @@ from ..spectra.errors import InputError
 from ..spectra.scan import Scan
 from ..spectra.stored import Settings
 from .base import Context, Driver, InstrumentError
-from .files.formats import FORMATS, read_scans, suffix_of
+from .files.formats import FORMATS, read_from, suffix_of
 from .files.samples import lists_files
 
 _SUFFIXES = frozenset(suffix for known in FORMATS for suffix in known.suffixes)
+_GROWING = frozenset(suffix for known in FORMATS if known.grows for suffix in known.suffixes)
 _HIDDEN = (".", "~")
 # A copy over a network may stall for this many settling times before its file is called unreadable.
 _PATIENCE_IN_SETTLES = 8
@@ -40,6 +41,7 @@ class _Waiting:
     stamp: _Stamp
     due_s: float
     failures: int = 0
+    followed: bool = False
 
 
 class _Taken(msgspec.Struct, array_like=True):
@@ -71,7 +73,7 @@ class Folder(Driver[FolderSettings]):
         if (scan := next(self._scans, None)) is not None:
             return scan
         self.context.stop.wait(min(max(self.settings.settle_s / 4, 0.02), 1.0))
-        self._scans = (scan for path, stamp in self._ready() for scan in self._take(path, stamp))
+        self._scans = (scan for ready in self._ready() for scan in self._take(*ready))
         return None
 
     def close(self) -> None:
@@ -94,8 +96,8 @@ class Folder(Driver[FolderSettings]):
                     found[path] = _stamp(path)
         return {path: stamp for path, stamp in found.items() if stamp}
 
-    def _ready(self) -> list[tuple[Path, _Stamp]]:
-        """List the files with something to take that have stopped changing, the oldest first."""
+    def _ready(self) -> list[tuple[Path, _Stamp, bool]]:
+        """List the files with something to take, the oldest first, and whether each may still be growing."""
         now, earlier, self._waiting = self.context.clock.monotonic(), self._waiting, {}
         for path, stamp in self._list().items():
             if self._recall(path).finished != stamp:
@@ -104,17 +106,25 @@ class Folder(Driver[FolderSettings]):
                 self._waiting[path] = (
                     earlier[path] if unchanged else _Waiting(stamp, now + self.settings.settle_s)
                 )
-        ready = [(path, waiting.stamp) for path, waiting in self._waiting.items() if now >= waiting.due_s]
-        return sorted(ready, key=lambda item: (item[1].modified_ns, item[0]))
+        ready = []
+        in_order = sorted(self._waiting.items(), key=lambda item: (item[1].stamp.modified_ns, item[0]))
+        for position, (path, waiting) in enumerate(in_order):
+            if now >= waiting.due_s:
+                ready.append((path, waiting.stamp, False))
+            # The end of the file before a roll-over must be taken before the start of the next.
+            elif suffix_of(path) in _GROWING and not waiting.followed and _all_done(in_order[:position], now):
+                waiting.followed = True
+                ready.append((path, waiting.stamp, True))
+        return ready
 
-    def _take(self, path: Path, stamp: _Stamp) -> Iterator[Scan]:
+    def _take(self, path: Path, stamp: _Stamp, growing: bool) -> Iterator[Scan]:
         modified = datetime.fromtimestamp(stamp.modified_ns / 1e9, UTC)
         source = {"file": self._name(path)}
         try:
-            for scan in self._new_scans(path, stamp):
+            for scan in self._new_scans(path, stamp, growing):
                 yield replace(scan, time=scan.time or modified, conditions={**scan.conditions, **source})
         except Exception as error:  # noqa: BLE001 - whatever is wrong with one file must not hold up the next
-            if _stamp(path) == stamp and self._is_time_to_report(path, stamp):
+            if not growing and _stamp(path) == stamp and self._is_time_to_report(path, stamp):
                 reason = str(error) if isinstance(error, InputError) else f"{path} cannot be read: {error!r}"
                 reason = reason.encode(errors="backslashreplace").decode()
                 yield replace(Scan.damaged("table", reason, self.context.clock.now()), conditions=source)
@@ -129,19 +139,19 @@ class Folder(Driver[FolderSettings]):
             self._note(path, msgspec.structs.replace(self._recall(path), finished=stamp))
         return waiting.failures == 2
 
-    def _new_scans(self, path: Path, stamp: _Stamp) -> Iterator[Scan]:
+    def _new_scans(self, path: Path, stamp: _Stamp, growing: bool) -> Iterator[Scan]:
         """Go on from what is stored, unless the name now belongs to another measurement."""
         taken = self._recall(path)
-        for position, scan in enumerate(() if lists_files(path) else read_scans(path)):
-            if not position and (first := _fingerprint(scan)) != taken.first:
-                taken = _Taken(first=first)
-            if position >= taken.scans:
-                if _stamp(path) != stamp:
-                    return
-                taken = _Taken(position + 1, taken.first)
-                self._note(path, taken)
-                yield scan
-        self._note(path, _Taken(taken.scans, taken.first, stamp))
+        if taken.scans and _fingerprint(next(read_from(path, 0, growing=False))) != taken.first:
+            taken = _Taken()
+        for scan in () if lists_files(path) else read_from(path, taken.scans, growing):
+            if not growing and _stamp(path) != stamp:
+                return
+            taken = _Taken(taken.scans + 1, taken.first or _fingerprint(scan))
+            self._note(path, taken)
+            yield scan
+        if not growing:
+            self._note(path, _Taken(taken.scans, taken.first, stamp))
 
     def _name(self, path: Path) -> str:
         # A name that is not valid Unicode could be neither stored nor published.
@@ -152,6 +162,10 @@ class Folder(Driver[FolderSettings]):
 
     def _note(self, path: Path, taken: _Taken) -> None:
         self.context.memory.set(f"file {self._name(path)}", msgspec.json.encode(taken).decode())
+
+
+def _all_done(older: list[tuple[Path, _Waiting]], now_s: float) -> bool:
+    return all(waiting.failures or now_s >= waiting.due_s for _, waiting in older)
 
 
 def _stamp(path: Path) -> _Stamp | None:

@@ -154,3 +154,22 @@ def on_pty(emulator: Emulator) -> Iterator[Host]:
     """Serve on a pseudo-terminal, which behaves as a serial port does. Not on Windows."""
     with TemporaryDirectory() as folder, _PtyHost(emulator, Path(folder, "tty")) as host:
         yield host
+
+
+@contextmanager
+def stepping(steps: Iterator[None], every_s: float) -> Iterator[None]:
+    """Advance an emulator that writes files, from a thread, at a steady rate."""
+    stop = threading.Event()
+
+    def advance() -> None:
+        for _ in steps:
+            if stop.wait(every_s):
+                return
+
+    thread = threading.Thread(target=advance, name="emulator", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import islice
 from pathlib import Path
 
 from ...spectra.errors import InputError
@@ -14,12 +15,16 @@ from .text import first_bytes, first_text
 
 @dataclass(frozen=True)
 class Format:
-    """``module`` has ``read_scans(path)``. ``suffixes`` are those that a watched folder takes unasked."""
+    """``module`` has ``read_scans(path)``. ``suffixes`` are those that a watched folder takes unasked.
+
+    If it ``grows``, it can be read while it is written: ``read_scans`` also takes ``start`` and ``growing``.
+    """
 
     name: str
     suffixes: tuple[str, ...]
     recognises: Callable[[Path], bool]
     module: str
+    grows: bool = False
 
 
 def suffix_of(path: Path) -> str:
@@ -28,6 +33,11 @@ def suffix_of(path: Path) -> str:
 
 def _is_text(path: Path) -> bool:
     return not first_bytes(path).startswith(_NOT_TEXT)
+
+
+def _is_hdf5(path: Path) -> bool:
+    # TofDaq may put text before the signature, so the suffix counts too.
+    return suffix_of(path) in (".h5", ".hdf5") or first_bytes(path).startswith(b"\x89HDF")
 
 
 def _is_ims_csv(path: Path) -> bool:
@@ -40,6 +50,7 @@ TABLE = Format("table", (".csv", ".tsv"), _is_text, ".table")
 # The first match wins, so the table, which has no signature, stays last.
 FORMATS = (
     Format("G.A.S. .mea", (".mea",), lambda path: suffix_of(path) == ".mea", ".mea"),
+    Format("TofDaq or IoniTOF HDF5", (".h5", ".hdf5"), _is_hdf5, ".hdf5", grows=True),
     Format("MCC-IMS or LAV CSV", (".csv",), _is_ims_csv, ".ims_csv"),
     Format("GC-IMS matrix", (".csv",), lambda path: _is_text(path) and is_matrix(path), ".ims_matrix"),
     TABLE,
@@ -59,6 +70,15 @@ def read_scans(path: Path) -> Iterator[Scan]:
     """Give the scans of any readable file, one by one."""
     path = Path(path)
     scans: Iterator[Scan] = import_module(find_format(path).module, __package__).read_scans(path)
+    return scans
+
+
+def read_from(path: Path, start: int, growing: bool) -> Iterator[Scan]:
+    """Give a file's scans from a position on. ``growing`` holds back what may be half written."""
+    found = find_format(path)
+    if not found.grows:
+        return islice(read_scans(path), start, None)
+    scans: Iterator[Scan] = import_module(found.module, __package__).read_scans(path, start, growing=growing)
     return scans
 
 

@@ -3,5 +3,6 @@
 from .batch import SCENARIOS, Batch, State
 from .drift_tube import DriftTube, GcDriftTube
 from .quadrupole import Quadrupole
+from .tof import PtrTof
 
-__all__ = ["SCENARIOS", "Batch", "DriftTube", "GcDriftTube", "Quadrupole", "State"]
+__all__ = ["SCENARIOS", "Batch", "DriftTube", "GcDriftTube", "PtrTof", "Quadrupole", "State"]

@@ -1,8 +1,6 @@
 """A GC-IMS that delivers ``.mea`` files to a folder: the emulator for the ``folder`` driver."""
 
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -26,25 +24,9 @@ def encode_mea(run: Scan) -> bytes:
     return text.encode("cp1252") + b"\0" + run.values.astype("<i2").tobytes()
 
 
-@contextmanager
-def delivering(source: Callable[[], Scan], folder: Path, every_s: float) -> Iterator[None]:
-    """Deliver a run at intervals, each in two parts, as a slow copy would."""
-    stop = threading.Event()
-
-    def deliver() -> None:
-        for number in count(1):
-            data = encode_mea(source())
-            with (folder / f"run{number:05}.mea").open("wb", buffering=0) as file:
-                file.write(data[: len(data) // 2])
-                stop.wait(every_s / 10)
-                file.write(data[len(data) // 2 :])
-            if stop.wait(every_s * 0.9):
-                return
-
-    thread = threading.Thread(target=deliver, name="emulator", daemon=True)
-    thread.start()
-    try:
+def deliver(source: Callable[[], Scan], folder: Path) -> Iterator[None]:
+    """Deliver a run at each step. Its name appears before its content, as with a copy."""
+    for number in count(1):
+        with (folder / f"run{number:05}.mea").open("wb") as file:
+            file.write(encode_mea(source()))
         yield
-    finally:
-        stop.set()
-        thread.join()

@@ -1,44 +1,13 @@
 import os
-from threading import Event
 
 import pytest
+from driving import Watch
 from ims_runs import gc_samples
 
-from ionnose.drivers.base import Clock, Context, InstrumentError, Memory
-from ionnose.drivers.folder import Folder, FolderSettings
+from ionnose.drivers.base import InstrumentError
 from ionnose.drivers.simulation.mea_writer import encode_mea
 
 FIRST, SECOND = (encode_mea(sample.scans[0]) for sample in gc_samples(1)[:2])
-
-
-class Watch(Clock, Event):
-    """A folder driver on a clock that its own waits advance. ``stored`` is what the daemon would have committed."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.path, self.seconds, self.stored = path, 0.0, {}
-        self.restart()
-
-    def restart(self):
-        memory = Memory({key: value for key, value in self.stored.items() if value})
-        self.driver = Folder(FolderSettings(self.path), Context(self, memory, self))
-        self.driver.open()
-
-    def monotonic(self):
-        return self.seconds
-
-    def wait(self, timeout=None):
-        self.seconds += timeout
-
-    def scans(self, for_s=5, most=99):
-        end, scans = self.seconds + for_s, []
-        while self.seconds < end and len(scans) < most:
-            scans += filter(None, [self.driver.read()])
-            self.stored |= self.driver.context.memory.take_changes()
-        return scans
-
-    def files(self, for_s=5):
-        return [scan.conditions["file"] for scan in self.scans(for_s)]
 
 
 @pytest.fixture

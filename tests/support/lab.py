@@ -1,6 +1,7 @@
 """An installation in a temporary folder, driven as a user would drive it."""
 
 import json
+import socket
 import subprocess
 import sys
 import time
@@ -25,6 +26,11 @@ def ionnose(*arguments, code=0, **options):
 
 def ionnose_json(*arguments):
     return [json.loads(line) for line in ionnose(*arguments, "--json").stdout.splitlines()]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def until(condition):

@@ -1,0 +1,1 @@
+"""Ionicon PTR-TOF instruments, through their MQTT broker."""
