@@ -52,7 +52,12 @@ def peak_megabytes(*arguments: object) -> float:
     done = subprocess.run(
         [sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True, check=True
     )
-    return int(done.stdout.split("VmHWM:")[1].split()[0]) / 1024
+    return status_megabytes(done.stdout, "VmHWM")
+
+
+def status_megabytes(status: str, field: str) -> float:
+    """Read a size out of the text of /proc/PID/status."""
+    return int(status.split(f"{field}:")[1].split()[0]) / 1024
 
 
 def speed_up(what: str, ours_s: float, peer: str, peer_s: float, at_least: float) -> Figure:

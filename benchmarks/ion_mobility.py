@@ -90,6 +90,10 @@ def _full_size(path):
     yield Figure(
         "`ionnose peaks` on 4082 × 3150 (simulated)", f"{megabytes:.0f} MB", "500 MB", megabytes < 500
     )
-    peer = float(subprocess.check_output([sys.executable, "-c", _PEER, path], text=True).split()[-1])
+    peer = float(
+        subprocess.check_output(
+            [sys.executable, "-c", _PEER, path], text=True, stderr=subprocess.DEVNULL
+        ).split()[-1]
+    )
     ours = best_seconds(lambda: find_peaks(read_scans(path)))
     yield speed_up("that file to its peak table", ours, "gc-ims-tools", peer, 100)

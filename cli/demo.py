@@ -15,6 +15,7 @@ class Kind(StrEnum):
     MS = "ms"
     IMS = "ims"
     GCIMS = "gcims"
+    PTR = "ptr"
 
 
 def demo(

@@ -10,6 +10,8 @@ from ..drivers.files import read_scans
 from ..spectra.errors import InputError, InvalidScanError
 from ..spectra.gcims.picking import Run
 from ..spectra.peak_table import PeakTable, find_peaks
+from ..spectra.tof.mean_spectrum import nominal_mass
+from ..spectra.tof.survey import Survey
 
 _NUMBERED_PEAKS = 20
 
@@ -41,7 +43,10 @@ def plot_file(file: Path, image: Path) -> None:
 
 def plot_peaks(table: PeakTable, title: str, image: Path) -> None:
     figure = _figure(f"{title}: {len(table.rows)} peaks")
-    _heat_map(figure, table.source)
+    if isinstance(table.source, Run):
+        _heat_map(figure, table.source)
+    else:
+        _fits(figure, table.source)
     _save(figure, image)
 
 
@@ -64,6 +69,31 @@ def _heat_map(figure: Figure, run: Run) -> None:
     if len(peaks):
         axes.set_xlim(extent[0], min(extent[1], 1.15 * peaks.drift_ms.max()))
     axes.set(xlabel="drift time (ms)", ylabel="retention time (s)")
+
+
+def _fits(figure: Figure, found: Survey) -> None:
+    """Draw the whole mean spectrum, and under it the fits at the strongest nominal masses."""
+    mean, peaks = found.mean, found.peaks
+    grid = figure.add_gridspec(4, 4)
+    whole = figure.add_subplot(grid[0, :])
+    whole.plot(mean.mz, mean.signal + mean.baseline, color="0.3", linewidth=0.4)
+    whole.plot(
+        mean.mz, np.where(np.isfinite(mean.signal), mean.baseline, np.nan), color="#d95f02", linewidth=0.8
+    )
+    whole.set(yscale="log", xlabel="m/z", ylabel="mean signal")
+    whole.set_ylim(bottom=max(float(np.median(mean.baseline)) / 3, mean.per_ion / 3))
+    nominal = nominal_mass(peaks.mz)
+    for panel, mass in enumerate(sorted(list(dict.fromkeys(nominal[np.argsort(-peaks.area)]))[:12])):
+        axes, own = figure.add_subplot(grid[1 + panel // 4, panel % 4]), nominal == mass
+        reach = 3 * peaks.resolution.width(peaks.mz[own]).max()
+        near = (mean.mz > peaks.mz[own].min() - reach) & (mean.mz < peaks.mz[own].max() + reach)
+        axes.plot(mean.mz[near], mean.signal[near], ".", color="0.3", markersize=2.5)
+        axes.plot(mean.mz[near], peaks.fitted[near], color="#1f77b4", linewidth=1)
+        axes.vlines(
+            peaks.mz[own], 0, np.interp(peaks.mz[own], mean.mz, peaks.fitted), color="#d95f02", linewidth=1
+        )
+        axes.set_xticks(peaks.mz[own], [f"{mz:.3f}" for mz in peaks.mz[own]], rotation=90)
+        axes.tick_params(labelsize=7)
 
 
 def _figure(title: str) -> Figure:

@@ -28,7 +28,7 @@ def apply_change(db: Database, config: Config, change: AnyChange) -> Reply:
             case Promote():
                 return _promote(db, config, change)
             case Rollback():
-                return _roll_back(db, change)
+                return _roll_back(db, config, change)
             case Submit():
                 return _submit(db, config, change)
             case Reset():
@@ -43,7 +43,7 @@ def _label(db: Database, change: Label) -> Reply:
     if from_ms > to_ms:
         raise InputError(f"the period {period} ends before it starts. Swap --from and --to.")
     recorded = scans.period(db, change.instrument)
-    count = scans.count(db, change.instrument, from_ms, to_ms)
+    count, _ = scans.count(db, change.instrument, from_ms, to_ms)
     if recorded is None or not count:
         known = (
             f"Its scans run from {' to '.join(map(format_ms, recorded))}." if recorded else "It has none yet."
@@ -77,11 +77,12 @@ def _promote(db: Database, config: Config, change: Promote) -> Reply:
     return {"model": bundle.id}
 
 
-def _roll_back(db: Database, change: Rollback) -> Reply:
+def _roll_back(db: Database, config: Config, change: Rollback) -> Reply:
     lineage = models.lineage(db, change.instrument)
     if [step.action for step in lineage] in ([], ["configured"]):
         raise InputError(f"{change.instrument} has no promotion to undo. See `ionnose model list`.")
     models.record(db, change.instrument, "rolled-back", lineage[-1].model, "by request", change.who)
+    config.instrument(change.instrument).check_fit(models.active(db, change.instrument))
     return {"model": models.active_id(db, change.instrument)}
 
 

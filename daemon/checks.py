@@ -3,12 +3,15 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..drivers.base import InstrumentError
 from ..spectra.errors import InputError
 from .client import Client
 from .config import Config, InstrumentConfig
+from .store import models
+from .store.connection import open_reader
 from .subscriber import NoReplyError
 from .toml_file import load_recipe
 
@@ -28,12 +31,15 @@ def check(config: Config) -> list[Finding]:
     except NoReplyError:
         running = {}
     with ThreadPoolExecutor() as pool:
-        found = pool.map(lambda one: list(_check(one, running.get(one.name))), config.instruments.values())
+        found = pool.map(
+            lambda one: list(_check(one, client.folder.database, running.get(one.name))),
+            config.instruments.values(),
+        )
         return [finding for findings in found for finding in findings]
 
 
-def _check(instrument: InstrumentConfig, health: dict[str, Any] | None) -> Iterator[Finding]:
-    tests: dict[str, Callable[[], str]] = {"model": partial(_model, instrument)}
+def _check(instrument: InstrumentConfig, database: Path, health: dict[str, Any] | None) -> Iterator[Finding]:
+    tests: dict[str, Callable[[], str]] = {"model": partial(_model, instrument, database)}
     if recipe := instrument.recipe:
         tests["recipe"] = lambda: load_recipe(recipe).method
     tests["connection"] = partial(_connection, instrument, health)
@@ -44,9 +50,14 @@ def _check(instrument: InstrumentConfig, health: dict[str, Any] | None) -> Itera
             yield Finding(instrument.name, subject, False, str(error))
 
 
-def _model(instrument: InstrumentConfig) -> str:
+def _model(instrument: InstrumentConfig, database: Path) -> str:
     bundle = instrument.load_model()
-    return f"{bundle.id}, on {len(bundle.model.features)} channels" if bundle else "none in the config"
+    if database.exists():
+        with open_reader(database) as db:
+            if bundle is None or not models.is_newly_configured(db, instrument.name, bundle):
+                bundle = models.active(db, instrument.name)
+                instrument.check_fit(bundle)
+    return f"{bundle.id}, on {len(bundle.model.features)} channels" if bundle else "none yet"
 
 
 def _connection(instrument: InstrumentConfig, health: dict[str, Any] | None) -> str:

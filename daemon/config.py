@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
@@ -53,6 +53,7 @@ class _CommonKeys(Settings, frozen=True):
     driver: str
     model: Path | None = None
     recipe: Path | None = None
+    raw_average: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class InstrumentConfig:
     settings: Settings
     model: Path | None
     recipe: Path | None
+    raw_average: int | None
 
     def make_driver(self, context: Context | None = None) -> Driver[Any]:
         return find_driver(self.driver)(self.settings, context)
@@ -138,4 +140,6 @@ def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
         raise InputError(f"{path}: {place}.driver: {error}") from error
     own = {key: value for key, value in table.items() if key not in common_keys}
     settings = convert(own, driver.settings_type, path, place, also=common_keys)
-    return InstrumentConfig(name, f"{path}: {place}", common.driver, settings, common.model, common.recipe)
+    return InstrumentConfig(
+        name, f"{path}: {place}", common.driver, settings, common.model, common.recipe, common.raw_average
+    )

@@ -1,6 +1,6 @@
 """What other threads hand to the recorder."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,25 +16,27 @@ _OVERHEAD_BYTES = 2048
 
 @dataclass(frozen=True)
 class Result:
-    """A scan and what was said of it."""
+    """What was said of a scan and, if the scan is only kept in an average, its value for every channel."""
 
-    scan: PackedScan
     message: LabelMessage
+    reading: bytes | None
 
 
 @dataclass(frozen=True)
 class Entry:
-    """Things to commit together: any of a result, changes to the driver's memory, and an event's kind and detail."""
+    """Things to commit together: any of raw data, a result, a driver's memory, and an event's kind and detail."""
 
     instrument: str
     time_ms: int
+    scans: Sequence[PackedScan] = ()
     result: Result | None = None
     memory: Mapping[str, str | None] = field(default_factory=dict)
     event: tuple[str, str | None] | None = None
 
     @property
     def size_bytes(self) -> int:
-        return _OVERHEAD_BYTES + (self.result.scan.size_bytes if self.result else 0)
+        reading = self.result.reading if self.result else None
+        return _OVERHEAD_BYTES + sum(scan.size_bytes for scan in self.scans) + len(reading or b"")
 
 
 @dataclass(frozen=True)

@@ -115,16 +115,14 @@ class Recorder:
 
     def _insert(self, entries: Sequence[Entry]) -> list[tuple[str, bytes]]:
         bodies = []
-        scans.add_axes(self._db, (entry.result.scan for entry in entries if entry.result))
+        scans.add_axes(self._db, (scan for entry in entries for scan in entry.scans))
         for entry in entries:
+            ids = [scans.add(self._db, scan) for scan in entry.scans]
             if entry.result:
                 body = msgspec.json.encode(entry.result.message)
+                own_scan = ids[-1] if ids and entry.scans[-1].spectra == 1 else None
                 results.add(
-                    self._db,
-                    entry.result.message,
-                    body,
-                    entry.time_ms,
-                    scans.add(self._db, entry.result.scan),
+                    self._db, entry.result.message, body, entry.time_ms, own_scan, entry.result.reading
                 )
                 bodies.append((entry.instrument, body))
             driver_memory.apply(self._db, entry.instrument, entry.memory)

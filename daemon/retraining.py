@@ -20,7 +20,7 @@ from .promotion import judge
 from .requests import Submit
 from .store import labels, models, scans
 from .store.connection import open_reader
-from .times import format_ms, to_ms
+from .times import to_ms
 from .toml_file import load_recipe
 
 SCANS_AN_INTERVAL = 25
@@ -48,9 +48,17 @@ def retrain(
         incumbent = models.active(db, instrument)
         recipe = configured_recipe or (incumbent.recipe if incumbent else Recipe())
         intervals = labels.intervals(db, instrument)
-        samples = [sample for interval in intervals for sample in _samples(db, instrument, interval, recipe)]
+        # A model that learned from averages of so many spectra must be given such averages live.
+        averaged = max((scans.count(db, instrument, *interval[:2])[1] for interval in intervals), default=1)
+        chain = msgspec.structs.replace(recipe.chain, average=max(recipe.chain.average, averaged))
+        recipe, window = msgspec.structs.replace(recipe, chain=chain), -(-chain.average // averaged)
+        samples = [sample for interval in intervals for sample in _samples(db, instrument, interval, window)]
         if not samples:
             return Retraining("nothing-new", "no scans are labelled yet. Use `ionnose label`")
+        if len({sample.label for sample in samples} - {recipe.chain.background}) < 2:
+            return Retraining(
+                "nothing-new", f"only {samples[0].label!r} is labelled so far. Label a second class"
+            )
         lesson = hashlib.sha256(
             msgspec.json.encode([recipe, [(s.name, s.label) for s in samples]])
         ).hexdigest()
@@ -79,17 +87,15 @@ def retrain(
     return Retraining("promoted" if reply["promoted"] else "kept", reply["reason"], training.bundle)
 
 
-def _samples(db: Database, instrument: str, interval: labels.Interval, recipe: Recipe) -> Iterator[Sample]:
+def _samples(db: Database, instrument: str, interval: labels.Interval, window: int) -> Iterator[Sample]:
     """Pick scans, each with the ones before it that the live chain would have averaged it with."""
     ids = scans.sound_ids(db, instrument, interval.from_ms, interval.to_ms)
     if not ids:
         return
-    lead_in = min(recipe.chain.average, len(ids)) - 1
+    lead_in = min(window, len(ids)) - 1
     for last in np.unique(np.linspace(lead_in, len(ids) - 1, SCANS_AN_INTERVAL).round().astype(int)).tolist():
-        window = scans.StoredScans(db, ids[last - lead_in : last + 1])
-        yield Sample(
-            f"scan {ids[last]}", window, interval.label, group=format_ms(interval.from_ms), lead_in=lead_in
-        )
+        run = scans.StoredScans(db, ids[last - lead_in : last + 1])
+        yield Sample(f"scan {ids[last]}", run, interval.label, group=str(interval.group), lead_in=lead_in)
 
 
 def _within(sample: Sample, periods: list[models.Period]) -> bool:

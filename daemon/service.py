@@ -88,7 +88,13 @@ class Daemon:
             if configured := self._configured[name]:
                 models.adopt_configured(db, name, configured)
             surroundings = Context(memory=Memory(driver_memory.load(db, name)), stop=self._stop)
-            supervisors[name] = Supervisor(instrument, surroundings, models.active(db, name), recorder)
+            bundle = models.active(db, name)
+            try:
+                instrument.check_fit(bundle)
+            except InputError as error:
+                # Refusing to start would also stop the recording from which a fitting model could be trained.
+                log.error("%s Until then its scans are recorded as invalid.", error)
+            supervisors[name] = Supervisor(instrument, surroundings, bundle, recorder)
         control = Control(self._config, folder.ensure_token(), reader, recorder, supervisors)
         self.endpoints = Endpoints(_local_address(publisher), _local_address(router))
         folder.announce(self.endpoints)

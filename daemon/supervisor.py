@@ -16,7 +16,7 @@ from .inbox import LIVE_SHARE_BYTES, PATIENT_SHARE_BYTES
 from .messages import State, StatusMessage
 from .pipeline import Pipeline
 from .recorder import Recorder
-from .times import format_ms, now_ms, to_ms
+from .times import format_ms, now_ms
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class Supervisor:
         self, config: InstrumentConfig, context: Context, bundle: Bundle | None, recorder: Recorder
     ) -> None:
         self.name = config.name
-        self.pipeline = Pipeline(config.name, bundle)
+        self.pipeline = Pipeline(config.name, bundle, config.raw_average)
         self.refusal: InputError | None = None
         """Why the instrument rejects its settings, if it has never accepted them."""
         self._config = config
@@ -44,6 +44,7 @@ class Supervisor:
         self._state: tuple[State, str | None] = ("connecting", None)
         self._reset = threading.Event()
         self._ever_opened = False
+        self._unsafe: str | None = None
         self._retry_s = FIRST_RETRY_S
         self._turned_at = time.monotonic()
         self._spectrum_due = 0.0
@@ -70,8 +71,9 @@ class Supervisor:
         )
 
     def reset(self) -> None:
-        """Clear a latched fault, and reconnect."""
-        self._reset.set()
+        """Clear a latched fault, if there is one, and reconnect."""
+        if self._context.memory.get(LATCH):
+            self._reset.set()
 
     def run(self) -> None:
         while not self._context.stop.is_set():
@@ -90,16 +92,15 @@ class Supervisor:
                 if self._retry_s == FIRST_RETRY_S:
                     log.exception("%s: the driver failed", self.name)
                 self._back_off(f"the driver failed: {error!r}")
-        self._enter("stopped", None)
+        self._enter("stopped", self._unsafe)
 
     def _session(self) -> None:
         if self._reset.is_set():
             self._reset.clear()
             self._context.memory.set(LATCH, None)
-        self.pipeline.forget()
         try:
             self._driver.open()
-            self._ever_opened, self.refusal = True, None
+            self._ever_opened, self.refusal, self._unsafe = True, None, None
             if self._state[0] == "connecting":
                 self._enter("running", self._context.memory.get(LATCH))
             while not self._context.stop.is_set() and not self._reset.is_set():
@@ -111,23 +112,24 @@ class Supervisor:
                 self._enter("running", self._context.memory.get(LATCH))
         finally:
             self._close()
+            if (held := self.pipeline.interrupt()).scans:
+                self._queue(held)
 
     def _close(self) -> None:
         try:
             self._driver.close()
         except InstrumentError as error:
-            if self._state[0] != "retrying" or self._context.stop.is_set():
-                log.warning("%s: %s", self.name, error)
-                self._recorder.note(
-                    Entry(self.name, now_ms(), event=("not-made-safe", str(error))), self.name
-                )
+            self._unsafe = str(error)
+            log.warning("%s: %s", self.name, error)
         finally:
             self._save_memory()
 
     def _hand_over(self, scan: Scan) -> None:
-        time_ms = to_ms(scan.time) if scan.time else now_ms()
-        result = self.pipeline.process(scan, time_ms)
-        entry = Entry(self.name, time_ms, result, self._context.memory.take_changes())
+        entry = self.pipeline.process(scan)
+        if changes := self._context.memory.take_changes():
+            entry = replace(entry, memory=changes)
+        assert entry.result
+        result = entry.result
         self._scans += 1
         self._invalid += result.message.status == "invalid"
         self._last_scan = result.message.time
@@ -136,7 +138,7 @@ class Supervisor:
                 log.error("%s: the store cannot keep up, and scans are being dropped.", self.name)
             self._dropped += 1
             if entry.memory and not self._driver.can_wait:
-                self._recorder.note(replace(entry, result=None), self.name)
+                self._recorder.note(replace(entry, scans=(), result=None), self.name)
         if scan.values.size and time.monotonic() >= self._spectrum_due:
             self._spectrum_due = time.monotonic() + _SPECTRUM_EVERY_S
             self._recorder.note(spectrum_message(scan, self._last_scan), self.name)
@@ -153,6 +155,8 @@ class Supervisor:
             self._recorder.note(Entry(self.name, now_ms(), memory=changes), self.name)
 
     def _back_off(self, reason: str) -> None:
+        if self._context.stop.is_set():
+            return
         self._enter("retrying", reason)
         self._turned_at = time.monotonic()
         self._context.stop.wait(self._retry_s)

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ...drivers.hosting import on_tcp
+from ...drivers.hosting import on_tcp, stepping
 from ...drivers.scope.emulator import ScopeEmulator
-from ...drivers.simulation import DriftTube, GcDriftTube, Quadrupole, State
-from ...drivers.simulation.mea_writer import delivering
+from ...drivers.simulation import DriftTube, GcDriftTube, PtrTof, Quadrupole, State
+from ...drivers.simulation.mea_writer import deliver
+from ...drivers.simulation.tofdaq_writer import acquire
 from ...drivers.srs.emulator import RgaEmulator
 from ...spectra.scan import Axis, Scan
 
@@ -46,9 +48,11 @@ def _serve_scope(next_scan: Callable[[], Scan], _folder: Path) -> Iterator[Keys]
 
 
 @contextmanager
-def _serve_files(next_scan: Callable[[], Scan], folder: Path) -> Iterator[Keys]:
+def _serve_files(
+    write: Callable[[Callable[[], Scan], Path], Iterator[None]], next_scan: Callable[[], Scan], folder: Path
+) -> Iterator[Keys]:
     (folder / "incoming").mkdir()
-    with delivering(next_scan, folder / "incoming", SCAN_S):
+    with stepping(write(next_scan, folder / "incoming"), SCAN_S):
         yield {"driver": "folder", "path": "incoming", "settle_s": SCAN_S / 2}
 
 
@@ -60,5 +64,6 @@ def _drifting_tube(seed: int) -> Measure:
 RIGS = {
     "ms": Rig("an SRS quadrupole", _quadrupole, _serve_rga, 1.0),
     "ims": Rig("a drift tube on an oscilloscope", _drifting_tube, _serve_scope, 1.0),
-    "gcims": Rig("a GC-IMS", lambda seed: GcDriftTube(seed).scan, _serve_files, 2.0),
+    "gcims": Rig("a GC-IMS", lambda seed: GcDriftTube(seed).scan, partial(_serve_files, deliver), 2.0),
+    "ptr": Rig("a PTR-TOF", lambda seed: PtrTof(seed).scan, partial(_serve_files, acquire), 2.0),
 }

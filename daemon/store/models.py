@@ -86,10 +86,14 @@ def active(db: Database, instrument: str) -> Bundle | None:
     return load(db, model_id) if model_id else None
 
 
+def is_newly_configured(db: Database, instrument: str, bundle: Bundle) -> bool:
+    configured = [change.model for change in history(db, instrument) if change.action == "configured"]
+    return configured[-1:] != [bundle.id]
+
+
 def adopt_configured(db: Database, instrument: str, bundle: Bundle) -> None:
     """Activate the config's bundle when it is new there. A restart does not undo later promotions."""
-    configured = [change.model for change in history(db, instrument) if change.action == "configured"]
-    if configured[-1:] != [bundle.id]:
+    if is_newly_configured(db, instrument, bundle):
         with db.atomic():
             add(db, bundle)
             record(db, instrument, "configured", bundle.id, "named in the config", "config")

@@ -9,10 +9,12 @@ from ..messages import LabelMessage
 _PAGE = 2000
 
 
-def add(db: Database, message: LabelMessage, body: bytes, time_ms: int, scan_id: int | None) -> None:
+def add(
+    db: Database, message: LabelMessage, body: bytes, time_ms: int, scan_id: int | None, reading: bytes | None
+) -> None:
     db.conn.execute(
-        "INSERT INTO results (instrument, seq, scan, time_ms, status, label, confidence, model, body)"
-        " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO results (instrument, seq, scan, time_ms, status, label, confidence, model, body, reading)"
+        " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         (
             message.instrument,
             message.seq or None,
@@ -23,6 +25,7 @@ def add(db: Database, message: LabelMessage, body: bytes, time_ms: int, scan_id:
             message.confidence,
             message.model,
             body.decode(),
+            reading,
         ),
     )
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import msgspec
 import numpy as np
@@ -15,6 +16,7 @@ from ...spectra.scan import Axis, Scan
 from ..times import from_ms
 
 _COMPRESS_ABOVE_BYTES = 16_384
+_IN_PERIOD = "instrument = :name AND time_ms BETWEEN :a AND :b AND first_ms >= :a"
 
 
 class _AxisRow(NamedTuple):
@@ -23,35 +25,39 @@ class _AxisRow(NamedTuple):
     positions: bytes
 
 
+_AXIS_ROWS = WeakKeyDictionary[Axis, _AxisRow]()
+
+
 @dataclass(frozen=True)
 class PackedScan:
     """A scan made ready for the writer, by its own instrument's thread."""
 
     row: tuple[object, ...]
     axes: tuple[_AxisRow, ...]
+    spectra: int
     size_bytes: int
 
 
-def pack(scan: Scan, time_ms: int) -> PackedScan:
-    axes = tuple(_axis_row(axis) for axis in scan.axes)
+def pack(scan: Scan, time_ms: int, first_ms: int | None = None, spectra: int = 1) -> PackedScan:
+    """Encode a scan. For a mean of several ``spectra``, ``first_ms`` is the time of the earliest."""
+    axes = tuple(map(_axis_row, scan.axes))
     encoding, data = scan.values.dtype.str, scan.values.tobytes()
     if len(data) > _COMPRESS_ABOVE_BYTES:
-        encoding, data = f"{encoding} zlib", zlib.compress(data, 1)
+        # The like bytes of all values go together, which is what makes numbers compress.
+        planes = np.frombuffer(data, np.uint8).reshape(-1, scan.values.itemsize).T
+        encoding, data = f"{encoding} shuffle-zlib", zlib.compress(planes.tobytes(), 1)
     conditions = msgspec.json.encode(scan.conditions, enc_hook=float).decode()
-    names = " ".join(axis.id for axis in axes)
-    row = (
-        scan.instrument,
-        time_ms,
-        scan.stream,
+    when = (scan.instrument, time_ms, time_ms if first_ms is None else first_ms, spectra, scan.stream)
+    what = (
         scan.technique,
         scan.unit,
-        names,
+        " ".join(axis.id for axis in axes),
         conditions,
         scan.fault,
         encoding,
         data,
     )
-    return PackedScan(row, axes, len(data))
+    return PackedScan(when + what, axes, spectra, len(data))
 
 
 def add_axes(db: Database, scans: Iterable[PackedScan]) -> None:
@@ -63,23 +69,25 @@ def add_axes(db: Database, scans: Iterable[PackedScan]) -> None:
 def add(db: Database, scan: PackedScan) -> int | None:
     """Store a scan whose axes ``add_axes`` stored, and give its id."""
     return db.conn.execute(
-        "INSERT INTO scans (instrument, time_ms, stream, technique, unit, axes, conditions, fault, encoding, data)"
-        " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO scans (instrument, time_ms, first_ms, spectra, stream, technique, unit, axes, conditions,"
+        " fault, encoding, data) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         scan.row,
     ).lastrowid
 
 
 def sound_ids(db: Database, instrument: str, from_ms: int, to_ms: int) -> list[int]:
-    """List the scans without a fault in a period, both ends included, in the order of their arrival."""
-    query = (
-        "SELECT id FROM scans WHERE instrument = ? AND time_ms BETWEEN ? AND ? AND fault IS NULL ORDER BY id"
-    )
-    return [scan_id for (scan_id,) in db.execute(query, (instrument, from_ms, to_ms)).fetchall()]
+    """List the scans without a fault that lie wholly in a period, in the order of their arrival."""
+    query = f"SELECT id FROM scans WHERE {_IN_PERIOD} AND fault IS NULL ORDER BY id"
+    return [
+        scan_id for (scan_id,) in db.execute(query, {"name": instrument, "a": from_ms, "b": to_ms}).fetchall()
+    ]
 
 
-def count(db: Database, instrument: str, from_ms: int, to_ms: int) -> int:
-    query = "SELECT count(*) FROM scans WHERE instrument = ? AND time_ms BETWEEN ? AND ?"
-    return int(db.execute(query, (instrument, from_ms, to_ms)).fetchone()[0])
+def count(db: Database, instrument: str, from_ms: int, to_ms: int) -> tuple[int, int]:
+    """Give how many spectra of a period are kept, and the most that were averaged into one."""
+    query = f"SELECT total(spectra), max(spectra) FROM scans WHERE {_IN_PERIOD}"
+    total, most = db.execute(query, {"name": instrument, "a": from_ms, "b": to_ms}).fetchone()
+    return int(total), most or 1
 
 
 def period(db: Database, instrument: str) -> tuple[int, int] | None:
@@ -103,7 +111,13 @@ class StoredScans:
             (row,) = self._db.query("SELECT * FROM scans WHERE id = ?", (scan_id,))
             axes = tuple(_load_axis(self._db, axis_id) for axis_id in row["axes"].split())
             dtype, _, compression = row["encoding"].partition(" ")
-            data = zlib.decompress(row["data"]) if compression else row["data"]
+            data = row["data"]
+            if compression:
+                data = (
+                    np.frombuffer(zlib.decompress(data), np.uint8)
+                    .reshape(np.dtype(dtype).itemsize, -1)
+                    .T.tobytes()
+                )
             yield Scan(
                 np.frombuffer(data, dtype).reshape([len(axis) for axis in axes]),
                 axes,
@@ -117,14 +131,18 @@ class StoredScans:
             )
 
 
-@lru_cache(maxsize=64)
 def _axis_row(axis: Axis) -> _AxisRow:
-    description = msgspec.json.encode({"name": axis.name, "unit": axis.unit, "channels": axis.channels})
-    positions = axis.values.astype("<f8").tobytes()
-    return _AxisRow(hashlib.sha256(description + positions).hexdigest()[:16], description.decode(), positions)
+    if (row := _AXIS_ROWS.get(axis)) is None:
+        description = msgspec.json.encode({"name": axis.name, "unit": axis.unit, "channels": axis.channels})
+        positions = axis.values.astype("<f8").tobytes()
+        row = _AxisRow(
+            hashlib.sha256(description + positions).hexdigest()[:16], description.decode(), positions
+        )
+        _AXIS_ROWS[axis] = row
+    return row
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=8)
 def _load_axis(db: Database, axis_id: str) -> Axis:
     row = db.table("axes").get(axis_id)
     about = msgspec.json.decode(row["description"])

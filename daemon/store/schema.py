@@ -15,6 +15,8 @@ def m001_first_tables(db: Database) -> None:
             "id": int,
             "instrument": str,
             "time_ms": int,
+            "first_ms": int,
+            "spectra": int,
             "stream": str,
             "technique": str,
             "unit": str,
@@ -38,6 +40,7 @@ def m001_first_tables(db: Database) -> None:
             "confidence": float,
             "model": str,
             "body": str,
+            "reading": bytes,
         },
         pk="id",
     ).create_index(["instrument", "seq"], unique=True)

@@ -33,7 +33,7 @@ def test_wax_through_the_serial_line_is_labelled_as_predict_labels_it(data, tmp_
     assert np.mean([m["label"] == s.label for m, s in zip(live, held_out, strict=True)]) > 0.7
 
 
-@pytest.mark.parametrize("instrument", ["ms", "ims", "gcims"])
+@pytest.mark.parametrize("instrument", ["ms", "ims", "gcims", "ptr"])
 def test_the_demo_labels_its_batch_and_says_that_it_is_simulated(instrument):
     done = ionnose("demo", "--instrument", instrument, "--duration", 1.5)
     lines = done.stdout.splitlines()

@@ -46,6 +46,13 @@ def test_a_model_whose_masses_are_not_scanned_stops_the_start(tmp_path, bundle):
     assert not (tmp_path / "data").exists()
 
 
+def test_check_tries_the_model_in_force_though_the_config_names_none(tmp_path, bundle):
+    with running(replay(tmp_path, specimens.samples())) as (_, client):
+        client.promote("a", bundle)
+    config = write_config(tmp_path, a={"driver": "srs-rga", "port": "COM9", "last_mass": 28})
+    assert f"cannot use model {bundle.id}" in ionnose("check", config, code=2).stderr
+
+
 def test_a_port_in_use_is_refused(tmp_path):
     specimens.write_table(tmp_path / "scans.csv", specimens.samples())
     with socket.create_server(("127.0.0.1", 0)) as taken:

@@ -100,6 +100,16 @@ def test_a_model_that_cannot_be_trusted_is_only_kept(lab, bundle, smells, labels
     assert reason in result.reason
 
 
+def test_clearing_a_spike_does_not_make_two_intervals_of_one(lab):
+    record(lab, ["air"])
+    assert "Label a second class" in retrain(lab.config, "a").reason
+    record(lab, ["beer", "cider"])
+    for second in (3, 9, 15):
+        lab.client.label("a", f"2026-01-05T00:00:{second:02}Z", f"2026-01-05T00:00:{second:02}Z", None)
+    result = retrain(lab.config, "a")
+    assert (result.outcome, result.bundle.training.groups) == ("kept", 3)
+
+
 def test_only_intervals_that_the_incumbent_never_saw_compare_the_two(lab):
     record(lab, ALL * 2)
     assert "on 6 intervals" in retrain(lab.config, "a").reason

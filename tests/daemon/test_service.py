@@ -154,6 +154,8 @@ def test_a_latch_outlasts_a_restart_until_it_is_reset(stopped):
         assert until(detail) == "tripped"
         assert stopped.client.reset("a") == "tripped"
         until(lambda: detail() is None)
+        assert stopped.client.reset("a") is None
+        stopped.measure(scans("air", "air"))
     assert stopped.calls["a"] == ["open", "close"] * 3
     assert stopped.client.reset("a") is None
 

@@ -68,7 +68,7 @@ def test_later_labels_override_earlier_ones(db, statements, expected):
     labels.add(db, "other", 0, 99, "z", "")
     for statement in statements:
         labels.add(db, "one", *statement, "")
-    assert labels.intervals(db, "one") == expected
+    assert [interval[:3] for interval in labels.intervals(db, "one")] == expected
 
 
 def test_a_newer_database_is_refused(tmp_path):

@@ -1,9 +1,8 @@
 import shutil
-import socket
 
 import pytest
 import specimens
-from lab import receive, until, write_config
+from lab import free_port, receive, until, write_config
 
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
@@ -12,14 +11,9 @@ from ionnose.daemon.service import Daemon
 from ionnose.daemon.subscriber import ask
 
 
-def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-
-
 def replaying(folder, rows, rate=0):
     specimens.write_table(folder / "scans.csv", specimens.samples(each=rows, labels=["air"]))
-    publish = {"events": free_address(), "control": free_address()}
+    publish = {key: f"tcp://127.0.0.1:{free_port()}" for key in ("events", "control")}
     return Client(
         load_config(write_config(folder, publish, a={"driver": "replay", "path": "scans.csv", "rate": rate}))
     )
