@@ -50,8 +50,8 @@ class Chain(Stored, frozen=True):
         return self.front_end.channels
 
     @classmethod
-    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> tuple[Self, Rows]:
-        """Learn from samples that ``prepare`` gave. Also gives the rows of all but the background samples."""
+    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> tuple[Self, Rows, Floats]:
+        """Learn from samples that ``prepare`` gave. Also gives their rows, with those of blanks apart."""
         technique = next(iter(prepared[0].scans)).technique
         front_end = FRONT_ENDS[technique].learn(prepared, recipe)
         rows = _read(front_end, recipe, prepared)
@@ -60,7 +60,11 @@ class Chain(Stored, frozen=True):
         if not len(kept.values):
             raise InputError("none of the samples has a valid scan to learn from.")
         levels = Levels.learn(kept.values, rows.values[is_blank], front_end, recipe)
-        return cls(recipe, front_end, levels), kept
+        return cls(recipe, front_end, levels), kept, rows.values[is_blank]
+
+    def with_levels(self, rows: Rows, blanks: Floats, recipe: ChainRecipe) -> Self:
+        """Keep the front end, and learn the later steps again by another recipe."""
+        return type(self)(recipe, self.front_end, Levels.learn(rows.values, blanks, self.front_end, recipe))
 
     def read(self, prepared: Sequence[Sample]) -> Rows:
         """Read samples that ``prepare`` gave, each as a stream of its own. Invalid scans give no row."""

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 _MASS = re.compile(
     r"(?:m/?z|mass|x|m)?[\s_.:=]*?(\d+(?:\.\d*)?(?:e\+\d\d)?)\s*(?:amu|u|da|th)?", re.IGNORECASE
@@ -26,3 +27,13 @@ def list_channels(names: Sequence[str], most: int = 8) -> str:
     """List channels for a message, cut short if there are many."""
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more, up to {names[-1]}"
+
+
+def numbered_apart(names: Iterable[str]) -> tuple[str, ...]:
+    """Add #2, #3… to a name that has been used before."""
+    seen: Counter[str] = Counter()
+    apart = []
+    for name in names:
+        seen[name] += 1
+        apart.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return tuple(apart)

@@ -64,6 +64,13 @@ class Levels(Stored, frozen=True):
         """Transform and scale what ``normalised`` gave."""
         return (_transformed(normalised, self.transform, self.log_floor) - self.centre) / self.spread
 
+    def unscaled(self, scaled: Floats) -> Floats:
+        """Undo ``scaled``."""
+        values = scaled * self.spread + self.centre
+        if self.transform == "log":
+            return np.exp(values) - self.log_floor
+        return values * np.abs(values) if self.transform == "sqrt" else values
+
     def divisor_channels(self) -> list[int]:
         """Give the positions of the channels that normalisation reads."""
         if self.reference is not None:

@@ -42,6 +42,15 @@ class ImsRecipe(Settings, frozen=True):
     baseline_order: Annotated[int, Meta(ge=0, le=8)] | None = None
     align: Literal["auto", "scale", "shift", "correlation", "none"] = "auto"
     rip_ms: Annotated[float, Meta(gt=0)] | None = None
+    mcr: Literal["none", "als", "lasso"] = "none"
+    components: Annotated[int, Meta(ge=1, le=100)] | None = None
+    interferents_ms: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.mcr == "none" and (self.components or self.interferents_ms):
+            raise ValueError(
+                'components and interferents_ms are for curve resolution. Set mcr = "als" or "lasso"'
+            )
 
 
 class GcImsRecipe(Settings, frozen=True):
@@ -51,6 +60,7 @@ class GcImsRecipe(Settings, frozen=True):
     align_retention: bool = True
     rip_ms: Annotated[float, Meta(gt=0)] | None = None
     threshold: Literal["noise", "quadrants"] = "noise"
+    peaks: Literal["recurring", "vip"] = "recurring"
     baseline_s: Annotated[float, Meta(gt=0)] = 60.0
     most_peaks: Annotated[int, Meta(ge=1)] = 500
 

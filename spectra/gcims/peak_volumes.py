@@ -1,17 +1,17 @@
 """The front end for GC-IMS: the volume of each peak that recurs in the training runs."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from ..channels import numbered_apart
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
 from ..ims.polarity import check_polarity, shared_polarity
 from ..recipe import ChainRecipe
-from ..scan import Axis, Floats, Sample, Scan
+from ..scan import Axis, Floats, Indices, Sample, Scan
 from ..stored import require
 from .matching import Spots, group_peaks, most_typical, retention_line
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # A peak is summed this many of its widths to each side of its summit.
 _REACH = 0.6
+_MAP_POINTS = 300
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,6 +81,9 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
             for run, (stretch, shift) in zip(spots, lines, strict=True)
         ]
         peaks, spread = group_peaks(moved, strengths, recipe.gcims.most_peaks)
+        if recipe.gcims.peaks == "vip":
+            peaks = _by_importance(prepared, lines, limits, recipe.gcims.most_peaks)
+            spread = np.zeros((len(peaks), 2))
         kept = _within_all_runs(peaks, limits)
         if not len(kept):
             raise InputError(
@@ -101,9 +105,7 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
         def read(scan: Scan) -> Reading:
             assert isinstance(scan, _Analysed)
             check_polarity(scan, self.polarity)
-            stretch, shift = (
-                retention_line(scan.spots, self.reference) if recipe.gcims.align_retention else (1.0, 0.0)
-            )
+            stretch, shift = self._line(scan, recipe)
             down = _weights(scan.axes[0].values, self.peaks.retention_s * stretch + shift, self.peaks.width_s)
             across = _weights(scan.axes[1].values, self.peaks.drift, self.peaks.width_drift)
             volumes = np.maximum(((down.astype(np.float32) @ scan.values) * across).sum(axis=1), 0)
@@ -113,6 +115,22 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
 
         return read
 
+    def patches(self, scan: Scan, peaks: Indices, recipe: ChainRecipe) -> list[Floats]:
+        """Cut a small picture of each of these peaks out of a prepared run."""
+        (stretch, shift), steps, at = self._line(scan, recipe), np.linspace(-2, 2, 15), self.peaks
+        return [
+            _resampled(
+                scan,
+                at.retention_s[p] * stretch + shift + steps * at.width_s[p],
+                at.drift[p] + steps * at.width_drift[p],
+            )
+            for p in peaks
+        ]
+
+    def _line(self, scan: Scan, recipe: ChainRecipe) -> tuple[float, float]:
+        assert isinstance(scan, _Analysed)
+        return retention_line(scan.spots, self.reference) if recipe.gcims.align_retention else (1.0, 0.0)
+
     def note(self, position: int) -> str:
         spread_s, spread_drift = self.spread[position]
         mobility = (
@@ -120,7 +138,7 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
             if self.mobility_constant
             else ""
         )
-        return f"{mobility}position ±{spread_s:.1f} s, ±{spread_drift:.3f}"
+        return f"{mobility}position ±{spread_s:.1f} s, ±{spread_drift:.3f}" if spread_s else mobility[:-2]
 
 
 def _analysed(scan: Scan, run: "Run", relative: bool) -> _Analysed:
@@ -161,13 +179,33 @@ def _within_all_runs(peaks: Spots, limits: Floats) -> list[int]:
 
 
 def _names(peaks: Spots, unit: str) -> tuple[str, ...]:
-    seen: Counter[str] = Counter()
-    names = []
-    for retention_s, drift in zip(peaks.retention_s, peaks.drift, strict=True):
-        name = f"{retention_s:.1f}s/{drift:.3f}{unit}"
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
-    return tuple(names)
+    places = zip(peaks.retention_s, peaks.drift, strict=True)
+    return numbered_apart(f"{retention_s:.1f}s/{drift:.3f}{unit}" for retention_s, drift in places)
+
+
+def _by_importance(
+    prepared: Sequence[Sample], lines: Sequence[tuple[float, float]], limits: Floats, most: int
+) -> Spots:
+    from .vip_map import vip_peaks
+
+    first, last = limits[:, :, 0].max(axis=0), limits[:, :, 1].min(axis=0)
+    retention_s, drift = (np.linspace(*ends, _MAP_POINTS) for ends in zip(first, last, strict=True))
+    runs = ((sample, scan) for sample in prepared for scan in sample.scans)
+    images, truths = [], []
+    for (sample, scan), (stretch, shift) in zip(runs, lines, strict=True):
+        images.append(_resampled(scan, retention_s * stretch + shift, drift).astype(np.float32))
+        truths.append(sample.label if sample.target is None else float(sample.target))
+    return vip_peaks(np.array(images), np.array(truths), (retention_s, drift), most)
+
+
+def _resampled(scan: Scan, retention_s: Floats, drift: Floats) -> Floats:
+    """Give the mean of a run around each point of a grid."""
+    down, across = (
+        np.nan_to_num(_weights(axis.values, grid, np.full(len(grid), grid[1] - grid[0])))
+        for axis, grid in zip(scan.axes, (retention_s, drift), strict=True)
+    )
+    area = np.outer(down.sum(axis=1), across.sum(axis=1))
+    return np.asarray(down @ scan.values @ across.T / np.maximum(area, 1e-300))
 
 
 def _weights(axis: Floats, centres: Floats, widths: Floats) -> Floats:

@@ -2,18 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import islice
 from typing import Self
 
 import numpy as np
 
+from ..channels import numbered_apart
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
-from ..recipe import ChainRecipe
+from ..recipe import ChainRecipe, ImsRecipe
 from ..scan import Floats, Indices, Sample, Scan
 from ..shapes import crest
-from ..stored import require
+from ..stored import Stored, require
 from .alignment import Alignment, RipAlignment, aligned, learn_alignment
 from .cleaning import Cleaning
 from .mobility import mobility_constant
@@ -25,6 +25,23 @@ _SPECTRA_TO_LEARN_FROM = 200
 _MOST_BINS = 600
 
 
+class Curves(Stored, frozen=True):
+    """Pure spectra over the bins, a row each. All are fitted, and the amounts of those ``kept`` are the channels."""
+
+    pure: Floats
+    kept: Indices
+
+    def __post_init__(self) -> None:
+        require(
+            self.pure.ndim == 2 and np.isin(self.kept, np.arange(len(self.pure))).all(), "bad pure spectra"
+        )
+
+    def amounts(self, bins: Floats) -> Floats:
+        from .curves import concentrations
+
+        return concentrations(self.pure, bins)[self.kept]
+
+
 class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
     """``edges`` are positions on the training axis, ``drift_ms``. K0 is ``mobility_constant`` over drift time."""
 
@@ -34,11 +51,15 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
     alignment: Alignment | None
     edges: Indices
     mobility_constant: float | None
+    curves: Curves | None
 
     def __post_init__(self) -> None:
         require(self.drift_ms.shape == self.cleaning.quiet.shape, "the baseline does not fit the axis")
-        require(self.edges.shape == (len(self.channels) + 1,) and (np.diff(self.edges) > 0).all(), "bad bins")
+        require(self.edges.ndim == 1 and len(self.edges) > 1 and (np.diff(self.edges) > 0).all(), "bad bins")
         require(self.edges[0] >= 0 and self.edges[-1] < len(self.drift_ms), "bad bins")
+        bins = len(self.edges) - 1
+        require(self.curves is None or self.curves.pure.shape[1] == bins, "bad pure spectra")
+        require(len(self.channels) == (len(self.curves.kept) if self.curves else bins), "bad channels")
 
     @classmethod
     def preparer(cls, recipe: ChainRecipe) -> Preparer:
@@ -65,18 +86,25 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
         cleaning = Cleaning.learn(drift_ms, raw, recipe.ims)
         clean = np.array([cleaning.apply(spectrum) for spectrum in raw])
         alignment = learn_alignment(drift_ms, clean, recipe.ims)
-        edges = _bin_edges(drift_ms, aligned(alignment, drift_ms, clean))
+        steady = aligned(alignment, drift_ms, clean)
+        edges, peak_points = _bin_edges(drift_ms, steady)
         centres_ms = (drift_ms[edges[:-1]] + drift_ms[edges[1:] - 1]) / 2
+        curves = None
+        if recipe.ims.mcr != "none":
+            width_ms = peak_points * float(drift_ms[1] - drift_ms[0])
+            curves = _resolved(_binned(steady, edges), centres_ms, width_ms, recipe.ims)
+            centres_ms = centres_ms[curves.pure[curves.kept].argmax(axis=1)]
         rip_ms = alignment.rip.drift_ms if isinstance(alignment, RipAlignment) else None
         constants = [constant for scan in scans if (constant := mobility_constant(scan.conditions, rip_ms))]
         return cls(
-            tuple(f"{centre:.3f}ms" for centre in centres_ms),
+            numbered_apart(f"{centre:.3f}ms" for centre in centres_ms),
             drift_ms,
             polarity,
             cleaning,
             alignment,
             edges,
             float(np.median(constants)) if constants else None,
+            curves,
         )
 
     def reader(self, recipe: ChainRecipe) -> Reader:
@@ -89,17 +117,15 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
                 signal = np.interp(moved_ms, self.drift_ms, signal)
             if "rip_ms" in measured and (constant := mobility_constant(scan.conditions)):
                 measured["rip_k0"] = constant / measured["rip_ms"]
-            return Reading(np.add.reduceat(signal, self.edges)[:-1] / self._widths, measured)
+            bins = _binned(signal, self.edges)
+            return Reading(self.curves.amounts(bins) if self.curves else bins, measured)
 
         return read
 
     def note(self, position: int) -> str:
-        centre_ms = self.drift_ms[self.edges[position] : self.edges[position + 1]].mean()
+        at = int(self.curves.pure[self.curves.kept[position]].argmax()) if self.curves else position
+        centre_ms = self.drift_ms[self.edges[at] : self.edges[at + 1]].mean()
         return f"K0 {self.mobility_constant / centre_ms:.3f}" if self.mobility_constant else ""
-
-    @cached_property
-    def _widths(self) -> Indices:
-        return np.diff(self.edges)
 
     def _on_axis(self, scan: Scan) -> Floats:
         check_polarity(scan, self.polarity)
@@ -132,8 +158,8 @@ def _common_axis(scans: Sequence[Scan]) -> Floats:
     return np.linspace(first, last, round((last - first) / step_ms) + 1)
 
 
-def _bin_edges(drift_ms: Floats, spectra: Floats) -> Indices:
-    """Leave out the gate's ringing, and the ends that alignment may move out of the spectrum."""
+def _bin_edges(drift_ms: Floats, spectra: Floats) -> tuple[Indices, float]:
+    """Give the edges, and a peak's width. The gate's ringing, and ends that alignment may lose, are left out."""
     first, last = np.searchsorted(
         drift_ms, [max(GATE_MS, drift_ms[0]) * (1 + SEARCH_SHARE), drift_ms[-1] * (1 - SEARCH_SHARE)]
     )
@@ -141,4 +167,27 @@ def _bin_edges(drift_ms: Floats, spectra: Floats) -> Indices:
         raise InputError("the spectra span too few drift times to be aligned. Record a wider range.")
     width = np.median([crest(row, int(row.argmax())).width for row in spectra[:, first:last]])
     step = min(max(1, round(width / 2), -(-(last - first) // _MOST_BINS)), (last - first) // 2)
-    return np.arange(first, last, step)
+    return np.arange(first, last, step), float(width)
+
+
+def _binned(signal: Floats, edges: Indices) -> Floats:
+    return np.asarray(np.add.reduceat(signal, edges, axis=-1)[..., :-1] / np.diff(edges))
+
+
+def _resolved(bins: Floats, centres_ms: Floats, width_ms: float, recipe: ImsRecipe) -> Curves:
+    from .curves import resolve
+
+    # A tube's resolving power is constant, so peaks widen with their drift time.
+    places_ms = np.linspace(centres_ms[0], centres_ms[-1], 3 * len(centres_ms))[:, None]
+    widths_ms = 0.9 * width_ms * places_ms / centres_ms[bins.mean(axis=0).argmax()]
+    shapes = np.exp2(-4 * ((centres_ms - places_ms) / widths_ms) ** 2)
+    pure = resolve(bins, "als" if recipe.mcr == "als" else "lasso", recipe.components, shapes)
+    peaks_ms = centres_ms[pure.argmax(axis=1)]
+    distance_ms = np.abs(peaks_ms[:, None] - np.array(recipe.interferents_ms))
+    named = (distance_ms < width_ms) & (distance_ms == distance_ms.min(axis=0))
+    if not named.any(axis=0).all() or named.any(axis=1).all():
+        found = ", ".join(f"{peak_ms:.2f}" for peak_ms in peaks_ms)
+        raise InputError(
+            f"chain.ims.interferents_ms must name some, but not all, of the components at {found} ms."
+        )
+    return Curves(pure, np.flatnonzero(~named.any(axis=1)))
