@@ -1,13 +1,22 @@
 """Cross-validation folds that keep groups whole and classes balanced."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..spectra.errors import InputError
 from ..spectra.scan import Indices
 
 Fold = tuple[Indices, Indices]
 """The training rows and the test rows."""
+
+
+def strata(y: NDArray[Any]) -> Indices:
+    """Give what folds are balanced by: the classes, or up to five ranges of a quantity."""
+    if y.dtype.kind == "f":
+        y = np.searchsorted(np.quantile(y, np.linspace(0, 1, min(5, max(1, len(y) // 5)) + 1)[1:-1]), y)
+    return np.unique(y, return_inverse=True)[1]
 
 
 def group_folds(y: ArrayLike, groups: ArrayLike | None, n_folds: int, seed: int) -> list[Fold]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cached_property
 
+import msgspec
 import numpy as np
 
 from ..spectra.chain import Chain, own_scans
@@ -13,22 +14,14 @@ from ..spectra.stored import Stored, require
 from ..spectra.techniques import technique_mismatch
 from .answer import Answer, vote
 from .novelty import Novelty
-from .predictors import Classifier
+from .tasks import Classification, Quantity
 
 Labeller = Callable[[Scan], Answer]
 
 # Far past any real reading, and small enough that its square is still a float32.
 _LARGEST_SCALED = 1e15
-
-
-class Classification(Stored, frozen=True, tag="classification"):
-    """Names the class of a row of selected features."""
-
-    classes: tuple[str, ...]
-    predictor: Classifier
-
-    def __post_init__(self) -> None:
-        require(len(self.classes) == self.predictor.n_classes, "the classes do not fit the classifier")
+# A model on a whole spectrum would put that spectrum in every message.
+_MOST_FEATURES_SHOWN = 200
 
 
 class Model(Stored, frozen=True):
@@ -36,7 +29,7 @@ class Model(Stored, frozen=True):
 
     chain: Chain
     selected: Indices
-    task: Classification
+    task: Classification | Quantity
     novelty: Novelty | None
 
     def __post_init__(self) -> None:
@@ -51,6 +44,15 @@ class Model(Stored, frozen=True):
     def features(self) -> tuple[str, ...]:
         """The names of the selected channels."""
         return tuple(self.chain.channels[position] for position in self.selected)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.task.classes if isinstance(self.task, Classification) else ()
+
+    @property
+    def quantity(self) -> str | None:
+        """The name of the quantity that it predicts, or ``None`` for a classifier."""
+        return self.task.name if isinstance(self.task, Quantity) else None
 
     def notes(self) -> dict[str, str]:
         """Give what is known of the selected channels beyond their names, such as a peak's mobility."""
@@ -114,16 +116,18 @@ class Model(Stored, frozen=True):
                 return Answer("invalid", self._why_unusable(values), diagnostics=dict(diagnostics))
             scaled = np.where(usable, scaled, np.nan)
 
-        probabilities = self.task.predictor.probabilities(scaled[self.selected][None])[0]
-        best = int(probabilities.argmax())
-        reason = self.novelty.objection(scaled, self.chain.channels) if self.novelty else None
-        return Answer(
-            status="ok" if reason is None else "unknown",
-            reason=reason,
-            label=self.task.classes[best],
-            confidence=float(probabilities[best]),
-            probabilities=dict(zip(self.task.classes, probabilities.tolist(), strict=True)),
-            features=dict(zip(self.features, normalised[self.selected].tolist(), strict=True)),
+        said = self.task.answer(scaled[self.selected], self.features)
+        objection = (
+            self.novelty.objection(scaled, self.chain.channels)
+            if self.novelty and said.status == "ok"
+            else None
+        )
+        shown = self.selected if len(self.selected) <= _MOST_FEATURES_SHOWN else self.selected[:0]
+        return msgspec.structs.replace(
+            said,
+            status="unknown" if objection else said.status,
+            reason=objection or said.reason,
+            features=dict(zip(self.features, normalised[shown].tolist(), strict=False)),
             diagnostics=dict(diagnostics),
         )
 

@@ -13,6 +13,7 @@ from ..spectra.scan import Floats, Indices
 from ..spectra.stored import Stored, require
 
 _MOST_COMPONENTS = 10
+_MOST_ROWS_A_FOLD = 300
 _VARIANCE_EXPLAINED = 0.9
 # Standard deviations above the mean of the held-out distances, on the scale where these are near normal.
 _LIMIT_IN_SD = 3.0
@@ -46,7 +47,7 @@ class Novelty(Stored, frozen=True):
         count = _component_count(rows)
         held_out = []
         for train, test in folds:
-            partial = cls._fitted(rows[train], count)
+            partial = cls._fitted(rows[train[:: -(-len(train) // _MOST_ROWS_A_FOLD)]], count)
             held_out += [partial._distances(row)[0] for row in rows[test]]
         t2, residual, worst = map(_limit, np.array(held_out).T)
         whole = cls._fitted(rows, count)

@@ -1,32 +1,33 @@
 """From labelled samples to a bundle."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from os import PathLike
 
-from joblib import Parallel, delayed
+import msgspec
+from joblib import delayed
 
-from ..spectra.errors import InputError
-from ..spectra.scan import Indices, Sample
-from .answer import Answer
+from ..spectra.scan import Sample
 from .bundle import Bundle
+from .cautions import cautions
 from .dataset import Dataset
 from .fitting import Fit, fit
-from .folds import group_folds
+from .methods import check_method
 from .recipe import Recipe
-from .record import ClassValidation, TrainingRecord
-from .validation import answer_held_out, summarise
-
-Progress = Callable[[int, int], None]
-"""Hears how many fits are done, and of how many."""
+from .record import TrainingRecord, Validation
+from .splits import make_splits
+from .validation import Tested, answer_held_out, goodness, summarise
+from .workers import Progress, on_cluster, run_all
 
 
 @dataclass(frozen=True)
 class Training:
-    """A new bundle and, if it was validated, the held-out answer for each of the dataset's samples."""
+    """A new bundle, the data and the fit behind it, and the answers for held-out samples if it was validated."""
 
     bundle: Bundle
-    held_out: list[Answer] | None
+    dataset: Dataset
+    fit: Fit
+    held_out: Tested
 
 
 def train(
@@ -35,62 +36,63 @@ def train(
     *,
     validate: bool = True,
     jobs: int = 1,
+    scheduler: str | None = None,
+    report: str | PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Bundle:
-    """Train a model. The result depends on the samples and the recipe, never on ``jobs`` (-1: all cores)."""
+    """Train a model, and if asked write its ``report`` as a web page.
+
+    The result depends on the samples and the recipe, never on ``jobs`` (-1: all cores) or the Dask ``scheduler``.
+    """
     recipe = recipe or Recipe()
-    dataset = Dataset.of(samples, recipe.chain)
-    return train_on(dataset, recipe, validate=validate, jobs=jobs, progress=progress).bundle
+    with on_cluster(scheduler):
+        # Other machines cannot read this one's temporary files.
+        dataset = Dataset.of(samples, recipe, spill=scheduler is None)
+        training = train_on(
+            dataset, recipe, validate=validate, jobs=-1 if scheduler else jobs, progress=progress
+        )
+    if report is not None:
+        from .report.page import write_report
+
+        write_report(training, report)
+    return training.bundle
 
 
 def train_on(
     dataset: Dataset, recipe: Recipe, *, validate: bool, jobs: int, progress: Progress | None
 ) -> Training:
-    """Fit on all of a dataset and, to validate, once more without each fold."""
-    folds = _folds(dataset, recipe) if validate else []
-    tasks = [
-        delayed(fit)(dataset, recipe),
-        *(delayed(answer_held_out)(dataset, recipe, *fold) for fold in folds),
-    ]
-    results: list[Any] = []
-    for result in Parallel(jobs if folds else 1, return_as="generator")(tasks):
-        results.append(result)
-        if progress:
-            progress(len(results), len(tasks))
-    final: Fit = results[0]
+    """Fit on all of a dataset and, to validate, once more for each split of it and of each shuffled copy."""
+    check_method(recipe.method, dataset.is_quantity)
+    copies = [dataset, *(dataset.shuffled(recipe.seed + n) for n in range(recipe.validation.permutations))]
+    plans = (
+        [(copy, *make_splits(copy, recipe.validation, recipe.seed)) for copy in copies] if validate else []
+    )
+    tasks = [delayed(answer_held_out)(copy, recipe, *split) for copy, splits, _ in plans for split in splits]
+    final, *answers = run_all([delayed(fit)(dataset, recipe), *tasks], jobs, progress)
 
-    held_out = validation = None
-    if validate:
-        answer_at = {
-            position: answer
-            for (_, test), answers in zip(folds, results[1:], strict=True)
-            for position, answer in zip(test, answers, strict=True)
-        }
-        held_out = [answer_at[position] for position in sorted(answer_at)]
-        validation = summarise(dataset, held_out, f"{len(folds)} folds of whole groups")
+    rest, bootstrap = iter(answers), recipe.validation.scheme == "bootstrap"
+    scores = [
+        summarise(copy, [next(rest) for _ in splits], words, bootstrap=bootstrap)
+        for copy, splits, words in plans
+    ]
+    validation = _with_p_value(scores) if scores else None
     record = TrainingRecord(
         data_hash=dataset.content_hash(),
         samples=len(dataset.samples),
         groups=dataset.group_count,
         samples_by_class=dataset.samples_by_class,
-        funnel=final.funnel,
-        frequency=final.frequency,
+        choice=final.choice,
         validation=validation,
-        warnings=(*dataset.left_out[:5], *_warnings(validation)),
+        outliers=final.outliers,
+        warnings=tuple(cautions(dataset, validation, final.outliers, recipe.remove_outliers)),
     )
-    return Training(Bundle.of(final.model, recipe, record), held_out)
+    held_out = [pair for split in answers[: len(plans[0][1]) if plans else 0] for pair in split]
+    return Training(Bundle.of(final.model, recipe, record), dataset, final, held_out)
 
 
-def _folds(dataset: Dataset, recipe: Recipe) -> list[tuple[Indices, Indices]]:
-    if lone := dataset.classes_in_one_group():
-        raise InputError(
-            f"all samples of class {lone[0]!r} are in one group, so none can be held out to test it. "
-            "Measure it in another group, or train with --no-validate."
-        )
-    return group_folds(dataset.y, dataset.groups, recipe.validation.folds, recipe.seed)
-
-
-def _warnings(validation: ClassValidation | None) -> list[str]:
-    if validation and validation.interval[0] <= validation.chance:
-        return ["These data do not show that the model beats guessing: chance lies within its interval."]
-    return []
+def _with_p_value(scores: list[Validation]) -> Validation:
+    real, *shuffled = scores
+    if not shuffled:
+        return real
+    as_good = sum(goodness(score) >= goodness(real) for score in scores)
+    return msgspec.structs.replace(real, p_value=as_good / len(scores))

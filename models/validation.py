@@ -1,51 +1,110 @@
-"""Honest accuracy: answers for samples that took no part in the fit, and what can be concluded from them."""
+"""Honest figures: answers for samples that took no part in the fit, and what can be concluded from them."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..spectra.scan import Indices, Sample
+from ..spectra.errors import InputError
+from ..spectra.scan import Floats, Indices
 from .answer import Answer, vote
 from .dataset import Dataset
 from .fitting import fit
-from .model import Model
 from .recipe import Recipe
-from .record import ClassValidation
+from .record import ClassValidation, QuantityValidation, Validation
+
+Tested = list[tuple[int, Answer]]
+"""The position of each held-out sample, and the answer for it."""
 
 _Z_95 = 1.959964
+_RESAMPLINGS = 1000
 
 
-def answer_held_out(dataset: Dataset, recipe: Recipe, train: Indices, test: Indices) -> list[Answer]:
+def answer_held_out(dataset: Dataset, recipe: Recipe, train: Indices, test: Indices) -> Tested:
     """Refit everything on one part of the samples, and answer for the other."""
     model = fit(dataset.subset(train), recipe).model
-    return [_answer_prepared(model, dataset.samples[position]) for position in test]
+    return [
+        (at, vote([model.answer(row, {}) for row in model.chain.read([dataset.samples[at]]).values]))
+        for at in test.tolist()
+    ]
 
 
-def _answer_prepared(model: Model, sample: Sample) -> Answer:
-    return vote([model.answer(row, {}) for row in model.chain.read([sample]).values])
-
-
-def summarise(dataset: Dataset, answers: Sequence[Answer], scheme: str) -> ClassValidation:
-    """Score one held-out answer for each sample."""
+def summarise(
+    dataset: Dataset, splits: Sequence[Tested], scheme: str, *, bootstrap: bool = False
+) -> Validation:
+    """Score the answers. The bootstrap's interval spans its draws; any other follows from the number of groups."""
+    tested = [pair for split in splits for pair in split]
+    positions = np.array([at for at, _ in tested])
+    if dataset.is_quantity:
+        return _of_quantity(dataset, splits, scheme, bootstrap)
     confusion = np.zeros((len(dataset.classes),) * 2, dtype=int)
-    for truth, answer in zip(dataset.y, answers, strict=True):
+    for at, answer in tested:
         if answer.label is not None:
-            confusion[truth, dataset.classes.index(answer.label)] += 1
-    right = np.array([a.label == s.label for a, s in zip(answers, dataset.samples, strict=True)])
+            confusion[dataset.y[at], dataset.classes.index(answer.label)] += 1
+
+    def right(split: Tested) -> NDArray[np.bool_]:
+        return np.array([answer.label == dataset.samples[at].label for at, answer in split])
+
+    samples, position = np.unique(positions, return_inverse=True)
+    by_sample = np.bincount(position, right(tested)) / np.bincount(position)
+    interval = accuracy_interval(by_sample, np.unique(dataset.groups[samples], return_inverse=True)[1])
+    accuracy = float(right(tested).mean())
     return ClassValidation(
         scheme=scheme,
-        accuracy=float(right.mean()),
-        interval=accuracy_interval(right, dataset.groups),
-        chance=max(dataset.samples_by_class.values()) / len(right),
+        accuracy=accuracy,
+        interval=_spanning([right(split).mean() for split in splits], accuracy) if bootstrap else interval,
+        chance=float(np.bincount(dataset.y[samples]).max() / len(samples)),
         classes=dataset.classes,
         confusion=tuple(map(tuple, confusion.tolist())),
-        invalid=len(right) - int(confusion.sum()),
+        invalid=len(tested) - int(confusion.sum()),
     )
 
 
-def accuracy_interval(right: NDArray[np.bool_], groups: Indices) -> tuple[float, float]:
+def _of_quantity(
+    dataset: Dataset, splits: Sequence[Tested], scheme: str, bootstrap: bool
+) -> QuantityValidation:
+    rows = [
+        (number, dataset.groups[at], dataset.y[at], answer.value, *answer.interval)
+        for number, split in enumerate(splits)
+        for at, answer in split
+        if answer.interval
+    ]
+    if not rows:
+        raise InputError("no held-out sample was valid, so the model cannot be tested.")
+    split, group, truth, value, low, high = np.array(rows).T
+    squared = np.square(value - truth)
+    rmse = math.sqrt(squared.mean())
+    parts = np.unique(split if bootstrap else group, return_inverse=True)[1]
+    sums, counts = np.bincount(parts, squared), np.bincount(parts)
+    if not bootstrap:
+        drawn = np.random.default_rng(0).multinomial(
+            len(sums), np.full(len(sums), 1 / len(sums)), _RESAMPLINGS
+        )
+        sums, counts = drawn @ sums, drawn @ counts
+    coverage = float(((low <= truth) & (truth <= high)).mean())
+    return QuantityValidation(
+        scheme,
+        rmse,
+        _spanning(np.sqrt(sums / counts), rmse),
+        float(truth.std()),
+        coverage,
+        sum(map(len, splits)) - len(rows),
+    )
+
+
+def _spanning(figures: Sequence[float] | Floats, overall: float) -> tuple[float, float]:
+    low, high = np.quantile(figures, [0.025, 0.975]).tolist()
+    return min(low, overall), max(high, overall)
+
+
+def goodness(validation: Validation) -> float:
+    """Give one figure that is higher for a better model."""
+    return validation.accuracy if isinstance(validation, ClassValidation) else -validation.rmse
+
+
+def accuracy_interval(right: NDArray[Any], groups: Indices) -> tuple[float, float]:
     """Give Wilson's 95 % interval, counting a group's samples only as far as they behave independently."""
     share, sizes = float(right.mean()), np.bincount(groups)
     between = float(((np.bincount(groups, right) - share * sizes) ** 2).sum()) / len(right) ** 2

@@ -1,17 +1,27 @@
 """scikit-learn estimators that export a predictor."""
 
-from ...spectra.errors import InputError
 from .artmap import FuzzyArtmap
-from .base import Learner
+from .base import Learner, QuantityLearner
+from .forest import RandomForest
+from .knn import PcaLdaKnn
 from .lda import ShrinkageLda
+from .network import NeuralNetwork
+from .pda import PenalisedDiscriminant
+from .pls import Pls, PlsDa
+from .rbf import RbfNetwork
+from .svm import LinearSvm
 
-__all__ = ["FuzzyArtmap", "Learner", "ShrinkageLda", "make_learner"]
-
-
-def make_learner(method: str, seed: int) -> Learner:
-    """Make the unfitted estimator that a recipe's ``method`` names."""
-    if method == "artmap":
-        return FuzzyArtmap(random_state=seed)
-    if method == "lda":
-        return ShrinkageLda()
-    raise InputError(f"There is no method {method!r}. Choose artmap or lda.")
+__all__ = [
+    "FuzzyArtmap",
+    "Learner",
+    "LinearSvm",
+    "NeuralNetwork",
+    "PcaLdaKnn",
+    "PenalisedDiscriminant",
+    "Pls",
+    "PlsDa",
+    "QuantityLearner",
+    "RandomForest",
+    "RbfNetwork",
+    "ShrinkageLda",
+]

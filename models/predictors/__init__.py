@@ -1,8 +1,26 @@
 """What a fitted learner leaves in the bundle. NumPy alone: the daemon never loads scikit-learn."""
 
 from .artmap import Artmap
+from .curves import Network, Plane, RadialBasis
+from .forest import Forest
+from .formula import Formula
 from .linear import Linear
+from .neighbours import Neighbours
+from .pairwise import Pairwise
 
-Classifier = Artmap | Linear
+Classifier = Artmap | Linear | Pairwise | Neighbours | Forest
+Regressor = Plane | Network | RadialBasis | Formula
 
-__all__ = ["Artmap", "Classifier", "Linear"]
+__all__ = [
+    "Artmap",
+    "Classifier",
+    "Forest",
+    "Formula",
+    "Linear",
+    "Neighbours",
+    "Network",
+    "Pairwise",
+    "Plane",
+    "RadialBasis",
+    "Regressor",
+]

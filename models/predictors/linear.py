@@ -30,7 +30,10 @@ class Linear(Stored, frozen=True, tag="linear"):
 
     def probabilities(self, X: Floats) -> Floats:
         """Give the probability of each class, as rows × classes."""
-        scores = X @ self.weights + self.intercepts
-        odds: Floats = np.exp(scores - scores.max(axis=1, keepdims=True))
-        odds /= odds.sum(axis=1, keepdims=True)
-        return odds
+        return softmax(X @ self.weights + self.intercepts)
+
+
+def softmax(scores: Floats) -> Floats:
+    odds: Floats = np.exp(scores - scores.max(axis=1, keepdims=True))
+    odds /= odds.sum(axis=1, keepdims=True)
+    return odds

@@ -16,7 +16,7 @@ def distinct(X: Floats, separations: Floats, settings: ThreeStepSettings) -> Ind
     in four go to the channel that does most for the classes that are still close, by ``separations`` (pairs
     of classes × columns). It may be collinear if it parts two classes far better than all those kept.
     """
-    directions = _directions(X, settings.collinearity)
+    unit = directions(X, settings.collinearity)
     fresh = np.ones(X.shape[1], dtype=bool)
     parted = np.ones((len(separations), 1))
     kept: list[int] = []
@@ -30,14 +30,14 @@ def distinct(X: Floats, separations: Floats, settings: ThreeStepSettings) -> Ind
             column = int(np.where(eligible, (1 / (parted + separations)).sum(axis=0), np.inf).argmin())
         kept.append(column)
         parted[:, 0] += separations[:, column]
-        fresh &= np.minimum(np.abs(directions[:, column] @ directions), 1.0) <= settings.max_collinearity
+        fresh &= np.minimum(np.abs(unit[:, column] @ unit), 1.0) <= settings.max_collinearity
         fresh[column] = False
     return np.array(kept, dtype=np.intp)
 
 
-def _directions(X: Floats, measure: Collinearity) -> Floats:
+def directions(X: Floats, measure: Collinearity) -> Floats:
     """Scale columns to unit length. Their products are then the paper's eq. 6, or correlations if centred."""
     columns = X - X.mean(axis=0) if measure == "correlation" else X
     lengths = np.linalg.norm(columns, axis=0)
-    directions: Floats = columns / np.where(lengths > 0, lengths, 1.0)
-    return directions
+    unit: Floats = columns / np.where(lengths > 0, lengths, 1.0)
+    return unit

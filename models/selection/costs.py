@@ -5,8 +5,10 @@ measure it in within-class deviations, so it keeps growing while channels bring 
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
 
 from ...spectra.scan import Floats, Indices
@@ -18,12 +20,31 @@ from ..learners.lda import LEAST_SHRINKAGE
 from ..learners.scatter import pooled
 from .annealing import Cost
 from .lda_core import ledoit_wolf, mahalanobis_leads
+from .quantities import ridge_cost
 
 Margins = Callable[[Indices], list[Floats]]
 """From a set of columns to the margins of each fold's test rows."""
 
 _MARGIN_SCALE = 1.5
 _ERROR_WEIGHT = 0.5
+
+
+def cost_of(estimator: BaseEstimator | None, X: Floats, y: NDArray[Any], folds: Sequence[Fold]) -> Cost:
+    """Make the cost of a set of columns. For a quantity it is the RMS error, in deviations of the target."""
+    if y.dtype.kind != "f":
+        return classification_cost(FuzzyArtmap() if estimator is None else estimator, X, y, folds)
+    if estimator is None:
+        return ridge_cost(X, y, folds)
+
+    def cost(channels: Indices) -> float:
+        columns = X[:, channels]
+        misses = [
+            clone(estimator).fit(columns[train], y[train]).predict(columns[test]) - y[test]
+            for train, test in folds
+        ]
+        return float(np.sqrt(np.mean(np.square(np.concatenate(misses)))) / y.std())
+
+    return cost
 
 
 def classification_cost(estimator: BaseEstimator, X: Floats, classes: Indices, folds: Sequence[Fold]) -> Cost:

@@ -1,13 +1,22 @@
 """Step 1: how well each channel tells the classes apart by itself."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import pdist
 
 from ...spectra.scan import Floats, Indices
 from ..learners.scatter import class_means, floored, pooled, varying
+from .quantities import explained_ratio
 
 _CHANCE_STANDARD_ERRORS = 3.0
 _MAX_CLASS_PAIRS = 1000
+
+
+def ability_of(X: Floats, y: NDArray[Any]) -> Floats:
+    """Rate each channel by itself, for classes or for a quantity."""
+    return explained_ratio(X, y) if y.dtype.kind == "f" else discrimination_ability(X, y)
 
 
 def discrimination_ability(X: Floats, classes: Indices) -> Floats:

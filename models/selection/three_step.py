@@ -1,40 +1,36 @@
 """Three-step selection (Gualdrón and Torres, "Fast variable selection for mass spectrometry electronic
 nose applications", Revista Colombiana de Tecnologías de Avanzada)."""
 
-from numbers import Integral
-from typing import Self
+from typing import Any
 
 import msgspec
 import numpy as np
 from joblib import Parallel, delayed
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags, check_random_state, check_scalar
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+from sklearn.utils import check_random_state
 
-from ...spectra.errors import InputError
 from ...spectra.scan import Floats, Indices
-from ..learners import FuzzyArtmap
-from .annealing import Cost, anneal
+from .annealing import anneal
+from .base import Selector
 from .collinearity import distinct
 from .consensus import consensus
-from .costs import classification_cost
-from .discrimination import class_separations, discriminating, discrimination_ability
+from .costs import cost_of
+from .discrimination import ability_of, class_separations, discriminating
 from .pairs import rescue_pairs
+from .quantities import complementary
 from .settings import ThreeStepSettings
 from .trials import draw_trial
 
+Pairs = list[list[int]]
 
-class ThreeStepSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
-    """Drop noisy channels, then redundant ones, then anneal around ``estimator`` (fuzzy ARTMAP if ``None``).
 
-    The result depends on ``random_state`` and never on ``n_jobs``. After ``fit``:
+class ThreeStepSelector(Selector):
+    """Drop noisy channels, then redundant ones, then anneal around ``estimator``.
 
-    - ``funnel_``: how many channels were left after each step, in order;
-    - ``frequency_``: for each channel, the share of the searches that chose it;
-    - ``discrimination_ability_``: for each channel, its between-class over its within-class variance.
+    ``None`` is fuzzy ARTMAP for classes, and ridge regression for a quantity. A learner too slow to refit at every
+    move is given as ``judge`` instead: it picks among the sets that the searches found. ``merit_`` is the
+    discrimination ability. The result depends on ``random_state`` and never on ``n_jobs``.
     """
 
     def __init__(
@@ -44,85 +40,64 @@ class ThreeStepSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         settings: ThreeStepSettings | None = None,
         n_jobs: int | None = None,
         random_state: int | None = 0,
+        judge: BaseEstimator | None = None,
     ) -> None:
         self.estimator = estimator
         self.max_features = max_features
         self.settings = settings
+        self.judge = judge
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Choose the channels. Rows that share one of ``groups`` are not independent measurements."""
-        check_scalar(self.max_features, "max_features", Integral, min_val=1)
+    def _choose(self, X: Floats, y: NDArray[Any], groups: Indices) -> Indices:
         # msgspec checks bounds on conversion only.
         settings = msgspec.convert(msgspec.to_builtins(self.settings or {}), ThreeStepSettings)
-        rows, labels = validate_data(self, X, y, dtype=np.float64)
-        check_classification_targets(labels)
-        check_consistent_length(labels, groups)
-        classes = _numbered(labels)
-        if not classes.any():
-            raise InputError("Channels cannot be selected for one class. Add samples of another.")
-        members = np.arange(len(rows)) if groups is None else _numbered(groups)
-
-        self.funnel_ = {"measured": rows.shape[1]}
-        candidates, pairs = self._shortlist(rows, classes, members, settings)
-        chosen, frequency = self._search(rows[:, candidates], classes, members, pairs, settings)
+        self.merit_ = ability_of(X, y)
+        able = discriminating(self.merit_, settings.min_discrimination, self.max_features)
+        self.funnel_["discrimination"] = len(able)
+        if y.dtype.kind == "f":
+            candidates, pairs = complementary(X, y, able, settings), Pairs()
+        else:
+            candidates, pairs = self._shortlist(X, y, groups, able, settings)
+        self.funnel_["collinearity"] = len(candidates)
+        chosen, self.frequency_[candidates] = self._search(X[:, candidates], y, groups, pairs, settings)
         self.funnel_["annealing"] = len(chosen)
-        self.frequency_ = np.zeros(rows.shape[1])
-        self.frequency_[candidates] = frequency
-        self.support_ = np.isin(np.arange(rows.shape[1]), candidates[chosen])
-        return self
+        return np.asarray(candidates[chosen])
 
     def _shortlist(
-        self, X: Floats, classes: Indices, groups: Indices, settings: ThreeStepSettings
-    ) -> tuple[Indices, list[list[int]]]:
-        """Run steps 1 and 2. Gives the candidates, best first, and the places of rescued pairs among them."""
-        ability = self.discrimination_ability_ = discrimination_ability(X, classes)
-        able = discriminating(ability, settings.min_discrimination, self.max_features)
-        self.funnel_["discrimination"] = len(able)
+        self, X: Floats, classes: Indices, groups: Indices, able: Indices, settings: ThreeStepSettings
+    ) -> tuple[Indices, Pairs]:
+        """Rescue pairs and run step 2. Gives the candidates, best first, and the places of the pairs among them."""
         pairs = np.empty((0, 2), dtype=np.intp)
         if settings.pair_rescue:
-            pairs = rescue_pairs(X, classes, groups, ability, settings.min_discrimination)
+            pairs = rescue_pairs(X, classes, groups, self.merit_, settings.min_discrimination)
             self.funnel_["pair rescue"] = len(np.union1d(able, pairs))
         columns = X[:, able]
         kept = able[distinct(columns, class_separations(columns, classes), settings)]
         # A rescued pair works through its correlation, so step 2 must not part it.
         candidates = list(dict.fromkeys([*kept, *pairs.ravel()]))
-        self.funnel_["collinearity"] = len(candidates)
         return np.array(candidates), [[candidates.index(member) for member in pair] for pair in pairs]
 
     def _search(
-        self,
-        X: Floats,
-        classes: Indices,
-        groups: Indices,
-        pairs: list[list[int]],
-        settings: ThreeStepSettings,
+        self, X: Floats, y: NDArray[Any], groups: Indices, pairs: Pairs, settings: ThreeStepSettings
     ) -> tuple[Indices, Floats]:
         """Run step 3 on the candidates. Gives the chosen ones, and the frequency of each."""
-        estimator = FuzzyArtmap() if self.estimator is None else self.estimator
         seeds = check_random_state(self.random_state).randint(2**31 - 1, size=settings.searches).tolist()
-        costs: list[Cost] = []
-        for seed in seeds:
-            rows, folds = draw_trial(classes, groups, seed)
-            costs.append(classification_cost(estimator, X[rows], classes[rows], folds))
+        trials = [draw_trial(y, groups, seed) for seed in seeds]
+        costs = [cost_of(self.estimator, X[rows], y[rows], folds) for rows, folds in trials]
         # The compiled costs release the interpreter lock, and a process would take longer to start.
-        found = Parallel(n_jobs=self.n_jobs, prefer="threads")(
+        found = Parallel(n_jobs=self.n_jobs or 1, prefer="threads")(
             delayed(anneal)(cost, X.shape[1], pairs, self.max_features, settings, seed)
             for cost, seed in zip(costs, seeds, strict=True)
         )
         frequency = np.bincount(np.concatenate(found), minlength=X.shape[1]) / len(found)
-        return consensus(found, frequency, costs, self.max_features, settings.channel_charge), frequency
-
-    def _get_support_mask(self) -> NDArray[np.bool_]:
-        check_is_fitted(self)
-        return self.support_
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        return tags
-
-
-def _numbered(names: ArrayLike) -> Indices:
-    return np.unique(np.asarray(names), return_inverse=True)[1]
+        chosen = consensus(found, frequency, costs, self.max_features, settings.channel_charge)
+        if self.judge is not None:
+            rows, folds = trials[0]
+            verdict = cost_of(self.judge, X[rows], y[rows], folds)
+            offered = dict.fromkeys(tuple(channels.tolist()) for channels in (chosen, *found))
+            chosen = min(
+                map(np.array, offered),
+                key=lambda channels: verdict(channels) + settings.channel_charge * len(channels),
+            )
+        return chosen, frequency

@@ -30,6 +30,19 @@ def samples(each=8, seed=0, labels=tuple(MARKERS)):
     ]
 
 
+def blends(seed=0):
+    """Air with from 0 to 100 % of beer."""
+    random = np.random.default_rng(seed)
+    return [
+        Sample(
+            f"blend{n}",
+            [scan(share * spectrum("beer", random) + (1 - share) * spectrum("air", random))],
+            target=100 * share,
+        )
+        for n, share in enumerate(np.linspace(0, 1, 40).tolist())
+    ]
+
+
 def write_table(path, rows):
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)

@@ -6,7 +6,9 @@ from sklearn.covariance import ledoit_wolf
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from ionnose.models.learners import FuzzyArtmap, ShrinkageLda, make_learner
+from ionnose.models.learners import FuzzyArtmap, ShrinkageLda
+from ionnose.models.methods import make_learner
+from ionnose.models.recipe import Recipe
 from ionnose.spectra.errors import InputError
 
 
@@ -62,11 +64,11 @@ def test_noiseless_constant_and_duplicate_channels(method, unit):
     y = np.array(["a", "a", "a", "b", "b", "c"])
     signal = np.array([1.0, 1, 1, 2, 2, 3])
     X = unit * np.column_stack([signal, signal, np.full(6, 0.1), np.zeros(6)])
-    learner = make_learner(method, 0).fit(X, y)
+    learner = make_learner(Recipe(method=method), False).fit(X, y)
     X[:, 2:] += unit
     np.testing.assert_array_equal(learner.classes_[learner.export().probabilities(X).argmax(axis=1)], y)
 
 
 def test_an_unknown_method_is_refused():
-    with pytest.raises(InputError, match="artmap or lda"):
-        make_learner("oracle", 0)
+    with pytest.raises(InputError, match="Use one of: auto, artmap"):
+        make_learner(Recipe(method="oracle"), False)

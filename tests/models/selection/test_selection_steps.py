@@ -13,7 +13,7 @@ from ionnose.models.selection.settings import ThreeStepSettings
 from ionnose.models.selection.trials import draw_trial
 
 
-def test_discrimination_ability_follows_the_papers_equations():
+def test_merit_follows_the_papers_equations():
     X = np.array([[0, 0.1], [2, 0.1], [4, 0.1], [8, 0.1]])
     assert discrimination_ability(X, np.array([0, 0, 1, 1])).tolist() == pytest.approx([12.5 / 5, 0])
 

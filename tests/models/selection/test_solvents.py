@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from sklearn.pipeline import make_pipeline
 
-from ionnose.models.learners import make_learner
+from ionnose.models.methods import make_learner
+from ionnose.models.recipe import Recipe
 from ionnose.models.selection.three_step import ThreeStepSelector
 
 MASSES = np.arange(40, 151)
@@ -30,7 +31,7 @@ def vials(random, noise, normalisation):
 @pytest.mark.parametrize("normalisation", DIVISORS)
 @pytest.mark.parametrize(("seed", "noise", "max_features"), [(0, 0.005, 20), (1, 0.02, 20), (2, 0.05, 3)])
 def test_three_masses_tell_the_mixtures_apart(method, normalisation, seed, noise, max_features):
-    random, learner = np.random.default_rng(seed), make_learner(method, seed)
+    random, learner = np.random.default_rng(seed), make_learner(Recipe(method=method, seed=seed), False)
     selector = ThreeStepSelector(learner, max_features, random_state=seed)
     model = make_pipeline(selector, learner).fit(*vials(random, noise, normalisation))
     chosen = set(MASSES[selector.get_support()])

@@ -31,7 +31,7 @@ def test_a_pair_that_works_only_together_is_rescued(learner):
     X = planted(y, 300, 0, 0)
     X[:, 200] = X[:, 17] + 0.5 * y + 0.05 * X[:, 200]
     selector = ThreeStepSelector(learner).fit(X, y)
-    assert selector.discrimination_ability_[[17, 200]].max() < 0.5
+    assert selector.merit_[[17, 200]].max() < 0.5
     assert selector.get_support()[[17, 200]].all()
     without = ThreeStepSelector(learner, settings=ThreeStepSettings(pair_rescue=False)).fit(X, y)
     assert not without.get_support()[[17, 200]].all()

@@ -1,0 +1,1 @@
+"""Genetic programming for quantities (after Gilbert and colleagues)."""

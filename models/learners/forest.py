@@ -1,0 +1,31 @@
+"""Breiman's random forest."""
+
+import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+
+from ...spectra.scan import Floats, Indices
+from ..predictors import Forest
+from .base import Learner
+
+
+class RandomForest(Learner):
+    def __init__(self, n_trees: int = 200, random_state: int | None = 0) -> None:
+        self.n_trees = n_trees
+        self.random_state = random_state
+
+    def _learn(self, X: Floats, classes: Indices) -> Forest:
+        self.estimator_ = RandomForestClassifier(self.n_trees, random_state=self.random_state).fit(X, classes)
+        trees = [member.tree_ for member in self.estimator_.estimators_]
+        roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
+        children = []
+        for root, tree in zip(roots, trees, strict=True):
+            pairs = np.column_stack([tree.children_left, tree.children_right])
+            children.append(root + np.where(pairs < 0, np.arange(tree.node_count)[:, None], pairs))
+        return Forest(
+            roots=roots,
+            children=np.vstack(children),
+            feature=np.maximum(np.concatenate([tree.feature for tree in trees]), 0),
+            threshold=np.concatenate([tree.threshold for tree in trees]),
+            shares=np.vstack([tree.value[:, 0] for tree in trees]),
+            n_features=X.shape[1],
+        )
