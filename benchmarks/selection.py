@@ -12,8 +12,9 @@ from sklearn.feature_selection import RFE
 from sklearn.preprocessing import StandardScaler, minmax_scale
 
 from ionnose.models.folds import group_folds
-from ionnose.models.learners import make_learner
 from ionnose.models.learners.artmap_core import held_out_leads
+from ionnose.models.methods import make_learner
+from ionnose.models.recipe import Recipe
 from ionnose.models.selection.three_step import ThreeStepSelector
 
 REPEATS = 5
@@ -51,7 +52,10 @@ def _table(name):
 def _accuracy(what, method, X, y, groups, splits, gain_points=None):
     right_on_all = right_on_selected = tested = channels = 0
     for seed, train, test in splits:
-        scaled, learner = StandardScaler().fit(X[train]).transform(X), make_learner(method, seed)
+        scaled, learner = (
+            StandardScaler().fit(X[train]).transform(X),
+            make_learner(Recipe(method=method, seed=seed), False),
+        )
         selector = ThreeStepSelector(learner, random_state=seed).fit(scaled[train], y[train], groups[train])
         selected = selector.transform(scaled)
         right_on_all += (learner.fit(scaled[train], y[train]).predict(scaled[test]) == y[test]).sum()

@@ -21,7 +21,7 @@ def list_models(config: ConfigPath, instrument: Instruments = None, json: Json =
         for change in changes:
             print_json(change)
         return
-    columns = ("model", "instrument", "time", "action", "who", "reason")
+    columns = ("model", "instrument", "quantity", "time", "action", "who", "reason")
     print_table(
         ("", *columns), (["*" * change["active"], *(change[c] for c in columns)] for change in changes)
     )
@@ -70,7 +70,11 @@ def promote(
 
 
 @app.command()
-def rollback(config: ConfigPath, instrument: Instrument = None) -> None:
+def rollback(
+    config: ConfigPath,
+    instrument: Instrument = None,
+    quantity: Annotated[str | None, typer.Option(metavar="NAME", help="By default, the classifier.")] = None,
+) -> None:
     """Undo the last promotion."""
     client, name = one_instrument(config, instrument)
-    print(f"{name} now uses {client.rollback(name) or 'no model'}.")
+    print(f"{name} now uses {client.rollback(name, quantity) or 'no model'}.")

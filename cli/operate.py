@@ -2,6 +2,7 @@
 
 import sys
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -71,18 +72,22 @@ def watch(
 
 def label(
     config: ConfigPath,
-    start: Annotated[str, typer.Option("--from", metavar="TIME", help=_TIME, show_default=False)],
-    end: Annotated[
-        str, typer.Option("--to", metavar="TIME", help="Both ends are included.", show_default=False)
-    ],
     label: Annotated[str | None, typer.Argument(help="What the scans were.", show_default=False)] = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help=_TIME)] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Both ends are included.")] = None,
     instrument: Instrument = None,
     clear: Annotated[bool, typer.Option("--clear", help="Take the period's labels away.")] = False,
+    values: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Import timed reference values.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Say what recorded scans were. A later label overrides an earlier one."""
-    if clear == (label is not None):
-        raise InputError("Give either a LABEL or --clear.")
+    if values and not (label or start or end or clear):
+        _import_values(config, instrument, values, json)
+        return
+    if values or clear == (label is not None) or start is None or end is None:
+        raise InputError("Give --from and --to with either a LABEL or --clear; or give --values alone.")
     client, name = one_instrument(config, instrument)
     reply = client.label(name, start, end, label)
     if json:
@@ -92,8 +97,19 @@ def label(
         print(f"{reply['scans']} scans of {name}, from {reply['from']} to {reply['to']}, {done}.")
 
 
+def _import_values(config: Path, instrument: str | None, table: Path, json: bool) -> None:
+    client, name = one_instrument(config, instrument)
+    reply = client.import_values(name, table)
+    if json:
+        print_json({"instrument": name, **reply})
+    else:
+        print(
+            f"{reply['values']} values are stored for {name}; {reply['near_a_scan']} are within ten minutes of a scan."
+        )
+
+
 def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, json: Json = False) -> None:
-    """Rerun the selection on the labelled scans, and promote the result if it is no worse."""
+    """Rerun the selection on the labelled scans and reference values, and promote each result if it is no worse."""
     from ..daemon.priority import yield_to_daemon
 
     client = client_for(config)
@@ -101,28 +117,20 @@ def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, 
     yield_to_daemon()
 
     from ..daemon import retraining
-    from .summary import bundle_json, print_bundle
+    from .summary import print_retraining
 
     problems = []
     for name in names:
-        try:
-            with progress_bar(f"Retraining {name}") as progress:
-                result = retraining.retrain(client.config, name, jobs=jobs or -1, progress=progress)
-        except InputError as error:
-            problems.append(f"{name} was not retrained: {error}")
-            continue
-        if json:
-            about = bundle_json(result.bundle) if result.bundle else {}
-            print_json({"instrument": name, "outcome": result.outcome, "reason": result.reason, **about})
-        elif result.bundle is None:
-            print(f"{name}: nothing new to learn from: {result.reason}.")
-        else:
-            print_bundle(result.bundle)
-            print(f"\n{name}: {result.outcome} {result.bundle.id}: {result.reason}.")
-            if result.outcome == "kept":
-                print(
-                    f"To use it anyway: ionnose model promote {config} --instrument {name} {result.bundle.id}"
-                )
+        for quantity in (None, *retraining.quantities_to_retrain(client.config, name)):
+            try:
+                with progress_bar(f"Retraining {name}") as progress:
+                    result = retraining.retrain(
+                        client.config, name, quantity, jobs=jobs or -1, progress=progress
+                    )
+            except InputError as error:
+                problems.append(f"{name}{f' ({quantity})' * bool(quantity)} was not retrained: {error}")
+            else:
+                print_retraining(client, name, quantity, result, json)
     if problems:
         raise InputError("\n".join(problems))
 

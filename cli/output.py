@@ -27,6 +27,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def describe_result(result: Mapping[str, Any]) -> str:
     """Put a published result or a prediction in a few words."""
     said = f"{result['label']} ({result['confidence']:.0%})" if result["label"] is not None else ""
+    if result.get("value") is not None:
+        said = "{:.4g} (90% interval {:.4g} to {:.4g})".format(result["value"], *result["interval"])
+    said = ", ".join(
+        filter(None, [said, *(f"{name} {value:.4g}" for name, value in result.get("values", {}).items())])
+    )
     if result["status"] == "ok":
         return said
     nearest = f", nearest {said}" if said else ""

@@ -9,8 +9,9 @@ from ..models.bundle import Bundle
 from ..spectra.errors import InputError
 from .config import Config
 from .data_folder import DataFolder
-from .requests import AnyChange, Label, Promote, Reset, Rollback, Submit
-from .store import driver_memory, events, labels, models, scans
+from .lessons import REFERENCE_REACH_MS
+from .requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
+from .store import driver_memory, events, labels, models, references, scans
 from .times import format_ms, now_ms, parse_ms
 
 Reply = dict[str, Any]
@@ -25,6 +26,8 @@ def apply_change(db: Database, config: Config, change: AnyChange) -> Reply:
         match change:
             case Label():
                 return _label(db, change)
+            case Values():
+                return _store_values(db, change)
             case Promote():
                 return _promote(db, config, change)
             case Rollback():
@@ -62,34 +65,51 @@ def _checked_label(db: Database, instrument: str, text: str) -> str:
         raise InputError(f"{text!r} is no label. Give one line of 1 to {_LONGEST_LABEL} characters.")
     bundle = models.active(db, instrument)
     known = {interval.label for interval in labels.intervals(db, instrument)}
-    known.update(bundle.model.task.classes if bundle else ())
+    known.update(bundle.model.classes if bundle else ())
     twins = [name for name in known if name.casefold() == label.casefold()]
     if twins and label not in twins:
         raise InputError(f"{label!r} differs from the label {twins[0]!r} only in case. Use that spelling.")
     return label
 
 
+def _store_values(db: Database, change: Values) -> Reply:
+    values = [(quantity, parse_ms(time), value) for quantity, time, value in change.values]
+    near = sum(
+        bool(scans.count(db, change.instrument, at - REFERENCE_REACH_MS, at + REFERENCE_REACH_MS)[0])
+        for _, at, _ in values
+    )
+    if not near:
+        raise InputError(
+            f"no value is within ten minutes of a scan of {change.instrument}. Check the times and their zone."
+        )
+    references.add(db, change.instrument, values, change.who)
+    return {"values": len(values), "near_a_scan": near}
+
+
 def _promote(db: Database, config: Config, change: Promote) -> Reply:
     bundle = models.load(db, change.model)
     config.instrument(change.instrument).check_fit(bundle)
-    if bundle.id != models.active_id(db, change.instrument):
-        models.record(db, change.instrument, "promoted", bundle.id, "by request", change.who)
+    if bundle.id not in models.active_ids(db, change.instrument).values():
+        models.record(db, change.instrument, "promoted", bundle, "by request", change.who)
     return {"model": bundle.id}
 
 
 def _roll_back(db: Database, config: Config, change: Rollback) -> Reply:
-    lineage = models.lineage(db, change.instrument)
+    lineage = models.lineages(db, change.instrument).get(change.quantity, [])
     if [step.action for step in lineage] in ([], ["configured"]):
         raise InputError(f"{change.instrument} has no promotion to undo. See `ionnose model list`.")
-    models.record(db, change.instrument, "rolled-back", lineage[-1].model, "by request", change.who)
-    config.instrument(change.instrument).check_fit(models.active(db, change.instrument))
-    return {"model": models.active_id(db, change.instrument)}
+    models.record(
+        db, change.instrument, "rolled-back", models.load(db, lineage[-1].model), "by request", change.who
+    )
+    if restored := models.active(db, change.instrument, change.quantity):
+        config.instrument(change.instrument).check_fit(restored)
+    return {"model": restored.id if restored else None}
 
 
 def _submit(db: Database, config: Config, change: Submit) -> Reply:
     bundle = Bundle.load(DataFolder(config.data_dir).staged(change.model))
     promote, reason = change.promote, change.reason
-    if promote and change.replaces != models.active_id(db, change.instrument):
+    if promote and change.replaces != models.active_ids(db, change.instrument).get(bundle.model.quantity):
         promote, reason = (
             False,
             "another model went in force meanwhile, and it was not compared with that one",
@@ -97,7 +117,7 @@ def _submit(db: Database, config: Config, change: Submit) -> Reply:
     if promote:
         config.instrument(change.instrument).check_fit(bundle)
     models.add(db, bundle, change.lesson, change.fitted_on)
-    models.record(db, change.instrument, "promoted" if promote else "kept", bundle.id, reason, change.who)
+    models.record(db, change.instrument, "promoted" if promote else "kept", bundle, reason, change.who)
     return {"promoted": promote, "reason": reason}
 
 

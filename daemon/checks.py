@@ -51,13 +51,16 @@ def _check(instrument: InstrumentConfig, database: Path, health: dict[str, Any] 
 
 
 def _model(instrument: InstrumentConfig, database: Path) -> str:
-    bundle = instrument.load_model()
+    configured = instrument.load_models()
+    bundles = {bundle.model.quantity: bundle for bundle in configured}
     if database.exists():
         with open_reader(database) as db:
-            if bundle is None or not models.is_newly_configured(db, instrument.name, bundle):
-                bundle = models.active(db, instrument.name)
-                instrument.check_fit(bundle)
-    return f"{bundle.id}, on {len(bundle.model.features)} channels" if bundle else "none yet"
+            new = {
+                b.model.quantity: b for b in configured if models.is_newly_configured(db, instrument.name, b)
+            }
+            bundles = models.in_force(db, instrument.name) | new
+        instrument.check_fit(*bundles.values())
+    return "; ".join(f"{b.id}, on {len(b.model.features)} channels" for b in bundles.values()) or "none yet"
 
 
 def _connection(instrument: InstrumentConfig, health: dict[str, Any] | None) -> str:

@@ -5,6 +5,8 @@ import time
 from collections.abc import Mapping
 from contextlib import closing
 from datetime import datetime
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -14,7 +16,8 @@ from ..spectra.errors import InputError
 from .changes import Reply, apply_change
 from .config import Config
 from .data_folder import DataFolder, Endpoints
-from .requests import AnyChange, Label, Promote, Reset, Rollback, Submit
+from .reference_table import read_references
+from .requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
 from .store import models
 from .store.connection import open_reader, open_writer
 from .subscriber import NoReplyError, Subscriber, ask
@@ -48,14 +51,18 @@ class Client:
         start, end = (at if isinstance(at, str) else at.isoformat() for at in (start, end))
         return self.change(Label(instrument=instrument, start=start, end=end, label=label))
 
+    def import_values(self, instrument: str, table: str | PathLike[str]) -> Reply:
+        """Store the timed reference values of a table, such as HPLC results, for retraining."""
+        return self.change(Values(read_references(Path(table)), instrument=instrument))
+
     def history(self, instrument: str) -> list[dict[str, Any]]:
         """Give the changes of model, oldest first. ``active`` marks the line that put the present one in force."""
         self.config.instrument(instrument)
         with open_reader(self.folder.database) as db:
-            in_force = models.lineage(db, instrument)[-1:]
+            in_force = [stack[-1] for stack in models.lineages(db, instrument).values()]
             return [
                 {"instrument": instrument, "time": format_ms(change.time_ms), "active": change in in_force}
-                | {key: getattr(change, key) for key in ("action", "model", "reason", "who")}
+                | {key: getattr(change, key) for key in ("quantity", "action", "model", "reason", "who")}
                 for change in models.history(db, instrument)
             ]
 
@@ -72,9 +79,9 @@ class Client:
             model = model.id
         return str(self.change(Promote(model, instrument=instrument))["model"])
 
-    def rollback(self, instrument: str) -> str | None:
+    def rollback(self, instrument: str, quantity: str | None = None) -> str | None:
         """Undo the last promotion. Gives the id of the model now in force."""
-        model_id: str | None = self.change(Rollback(instrument=instrument))["model"]
+        model_id: str | None = self.change(Rollback(quantity, instrument=instrument))["model"]
         return model_id
 
     def reset(self, instrument: str) -> str | None:

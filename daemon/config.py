@@ -51,7 +51,7 @@ class _File(Settings, frozen=True):
 
 class _CommonKeys(Settings, frozen=True):
     driver: str
-    model: Path | None = None
+    model: tuple[Path, ...] = ()
     recipe: Path | None = None
     raw_average: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
 
@@ -64,33 +64,39 @@ class InstrumentConfig:
     place: str
     driver: str
     settings: Settings
-    model: Path | None
+    models: tuple[Path, ...]
     recipe: Path | None
     raw_average: int | None
 
     def make_driver(self, context: Context | None = None) -> Driver[Any]:
         return find_driver(self.driver)(self.settings, context)
 
-    def load_model(self) -> Bundle | None:
-        """Load the bundle that the config names, if any, and check it and the driver against each other."""
+    def load_models(self) -> list[Bundle]:
+        """Load the bundles that the config names, and check them and the driver against each other."""
         try:
-            bundle = Bundle.load(self.model) if self.model else None
+            bundles = [Bundle.load(path) for path in self.models]
         except InputError as error:
             raise InputError(f"{self.place}.model: {error}") from error
-        self.check_fit(bundle)
-        return bundle
+        if len({bundle.model.quantity for bundle in bundles}) < len(bundles):
+            raise InputError(
+                f"{self.place}.model names two classifiers, or two models of one quantity. "
+                "Keep one, or train each with its own --quantity."
+            )
+        self.check_fit(*bundles)
+        return bundles
 
-    def check_fit(self, bundle: Bundle | None) -> None:
+    def check_fit(self, *bundles: Bundle) -> None:
         """Refuse a model whose channels this instrument does not scan."""
         try:
             axis = self.make_driver().axis()
         except InputError as error:
             raise InputError(f"{self.place}.{error}") from error
-        if bundle and axis is not None and (misfit := bundle.model.misfit(axis)):
-            raise InputError(
-                f"{self.place} cannot use model {bundle.id}: {misfit}, which this "
-                "instrument does not scan. Widen the scan, or train on the channels that it has."
-            )
+        for bundle in bundles:
+            if axis is not None and (misfit := bundle.model.misfit(axis)):
+                raise InputError(
+                    f"{self.place} cannot use model {bundle.id}: {misfit}, which this "
+                    "instrument does not scan. Widen the scan, or train on the channels that it has."
+                )
 
 
 @dataclass(frozen=True)
@@ -132,6 +138,8 @@ def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
         raise InputError(
             f"{path}: the name {name!r} goes into topics. Use only letters, digits, _, - and dots."
         )
+    if "model" in table and not isinstance(table["model"], list):
+        table = {**table, "model": [table["model"]]}
     common_keys = _CommonKeys.__struct_fields__
     common = convert({key: table[key] for key in common_keys if key in table}, _CommonKeys, path, place)
     try:

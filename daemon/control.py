@@ -15,7 +15,7 @@ from .changes import Reply, apply_change
 from .config import Config
 from .entries import Job
 from .recorder import Recorder
-from .requests import AnyChange, AnyRequest, Label, Reset, Since, Status
+from .requests import AnyChange, AnyRequest, Reset, Since, Status
 from .store import models, results
 from .supervisor import Supervisor
 
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 _MOST_MESSAGES = 1000
 _WRITER_PATIENCE_S = 15.0
-_OPS = "status, since, label, promote, rollback, reset"
+_OPS = "status, since, label, values, promote, rollback, reset"
 
 _decoder: msgspec.json.Decoder[AnyRequest] = msgspec.json.Decoder(AnyRequest)
 
@@ -93,9 +93,11 @@ class Control:
         supervisor = self._supervisors[change.instrument]
         if isinstance(change, Reset):
             supervisor.reset()
-        elif not isinstance(change, Label):
-            current = supervisor.pipeline.bundle
-            if (model_id := models.active_id(db, change.instrument)) != (current.id if current else None):
-                supervisor.pipeline.bundle = models.active(db, change.instrument)
-                log.info("%s: the model is now %s", change.instrument, model_id or "none")
+        elif models.active_ids(db, change.instrument) != {
+            q: b.id for q, b in supervisor.pipeline.bundles.items()
+        }:
+            supervisor.pipeline.bundles = bundles = models.in_force(db, change.instrument)
+            log.info(
+                "%s: now using %s", change.instrument, ", ".join(b.id for b in bundles.values()) or "no model"
+            )
         return reply

@@ -77,3 +77,10 @@ class DataFolder:
     def staged(self, model_id: str) -> Path:
         """Give the place where a bundle waits for the writer. It is too large to go in a request."""
         return self.path / f"staged-{model_id}.model"
+
+    def report(self, model_id: str) -> Path:
+        return self.path / "reports" / f"{model_id}.html"
+
+    def save_report(self, model_id: str, page: str) -> None:
+        self.report(model_id).parent.mkdir(exist_ok=True)
+        self.report(model_id).write_text(page, encoding="utf-8")

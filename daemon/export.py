@@ -23,7 +23,12 @@ _COLUMNS = (
     "confidence",
     "model",
 )
-_SPREAD = {"probabilities": "probability", "features": "feature", "diagnostics": "diagnostic"}
+_SPREAD = {
+    "values": "value",
+    "probabilities": "probability",
+    "features": "feature",
+    "diagnostics": "diagnostic",
+}
 
 
 def write_jsonl(config: Config, instrument: str, output: TextIO) -> None:

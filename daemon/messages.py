@@ -1,5 +1,6 @@
 """The bodies published on the events socket. ``docs/messages.schema.json`` is generated from them."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -11,6 +12,15 @@ from ..spectra.scan import Scan
 Time = Annotated[str, Meta(description="UTC, to the millisecond", extra_json_schema={"format": "date-time"})]
 Share = Annotated[float, Meta(ge=0, le=1)]
 State = Literal["connecting", "running", "retrying", "hung", "finished", "stopped"]
+
+
+class Estimate(msgspec.Struct):
+    """How far to trust a quantity's entry in values: its own status, and its 90 % prediction interval."""
+
+    status: Status
+    reason: str | None
+    interval: tuple[float, float] | None
+    model: str
 
 
 class LabelMessage(msgspec.Struct, kw_only=True):
@@ -32,6 +42,8 @@ class LabelMessage(msgspec.Struct, kw_only=True):
     features: dict[str, float]
     diagnostics: dict[str, float] | UnsetType = UNSET
     model: str | None
+    values: dict[str, float] | UnsetType = UNSET
+    quantities: dict[str, Estimate] | UnsetType = UNSET
 
 
 class StatusMessage(msgspec.Struct, kw_only=True):
@@ -79,7 +91,11 @@ def topic(kind: str, instrument: str) -> bytes:
     return f"{kind}/{instrument}/".encode()
 
 
-def label_message(answer: Answer, scan: Scan, time: str, model: str | None) -> LabelMessage:
+def label_message(answers: Mapping[str | None, tuple[str, Answer]], scan: Scan, time: str) -> LabelMessage:
+    """Join the answers of an instrument's models, each with its id. The first model speaks for the scan."""
+    unlabelled = Answer("invalid", scan.fault) if scan.fault else Answer("no-model")
+    model, answer = next(iter(answers.values()), (None, unlabelled))
+    estimates = {name: found for name, found in answers.items() if name is not None}
     file = scan.conditions.get("file")
     return LabelMessage(
         time=time,
@@ -94,6 +110,12 @@ def label_message(answer: Answer, scan: Scan, time: str, model: str | None) -> L
         features=answer.features,
         diagnostics=answer.diagnostics or UNSET,
         model=model,
+        values={name: said.value for name, (_, said) in estimates.items() if said.value is not None} or UNSET,
+        quantities={
+            name: Estimate(said.status, said.reason, said.interval, by)
+            for name, (by, said) in estimates.items()
+        }
+        or UNSET,
     )
 
 

@@ -1,6 +1,7 @@
 """From an instrument's scans to what is stored and published."""
 
 import logging
+from collections.abc import Mapping
 
 from ..models.answer import Answer
 from ..models.bundle import Bundle
@@ -13,24 +14,31 @@ from .times import format_ms, now_ms, to_ms
 
 log = logging.getLogger(__name__)
 
+Bundles = Mapping[str | None, Bundle]
+"""An instrument's models, by their quantity. The classifier's is ``None``, and it comes first."""
+
 
 class Pipeline:
-    """Labels one instrument's scans. Any thread may set ``bundle``: it takes over between two scans."""
+    """Labels one instrument's scans. Any thread may set ``bundles``: they take over between two scans."""
 
-    def __init__(self, instrument: str, bundle: Bundle | None, raw_average: int | None) -> None:
-        self.bundle = bundle
+    def __init__(self, instrument: str, bundles: Bundles, raw_average: int | None) -> None:
+        self.bundles = bundles
         self._instrument = instrument
         self._raw = RawKeeper(raw_average)
-        self._following: Bundle | None = None
-        self._labellers: dict[str | None, Labeller] = {}
+        self._following = bundles
+        self._labellers: dict[tuple[str, str | None], Labeller] = {}
         self._reading: Floats | None = None
         self._last_defect = ""
 
     def process(self, scan: Scan) -> Entry:
-        bundle, time_ms, self._reading = self.bundle, to_ms(scan.time) if scan.time else now_ms(), None
-        message = label_message(
-            self._answer(scan, bundle), scan, format_ms(time_ms), bundle.id if bundle else None
-        )
+        bundles, time_ms, self._reading = self.bundles, to_ms(scan.time) if scan.time else now_ms(), None
+        if bundles is not self._following:
+            self._following, in_force = bundles, {bundle.id for bundle in bundles.values()}
+            self._labellers = {
+                key: labeller for key, labeller in self._labellers.items() if key[0] in in_force
+            }
+        answers = {quantity: (bundle.id, self._answer(scan, bundle)) for quantity, bundle in bundles.items()}
+        message = label_message(answers, scan, format_ms(time_ms))
         raw = self._raw.keep(scan, time_ms)
         # Where the spectrum itself is not kept, the areas of all its peaks are.
         is_kept = bool(raw) and raw[-1].spectra == 1
@@ -42,23 +50,20 @@ class Pipeline:
         self._labellers.clear()
         return Entry(self._instrument, now_ms(), self._raw.flush())
 
-    def _answer(self, scan: Scan, bundle: Bundle | None) -> Answer:
-        if bundle is None:
-            return Answer("invalid", scan.fault) if scan.fault else Answer("no-model")
-        if bundle is not self._following:
-            self._following = bundle
-            self._labellers.clear()
+    def _answer(self, scan: Scan, bundle: Bundle) -> Answer:
+        key = (bundle.id, scan.stream)
         try:
-            if scan.stream not in self._labellers:
-                self._labellers[scan.stream] = bundle.model.follow(self._note_reading)
-            return self._labellers[scan.stream](scan)
+            if key not in self._labellers:
+                self._labellers[key] = bundle.model.follow(self._note_reading)
+            return self._labellers[key](scan)
         except Exception as error:
             # The scan is worth storing whatever went wrong with it.
             if repr(error) != self._last_defect:
                 self._last_defect = repr(error)
                 log.exception("%s: the chain failed on a scan", self._instrument)
-            self._labellers.clear()
+            self._labellers.pop(key, None)
             return Answer("invalid", f"the chain failed: {error!r}")
 
     def _note_reading(self, values: Floats) -> None:
-        self._reading = values
+        if self._reading is None:
+            self._reading = values

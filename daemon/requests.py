@@ -45,7 +45,15 @@ class Promote(Change, frozen=True, tag="promote"):
 
 
 class Rollback(Change, frozen=True, tag="rollback"):
-    """Undo the last promotion."""
+    """Undo the last promotion of the classifier, or of a quantity's model."""
+
+    quantity: str | None = None
+
+
+class Values(Change, frozen=True, tag="values"):
+    """Store reference values, each as its quantity, its time and itself."""
+
+    values: list[tuple[Annotated[str, Meta(min_length=1, max_length=100)], str, float]]
 
 
 class Reset(Change, frozen=True, tag="reset"):
@@ -66,5 +74,5 @@ class Submit(Change, frozen=True, tag="submit"):
     fitted_on: tuple[tuple[int, int], ...] = ()
 
 
-AnyChange = Label | Promote | Rollback | Reset | Submit
+AnyChange = Label | Values | Promote | Rollback | Reset | Submit
 AnyRequest = Status | Since | AnyChange

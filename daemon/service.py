@@ -43,7 +43,7 @@ class Daemon:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._configured = {name: instrument.load_model() for name, instrument in config.instruments.items()}
+        self._configured = {name: instrument.load_models() for name, instrument in config.instruments.items()}
         self._stop = threading.Event()
         self._failure: BaseException | None = None
         self._teardown = ExitStack()
@@ -85,16 +85,16 @@ class Daemon:
         recorder = Recorder(db, publisher, self._config.instruments)
         supervisors = {}
         for name, instrument in self._config.instruments.items():
-            if configured := self._configured[name]:
+            for configured in self._configured[name]:
                 models.adopt_configured(db, name, configured)
             surroundings = Context(memory=Memory(driver_memory.load(db, name)), stop=self._stop)
-            bundle = models.active(db, name)
+            bundles = models.in_force(db, name)
             try:
-                instrument.check_fit(bundle)
+                instrument.check_fit(*bundles.values())
             except InputError as error:
                 # Refusing to start would also stop the recording from which a fitting model could be trained.
                 log.error("%s Until then its scans are recorded as invalid.", error)
-            supervisors[name] = Supervisor(instrument, surroundings, bundle, recorder)
+            supervisors[name] = Supervisor(instrument, surroundings, bundles, recorder)
         control = Control(self._config, folder.ensure_token(), reader, recorder, supervisors)
         self.endpoints = Endpoints(_local_address(publisher), _local_address(router))
         folder.announce(self.endpoints)

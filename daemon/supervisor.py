@@ -6,7 +6,6 @@ import time
 from dataclasses import replace
 
 from ..drivers.base import LATCH, Context, InstrumentError, NoMoreScans
-from ..models.bundle import Bundle
 from ..spectra.errors import InputError
 from ..spectra.scan import Scan
 from .config import InstrumentConfig
@@ -14,7 +13,7 @@ from .display import spectrum_message
 from .entries import Entry
 from .inbox import LIVE_SHARE_BYTES, PATIENT_SHARE_BYTES
 from .messages import State, StatusMessage
-from .pipeline import Pipeline
+from .pipeline import Bundles, Pipeline
 from .recorder import Recorder
 from .times import format_ms, now_ms
 
@@ -31,10 +30,10 @@ class Supervisor:
     """Keeps one instrument scanning. ``health`` and ``reset`` may be called from other threads."""
 
     def __init__(
-        self, config: InstrumentConfig, context: Context, bundle: Bundle | None, recorder: Recorder
+        self, config: InstrumentConfig, context: Context, bundles: Bundles, recorder: Recorder
     ) -> None:
         self.name = config.name
-        self.pipeline = Pipeline(config.name, bundle, config.raw_average)
+        self.pipeline = Pipeline(config.name, bundles, config.raw_average)
         self.refusal: InputError | None = None
         """Why the instrument rejects its settings, if it has never accepted them."""
         self._config = config
@@ -56,7 +55,7 @@ class Supervisor:
         silent_s = time.monotonic() - self._turned_at
         if silent_s > HUNG_AFTER_S and state not in ("finished", "stopped"):
             state, detail = "hung", f"the driver has not returned for {silent_s:.0f} s. Restart the daemon."
-        bundle = self.pipeline.bundle
+        bundle = next(iter(self.pipeline.bundles.values()), None)
         return StatusMessage(
             time=format_ms(now_ms()),
             instrument=self.name,

@@ -36,14 +36,19 @@ def load_recipe(path: str | PathLike[str]) -> Recipe:
     return convert(read_toml(Path(path)), Recipe, Path(path))
 
 
-def with_options(recipe: Recipe, **options: object) -> Recipe:
-    """Override a recipe's keys with the command's options of the same names, where those were given."""
-    table = msgspec.to_builtins(recipe) | {key: value for key, value in options.items() if value is not None}
+def with_options(recipe: Recipe, options: Mapping[str, object]) -> Recipe:
+    """Override a recipe's keys, written like ``validation.repeats``, with the command's options where given."""
+    table = msgspec.to_builtins(recipe)
+    for path, value in options.items():
+        section, _, key = path.rpartition(".")
+        if value is not None:
+            (table[section] if section else table)[key] = value
     try:
         return msgspec.convert(table, Recipe)
     except msgspec.ValidationError as error:
-        key, _, problem = _explain(str(error), table, Recipe, "", ()).partition(" ")
-        raise InputError(f"{'--' + key.replace('_', '-') if key in options else key} {problem}") from error
+        path, _, problem = _explain(str(error), table, Recipe, "", ()).partition(" ")
+        option = path.removesuffix(".scheme").rpartition(".")[2].replace("_", "-")
+        raise InputError(f"--{option} {problem}") from error
 
 
 def read_toml(path: Path) -> dict[str, Any]:

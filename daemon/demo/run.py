@@ -10,6 +10,7 @@ import numpy as np
 
 from ...drivers.simulation import SCENARIOS, Batch, State
 from ...models.bundle import Bundle
+from ...models.recipe import Recipe
 from ...models.training import train
 from ...spectra.scan import Sample, Scan
 from ..config import load_config
@@ -35,7 +36,7 @@ def train_on_batches(rig: Rig) -> Bundle:
             samples.append(
                 Sample(f"batch {seed}, hour {hour}", [measure(state)], state.label, group=str(seed))
             )
-    return train(samples, validate=False)
+    return train(samples, Recipe(method="artmap"), validate=False)
 
 
 class LiveBatch:

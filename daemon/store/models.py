@@ -18,6 +18,7 @@ class Change(NamedTuple):
     """One line of an instrument's history. ``rolled-back`` names the model that was withdrawn."""
 
     time_ms: int
+    quantity: str | None
     action: Action
     model: str
     reason: str
@@ -54,46 +55,51 @@ def with_lesson(db: Database, lesson: str) -> str | None:
     return row[0] if row else None
 
 
-def record(db: Database, instrument: str, action: Action, model_id: str, reason: str, who: str) -> None:
-    db.table("model_history").insert(
-        {"instrument": instrument, **Change(now_ms(), action, model_id, reason, who)._asdict()}
-    )
+def record(db: Database, instrument: str, action: Action, bundle: Bundle, reason: str, who: str) -> None:
+    change = Change(now_ms(), bundle.model.quantity, action, bundle.id, reason, who)
+    db.table("model_history").insert({"instrument": instrument, **change._asdict()})
 
 
 def history(db: Database, instrument: str) -> list[Change]:
-    query = "SELECT time_ms, action, model, reason, who FROM model_history WHERE instrument = ? ORDER BY id"
+    query = "SELECT time_ms, quantity, action, model, reason, who FROM model_history WHERE instrument = ? ORDER BY id"
     return [Change(*row) for row in db.execute(query, (instrument,)).fetchall()]
 
 
-def lineage(db: Database, instrument: str) -> list[Change]:
-    """Give the activations that were not undone. The last is in force, and rollback returns to the one before."""
-    stack: list[Change] = []
+def lineages(db: Database, instrument: str) -> dict[str | None, list[Change]]:
+    """Give the activations that were not undone, for the classifier (``None``) and then for each quantity.
+
+    The last of each is in force, and rollback returns to the one before.
+    """
+    stacks: dict[str | None, list[Change]] = {None: []}
     for change in history(db, instrument):
         if change.action == "rolled-back":
-            stack.pop()
+            stacks[change.quantity].pop()
         elif change.action != "kept":
-            stack.append(change)
-    return stack
+            stacks.setdefault(change.quantity, []).append(change)
+    return {quantity: stack for quantity, stack in stacks.items() if stack}
 
 
-def active_id(db: Database, instrument: str) -> str | None:
-    stack = lineage(db, instrument)
-    return stack[-1].model if stack else None
+def active_ids(db: Database, instrument: str) -> dict[str | None, str]:
+    return {quantity: stack[-1].model for quantity, stack in lineages(db, instrument).items()}
 
 
-def active(db: Database, instrument: str) -> Bundle | None:
-    model_id = active_id(db, instrument)
+def active(db: Database, instrument: str, quantity: str | None = None) -> Bundle | None:
+    model_id = active_ids(db, instrument).get(quantity)
     return load(db, model_id) if model_id else None
 
 
+def in_force(db: Database, instrument: str) -> dict[str | None, Bundle]:
+    return {quantity: load(db, model_id) for quantity, model_id in active_ids(db, instrument).items()}
+
+
 def is_newly_configured(db: Database, instrument: str, bundle: Bundle) -> bool:
-    configured = [change.model for change in history(db, instrument) if change.action == "configured"]
-    return configured[-1:] != [bundle.id]
+    own = (change for change in history(db, instrument) if change.quantity == bundle.model.quantity)
+    return [change.model for change in own if change.action == "configured"][-1:] != [bundle.id]
 
 
 def adopt_configured(db: Database, instrument: str, bundle: Bundle) -> None:
-    """Activate the config's bundle when it is new there. A restart does not undo later promotions."""
+    """Activate a bundle of the config when it is new there. A restart does not undo later promotions."""
     if is_newly_configured(db, instrument, bundle):
         with db.atomic():
             add(db, bundle)
-            record(db, instrument, "configured", bundle.id, "named in the config", "config")
+            record(db, instrument, "configured", bundle, "named in the config", "config")

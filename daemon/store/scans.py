@@ -75,12 +75,17 @@ def add(db: Database, scan: PackedScan) -> int | None:
     ).lastrowid
 
 
-def sound_ids(db: Database, instrument: str, from_ms: int, to_ms: int) -> list[int]:
+class Listed(NamedTuple):
+    id: int
+    time_ms: int
+
+
+def sound(db: Database, instrument: str, from_ms: int, to_ms: int) -> list[Listed]:
     """List the scans without a fault that lie wholly in a period, in the order of their arrival."""
-    query = f"SELECT id FROM scans WHERE {_IN_PERIOD} AND fault IS NULL ORDER BY id"
-    return [
-        scan_id for (scan_id,) in db.execute(query, {"name": instrument, "a": from_ms, "b": to_ms}).fetchall()
-    ]
+    query = f"SELECT id, time_ms FROM scans WHERE {_IN_PERIOD} AND fault IS NULL ORDER BY id"
+    return list(
+        map(Listed._make, db.execute(query, {"name": instrument, "a": from_ms, "b": to_ms}).fetchall())
+    )
 
 
 def count(db: Database, instrument: str, from_ms: int, to_ms: int) -> tuple[int, int]:

@@ -56,6 +56,18 @@ def m001_first_tables(db: Database) -> None:
         },
         pk="id",
     )
+    db.table("reference_values").create(
+        {
+            "id": int,
+            "instrument": str,
+            "quantity": str,
+            "at_ms": int,
+            "value": float,
+            "time_ms": int,
+            "who": str,
+        },
+        pk="id",
+    )
     db.table("events").create(
         {"id": int, "instrument": str, "time_ms": int, "kind": str, "detail": str, "who": str}, pk="id"
     )
@@ -65,6 +77,7 @@ def m001_first_tables(db: Database) -> None:
             "id": int,
             "instrument": str,
             "time_ms": int,
+            "quantity": str,
             "action": str,
             "model": str,
             "reason": str,

@@ -20,7 +20,9 @@ def model(tmp_path, bundle):
 def test_train_reports_each_step_and_the_bundle_shows_the_same(table, tmp_path):
     out = tmp_path / "m"
     report = ionnose("train", table, "--out", out, "--jobs", 1).stdout
+    assert (tmp_path / "m.html").exists()
     for part in (
+        "auto chose",
         "channels left",
         "of searches",
         "true \\ predicted",

@@ -29,7 +29,7 @@ def refusal(load, path, text):
         ),
         (RGA + "filament = 'yes'", "filament is 'yes', but must be true or false."),
         (RGA + "mode = 'fast'", "mode is 'fast'. Use one of: analog, histogram."),
-        (RGA + "model = 3", "instruments.offgas.model is 3, but must be text in quotes."),
+        (RGA + "model = 3", "instruments.offgas.model is [3], but must be text in quotes."),
         (RGA + 'model = "C:\\Users\\m"', "single quotes"),
         (RGA + "last_mass 50", "line 4"),
         (RGA.replace("srs-rga", "srs"), "instruments.offgas.driver: there is no driver 'srs'"),
@@ -62,7 +62,7 @@ def test_a_wrong_recipe_names_the_place_and_the_cure(tmp_path, text, message):
 def test_paths_are_relative_to_the_file_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "c.toml").write_text(RGA + "model = 'modèles\\a.model'", encoding=encoding, newline="\r\n")
     config = load_config(tmp_path / "c.toml")
-    assert (config.data_dir, config.instrument(None).model) == (
+    assert (config.data_dir, *config.instrument(None).models) == (
         tmp_path / "data",
         tmp_path / "modèles" / "a.model",
     )

@@ -5,7 +5,8 @@ import specimens
 from lab import receive
 from scripted import bench
 
-from ionnose.daemon.retraining import SCANS_AN_INTERVAL, retrain
+from ionnose.daemon.lessons import SCANS_AN_INTERVAL
+from ionnose.daemon.retraining import retrain
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.recipe import ChainRecipe
@@ -69,14 +70,14 @@ def test_the_swap_falls_between_two_scans_and_survives_a_restart(tmp_path, bundl
 def test_a_worse_model_is_kept_and_can_be_promoted_and_rolled_back(tmp_path, bundle):
     with bench(tmp_path, a=bundle) as lab:
         # One channel cannot tell three classes apart.
-        (tmp_path / "r.toml").write_text('max_features = 1\n[chain]\nnormalise = "none"')
+        (tmp_path / "r.toml").write_text('method = "artmap"\nmax_features = 1\n[chain]\nnormalise = "none"')
         lab.config.path.write_text(lab.config.path.read_text() + '\nrecipe = "r.toml"')
         lab.reload()
         with lab.running():
             record(lab, ALL * 3)
             result = retrain(lab.config, "a")
             assert (result.outcome, active(lab)) == ("kept", bundle.id)
-            assert f"against 100.0% for {bundle.id}, on 9 intervals" in result.reason
+            assert f"against 100.0% for {bundle.id}, on 9 groups" in result.reason
             assert lab.client.promote("a", result.bundle.id[:6]) == active(lab) == result.bundle.id
             assert lab.client.rollback("a") == active(lab) == bundle.id
             with pytest.raises(InputError, match="no promotion to undo"):
@@ -112,9 +113,9 @@ def test_clearing_a_spike_does_not_make_two_intervals_of_one(lab):
 
 def test_only_intervals_that_the_incumbent_never_saw_compare_the_two(lab):
     record(lab, ALL * 2)
-    assert "on 6 intervals" in retrain(lab.config, "a").reason
+    assert "on 6 groups" in retrain(lab.config, "a").reason
     record(lab, ["beer"])
-    assert "on 1 interval that" in retrain(lab.config, "a").reason
+    assert "on 1 group that" in retrain(lab.config, "a").reason
 
 
 def test_averaging_reaches_back_to_the_neighbours_of_a_thinned_scan(tmp_path):

@@ -1,0 +1,35 @@
+"""Reference values of quantities, such as HPLC results. A later value for the same moment replaces an earlier one."""
+
+from collections.abc import Iterable
+
+from sqlite_utils import Database
+
+from ..times import now_ms
+
+
+def add(db: Database, instrument: str, values: Iterable[tuple[str, int, float]], who: str) -> None:
+    """Store values, each given as its quantity, its time and itself."""
+    db.table("reference_values").insert_all(
+        {
+            "instrument": instrument,
+            "quantity": quantity,
+            "at_ms": at_ms,
+            "value": value,
+            "time_ms": now_ms(),
+            "who": who,
+        }
+        for quantity, at_ms, value in values
+    )
+
+
+def quantities(db: Database, instrument: str) -> list[str]:
+    query = "SELECT DISTINCT quantity FROM reference_values WHERE instrument = ? ORDER BY quantity"
+    return [name for (name,) in db.execute(query, (instrument,)).fetchall()]
+
+
+def values(db: Database, instrument: str, quantity: str) -> dict[int, float]:
+    """Give a quantity's values by their times, in order."""
+    query = (
+        "SELECT at_ms, value FROM reference_values WHERE instrument = ? AND quantity = ? ORDER BY at_ms, id"
+    )
+    return dict(db.execute(query, (instrument, quantity)).fetchall())
