@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..spectra.errors import InputError
-from . import demo, files, history, operate, serve, train
+from . import demo, files, history, monitoring, operate, serve, train
 
 app = typer.Typer(
     help="Turn a mass spectrometer or an ion mobility spectrometer into a live electronic nose.",
@@ -25,6 +25,8 @@ for command in (
     serve.run,
     operate.status,
     operate.watch,
+    monitoring.dashboard,
+    monitoring.stream,
     operate.label,
     operate.retrain,
     operate.reset,
@@ -36,6 +38,8 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(history.app, name="model")
+app.add_typer(monitoring.batch, name="batch")
+app.add_typer(monitoring.alarm, name="alarm")
 
 
 def _show_version(wanted: bool) -> None:

@@ -14,6 +14,7 @@ from .options import (
     Instruments,
     Jobs,
     Json,
+    Stream,
     chosen_instruments,
     client_for,
     one_instrument,
@@ -76,6 +77,7 @@ def label(
     start: Annotated[str | None, typer.Option("--from", metavar="TIME", help=_TIME)] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Both ends are included.")] = None,
     instrument: Instrument = None,
+    stream: Stream = None,
     clear: Annotated[bool, typer.Option("--clear", help="Take the period's labels away.")] = False,
     values: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Import timed reference values.")
@@ -84,12 +86,12 @@ def label(
 ) -> None:
     """Say what recorded scans were. A later label overrides an earlier one."""
     if values and not (label or start or end or clear):
-        _import_values(config, instrument, values, json)
+        _import_values(config, instrument, stream, values, json)
         return
     if values or clear == (label is not None) or start is None or end is None:
         raise InputError("Give --from and --to with either a LABEL or --clear; or give --values alone.")
     client, name = one_instrument(config, instrument)
-    reply = client.label(name, start, end, label)
+    reply = client.label(name, start, end, label, stream)
     if json:
         print_json({"instrument": name, "label": label, **reply})
     else:
@@ -97,9 +99,9 @@ def label(
         print(f"{reply['scans']} scans of {name}, from {reply['from']} to {reply['to']}, {done}.")
 
 
-def _import_values(config: Path, instrument: str | None, table: Path, json: bool) -> None:
+def _import_values(config: Path, instrument: str | None, stream: str | None, table: Path, json: bool) -> None:
     client, name = one_instrument(config, instrument)
-    reply = client.import_values(name, table)
+    reply = client.import_values(name, table, stream)
     if json:
         print_json({"instrument": name, **reply})
     else:
@@ -116,7 +118,7 @@ def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, 
     names = chosen_instruments(client, instrument)
     yield_to_daemon()
 
-    from ..daemon import retraining
+    from ..daemon import good_batches, retraining
     from .summary import print_retraining
 
     problems = []
@@ -131,14 +133,25 @@ def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, 
                 problems.append(f"{name}{f' ({quantity})' * bool(quantity)} was not retrained: {error}")
             else:
                 print_retraining(client, name, quantity, result, json)
+        try:
+            if said := good_batches.relearn_trajectory(client.config, name):
+                (remark if json else print)(f"{name}: {said}.")
+        except InputError as error:
+            problems.append(f"{name} has no new trajectory: {error}")
     if problems:
         raise InputError("\n".join(problems))
 
 
-def reset(config: ConfigPath, instrument: Instrument = None) -> None:
+def reset(
+    config: ConfigPath,
+    instrument: Instrument = None,
+    drift: Annotated[
+        bool, typer.Option("--drift", help="Take the present response as the usual one instead.")
+    ] = False,
+) -> None:
     """Say that the cause of a filament trip is mended, so that it may be lit again."""
     client, name = one_instrument(config, instrument)
-    cleared = client.reset(name)
+    cleared = client.reset(name, drift)
     print(f"{name}: cleared: {cleared}" if cleared else f"{name} had no latched fault.")
 
 

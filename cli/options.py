@@ -13,6 +13,9 @@ Instrument = Annotated[
     str | None, typer.Option("--instrument", metavar="NAME", help="Needed if the config has several.")
 ]
 Instruments = Annotated[str | None, typer.Option("--instrument", metavar="NAME", help="Only this one.")]
+Stream = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The vessel, if the instrument serves several.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone, one object a line.")]
 Jobs = Annotated[int, typer.Option(min=0, help="Worker processes, 0 for one a core. The model is the same.")]
 LabelColumn = Annotated[str | None, typer.Option(metavar="HEADER", help="The column that holds the labels.")]

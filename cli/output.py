@@ -24,6 +24,18 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
+def print_rows(rows: Sequence[Mapping[str, Any]], columns: Sequence[str], json: bool) -> None:
+    """Print some columns as a table, or all as JSON."""
+    if json:
+        for row in rows:
+            print_json(row)
+    else:
+        print_table(
+            columns,
+            ([" ".join(str(row[c]).split()) if row[c] is not None else "" for c in columns] for row in rows),
+        )
+
+
 def describe_result(result: Mapping[str, Any]) -> str:
     """Put a published result or a prediction in a few words."""
     said = f"{result['label']} ({result['confidence']:.0%})" if result["label"] is not None else ""

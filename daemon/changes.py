@@ -1,17 +1,25 @@
 """Changes that operators ask for. The same code runs in the daemon and, when that is down, in the command."""
 
-from typing import Any, assert_never
+from collections.abc import Callable, Mapping
+from typing import Any
 
+import msgspec
 from sqlite_utils import Database
 
 from ..drivers.base import LATCH
+from ..models import archive
 from ..models.bundle import Bundle
+from ..models.trajectory import Trajectory
 from ..spectra.errors import InputError
+from . import batch_changes, requests
 from .config import Config
 from .data_folder import DataFolder
 from .lessons import REFERENCE_REACH_MS
+from .messages import AlarmMessage
+from .monitoring.reference import DRIFT
+from .monitoring.streams import REQUESTED
 from .requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
-from .store import driver_memory, events, labels, models, references, scans
+from .store import alarms, batches, driver_memory, events, labels, models, references, scans
 from .times import format_ms, now_ms, parse_ms
 
 Reply = dict[str, Any]
@@ -20,33 +28,35 @@ _LONGEST_LABEL = 100
 
 
 def apply_change(db: Database, config: Config, change: AnyChange) -> Reply:
-    """Make a change in one transaction, or raise ``InputError`` and make none."""
+    """Make a change and its entry in the audit trail in one transaction, or raise ``InputError`` and make neither."""
     config.instrument(change.instrument)
     with db.atomic():
-        match change:
-            case Label():
-                return _label(db, change)
-            case Values():
-                return _store_values(db, change)
-            case Promote():
-                return _promote(db, config, change)
-            case Rollback():
-                return _roll_back(db, config, change)
-            case Submit():
-                return _submit(db, config, change)
-            case Reset():
-                return _reset(db, change)
-            case _:
-                assert_never(change)
+        reply = _HANDLERS[type(change)](db, config, change)
+        asked = msgspec.to_builtins(change)
+        detail = {
+            key: value
+            for key, value in asked.items()
+            if key not in ("op", "token", "who", "instrument", "values", "fitted_on")
+        }
+        events.add(
+            db,
+            change.instrument,
+            now_ms(),
+            asked["op"],
+            msgspec.json.encode(detail | reply).decode(),
+            change.who,
+        )
+        return reply
 
 
-def _label(db: Database, change: Label) -> Reply:
+def _label(db: Database, config: Config, change: Label) -> Reply:
+    stream = config.instrument(change.instrument).stream(change.stream)
     from_ms, to_ms = parse_ms(change.start), parse_ms(change.end)
     period = f"{format_ms(from_ms)} to {format_ms(to_ms)}"
     if from_ms > to_ms:
         raise InputError(f"the period {period} ends before it starts. Swap --from and --to.")
     recorded = scans.period(db, change.instrument)
-    count, _ = scans.count(db, change.instrument, from_ms, to_ms)
+    count = scans.count(db, change.instrument, stream, from_ms, to_ms)
     if recorded is None or not count:
         known = (
             f"Its scans run from {' to '.join(map(format_ms, recorded))}." if recorded else "It has none yet."
@@ -55,7 +65,7 @@ def _label(db: Database, change: Label) -> Reply:
     label = None if change.label is None else _checked_label(db, change.instrument, change.label)
     # A label speaks of scans that exist. Left open, it would claim whatever the instrument smells next.
     to_ms = min(to_ms, recorded[1])
-    labels.add(db, change.instrument, from_ms, to_ms, label, change.who)
+    labels.add(db, change.instrument, from_ms, to_ms, label, change.who, stream)
     return {"scans": count, "from": format_ms(from_ms), "to": format_ms(to_ms)}
 
 
@@ -72,17 +82,18 @@ def _checked_label(db: Database, instrument: str, text: str) -> str:
     return label
 
 
-def _store_values(db: Database, change: Values) -> Reply:
+def _store_values(db: Database, config: Config, change: Values) -> Reply:
+    stream = config.instrument(change.instrument).stream(change.stream)
     values = [(quantity, parse_ms(time), value) for quantity, time, value in change.values]
     near = sum(
-        bool(scans.count(db, change.instrument, at - REFERENCE_REACH_MS, at + REFERENCE_REACH_MS)[0])
+        bool(scans.count(db, change.instrument, stream, at - REFERENCE_REACH_MS, at + REFERENCE_REACH_MS))
         for _, at, _ in values
     )
     if not near:
         raise InputError(
             f"no value is within ten minutes of a scan of {change.instrument}. Check the times and their zone."
         )
-    references.add(db, change.instrument, values, change.who)
+    references.add(db, change.instrument, stream, values, change.who)
     return {"values": len(values), "near_a_scan": near}
 
 
@@ -121,8 +132,63 @@ def _submit(db: Database, config: Config, change: Submit) -> Reply:
     return {"promoted": promote, "reason": reason}
 
 
-def _reset(db: Database, change: Reset) -> Reply:
+def _submit_trajectory(db: Database, config: Config, change: requests.SubmitTrajectory) -> Reply:
+    data = DataFolder(config.data_dir).staged(change.lesson).read_bytes()
+    archive.unpack(data, Trajectory, "the new trajectory")
+    batches.add_trajectory(db, change.instrument, change.lesson, data)
+    return {}
+
+
+def _reset(db: Database, _config: Config, change: Reset) -> Reply:
     cleared = driver_memory.load(db, change.instrument).get(LATCH)
-    driver_memory.apply(db, change.instrument, {LATCH: None})
-    events.add(db, change.instrument, now_ms(), "reset", cleared, change.who)
-    return {"cleared": cleared}
+    driver_memory.apply(db, change.instrument, {DRIFT if change.drift else LATCH: None})
+    return {"cleared": "the drift" if change.drift else cleared}
+
+
+def _set_stream(db: Database, config: Config, change: requests.SetStream) -> Reply:
+    instrument = config.instrument(change.instrument)
+    if instrument.monitoring.streams is None or instrument.monitoring.streams.by != "request":
+        raise InputError(
+            f'{instrument.place} does not take its stream by request. Set streams.by = "request".'
+        )
+    driver_memory.apply(db, change.instrument, {REQUESTED: instrument.stream(change.stream)})
+    return {}
+
+
+def _acknowledge(db: Database, _config: Config, change: requests.Acknowledge) -> Reply:
+    waiting = [
+        alarm for alarm in alarms.needing_attention(db, change.instrument) if not alarm["acknowledged"]
+    ]
+    meant = [alarm for alarm in waiting if change.alarm in (None, alarm["alarm"])]
+    if change.alarm and not meant:
+        raise InputError(
+            f"{change.instrument} has no alarm {change.alarm!r} to acknowledge. See `ionnose alarm list`."
+        )
+    for alarm in meant:
+        own = {key: alarm[key] for key in ("instrument", "stream", "alarm")}
+        alarms.add(
+            db, AlarmMessage(time=format_ms(now_ms()), event="acknowledged", detail=f"by {change.who}", **own)
+        )
+    return {"acknowledged": len(meant)}
+
+
+def _of_batch(make: Callable[..., batches.Batch]) -> Callable[[Database, Config, AnyChange], Reply]:
+    return lambda db, config, change: batch_changes.describe(
+        make(db, config.instrument(change.instrument), change)
+    )
+
+
+_HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
+    Label: _label,
+    Values: _store_values,
+    Promote: _promote,
+    Rollback: _roll_back,
+    Submit: _submit,
+    Reset: _reset,
+    requests.SubmitTrajectory: _submit_trajectory,
+    requests.SetStream: _set_stream,
+    requests.Acknowledge: _acknowledge,
+    requests.StartBatch: _of_batch(batch_changes.start),
+    requests.StopBatch: _of_batch(batch_changes.stop),
+    requests.MarkBatch: _of_batch(batch_changes.mark),
+}

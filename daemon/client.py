@@ -2,7 +2,7 @@
 
 import getpass
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from datetime import datetime
 from os import PathLike
@@ -10,18 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from sqlite_utils import Database
 
 from ..models.bundle import Bundle
 from ..spectra.errors import InputError
+from . import queries, requests
 from .changes import Reply, apply_change
 from .config import Config
 from .data_folder import DataFolder, Endpoints
 from .reference_table import read_references
 from .requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
-from .store import models
+from .store import alarms, models
 from .store.connection import open_reader, open_writer
-from .subscriber import NoReplyError, Subscriber, ask
-from .times import format_ms
+from .subscriber import NoReplyError, Subscriber
 
 _CHANGE_PATIENCE_S = 30.0
 
@@ -35,36 +36,63 @@ class Client:
 
     def status(self) -> dict[str, dict[str, Any]]:
         """Give each instrument's health. Raises ``NoReplyError`` if the daemon is not running."""
-        return dict(ask(self._endpoints().control, {"op": "status"})["instruments"])
+        return dict(self.endpoints().ask({"op": "status"})["instruments"])
 
     def subscribe(
-        self, instrument: str | None = None, after: int | Mapping[str, int] | None = None
+        self, instrument: str | None = None, after: int | Mapping[str, int] | None = None, kind: str = "label"
     ) -> Subscriber:
-        """Follow the labels."""
+        """Follow the labels, or with ``kind="alarm"`` the alarms."""
         if instrument is not None:
             self.config.instrument(instrument)
-        endpoints = self._endpoints()
-        return Subscriber(endpoints.events, endpoints.control, instrument, after)
+        return self.endpoints().subscribe(instrument, after, kind)
 
-    def label(self, instrument: str, start: datetime | str, end: datetime | str, label: str | None) -> Reply:
+    def label(
+        self,
+        instrument: str,
+        start: datetime | str,
+        end: datetime | str,
+        label: str | None,
+        stream: str | None = None,
+    ) -> Reply:
         """Say what the scans of a period were, both ends included. ``None`` takes the labels away."""
         start, end = (at if isinstance(at, str) else at.isoformat() for at in (start, end))
-        return self.change(Label(instrument=instrument, start=start, end=end, label=label))
+        return self.change(Label(instrument=instrument, start=start, end=end, label=label, stream=stream))
 
-    def import_values(self, instrument: str, table: str | PathLike[str]) -> Reply:
+    def import_values(self, instrument: str, table: str | PathLike[str], stream: str | None = None) -> Reply:
         """Store the timed reference values of a table, such as HPLC results, for retraining."""
-        return self.change(Values(read_references(Path(table)), instrument=instrument))
+        return self.change(Values(read_references(Path(table)), stream, instrument=instrument))
 
     def history(self, instrument: str) -> list[dict[str, Any]]:
         """Give the changes of model, oldest first. ``active`` marks the line that put the present one in force."""
-        self.config.instrument(instrument)
-        with open_reader(self.folder.database) as db:
-            in_force = [stack[-1] for stack in models.lineages(db, instrument).values()]
-            return [
-                {"instrument": instrument, "time": format_ms(change.time_ms), "active": change in in_force}
-                | {key: getattr(change, key) for key in ("quantity", "action", "model", "reason", "who")}
-                for change in models.history(db, instrument)
-            ]
+        return self._read(queries.model_history, instrument)
+
+    def batches(self, instrument: str) -> list[dict[str, Any]]:
+        return self._read(queries.batch_list, instrument)
+
+    def start_batch(
+        self, instrument: str, name: str, stream: str | None = None, at: str = "now", note: str = ""
+    ) -> Reply:
+        return self.change(requests.StartBatch(name, stream, at, note, instrument=instrument))
+
+    def stop_batch(
+        self, instrument: str, stream: str | None = None, at: str = "now", good: bool = False, note: str = ""
+    ) -> Reply:
+        return self.change(requests.StopBatch(stream, at, good, note, instrument=instrument))
+
+    def mark_batch(self, instrument: str, name: str, good: bool | None = None, note: str = "") -> Reply:
+        return self.change(requests.MarkBatch(name, good, note, instrument=instrument))
+
+    def set_stream(self, instrument: str, stream: str) -> None:
+        """Say which stream an instrument is on from now."""
+        self.change(requests.SetStream(stream, instrument=instrument))
+
+    def alarms(self, instrument: str) -> list[dict[str, Any]]:
+        """Give the alarms that stand, and those that cleared by themselves and were never acknowledged."""
+        return self._read(alarms.needing_attention, instrument)
+
+    def acknowledge(self, instrument: str, alarm: str | None = None) -> int:
+        """Acknowledge one alarm or all, and give how many."""
+        return int(self.change(requests.Acknowledge(alarm, instrument=instrument))["acknowledged"])
 
     def bundle(self, model_id: str) -> Bundle:
         """Load a stored model."""
@@ -84,19 +112,30 @@ class Client:
         model_id: str | None = self.change(Rollback(quantity, instrument=instrument))["model"]
         return model_id
 
-    def reset(self, instrument: str) -> str | None:
+    def reset(self, instrument: str, drift: bool = False) -> str | None:
         """Clear a latched fault, such as a filament trip. Gives what it was."""
-        cleared: str | None = self.change(Reset(instrument=instrument))["cleared"]
+        cleared: str | None = self.change(Reset(drift, instrument=instrument))["cleared"]
         return cleared
 
     def submit(self, bundle: Bundle, request: Submit) -> Reply:
-        staged = self.folder.staged(bundle.id)
+        return self._with_staged(bundle.id, bundle.data, request)
+
+    def submit_trajectory(self, instrument: str, data: bytes, lesson: str) -> None:
+        self._with_staged(lesson, data, requests.SubmitTrajectory(lesson, instrument=instrument))
+
+    def _with_staged(self, name: str, data: bytes, request: AnyChange) -> Reply:
         self._require_store()
-        bundle.save(staged)
         try:
+            self.folder.staged(name).write_bytes(data)
             return self.change(request)
         finally:
-            staged.unlink()
+            self.folder.staged(name).unlink(missing_ok=True)
+
+    def _read(
+        self, query: Callable[[Database, str], list[dict[str, Any]]], instrument: str
+    ) -> list[dict[str, Any]]:
+        with open_reader(self.folder.database) as db:
+            return query(db, self.config.instrument(instrument).name)
 
     def change(self, change: AnyChange) -> Reply:
         self.config.instrument(change.instrument)
@@ -106,7 +145,7 @@ class Client:
         while not self.folder.try_lock(wait_s=0.1):
             if endpoints := self.folder.endpoints():
                 request = msgspec.json.encode(msgspec.structs.replace(change, token=self.folder.token()))
-                reply = ask(endpoints.control, request, _CHANGE_PATIENCE_S)
+                reply = endpoints.ask(request, _CHANGE_PATIENCE_S)
                 if not reply.pop("ok"):
                     raise InputError(reply["error"])
                 return reply
@@ -122,7 +161,7 @@ class Client:
         with open_reader(self.folder.database):
             pass
 
-    def _endpoints(self) -> Endpoints:
+    def endpoints(self) -> Endpoints:
         if announced := self.folder.endpoints():
             return announced
         configured = (self.config.publish.events, self.config.publish.control)

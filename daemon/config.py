@@ -10,10 +10,12 @@ from typing import Annotated, Any
 import msgspec
 
 from ..drivers.base import Context, Driver
+from ..drivers.files import read_text
 from ..drivers.registry import find_driver
 from ..models.bundle import Bundle
 from ..spectra.errors import InputError
 from ..spectra.stored import Settings
+from .monitoring.settings import Monitoring
 from .toml_file import convert, read_toml
 
 _ENDPOINT = re.compile(r"tcp://(?P<host>[^/\s]+):(?P<port>\d{1,5}|\*)")
@@ -43,13 +45,47 @@ class Publish(Settings, frozen=True):
             raise ValueError("events and control are the same address. Give each its own port")
 
 
+class Dashboard(Settings, frozen=True):
+    """``hosts`` are further names by which browsers may ask for it, such as that of a proxy."""
+
+    listen: str = "127.0.0.1:8050"
+    hosts: tuple[str, ...] = ()
+    allow_unencrypted: bool = False
+
+    def __post_init__(self) -> None:
+        parts = re.fullmatch(r"([\w.-]+):(\d{1,5})", self.listen)
+        if not parts or int(parts[2]) > 65535:
+            raise ValueError(f"listen is {self.listen!r}. Write it like 127.0.0.1:8050")
+        if not (_LOOPBACK.fullmatch(parts[1]) or self.allow_unencrypted):
+            raise ValueError(
+                f"listen is {self.listen!r}, where the token would cross the network in the clear. "
+                "Use 127.0.0.1 behind a TLS proxy, or set allow_unencrypted = true"
+            )
+
+
+class Mqtt(Settings, frozen=True):
+    """A site's broker, to forward results and alarms to."""
+
+    host: str
+    port: Annotated[int, msgspec.Meta(ge=1, le=65535)] = 1883
+    prefix: Annotated[str, msgspec.Meta(pattern="^[^#+]+$")] = "ionnose"
+    username: str | None = None
+    password_file: Path | None = None
+    tls: bool = False
+
+    def password(self) -> str | None:
+        return read_text(self.password_file).strip() if self.password_file else None
+
+
 class _File(Settings, frozen=True):
     data_dir: Path
     publish: Publish = Publish()
+    dashboard: Dashboard | None = None
+    mqtt: Mqtt | None = None
     instruments: dict[str, Any] = msgspec.field(default_factory=dict)
 
 
-class _CommonKeys(Settings, frozen=True):
+class _CommonKeys(Monitoring, frozen=True, kw_only=True):
     driver: str
     model: tuple[Path, ...] = ()
     recipe: Path | None = None
@@ -67,6 +103,21 @@ class InstrumentConfig:
     models: tuple[Path, ...]
     recipe: Path | None
     raw_average: int | None
+    monitoring: Monitoring
+
+    def stream(self, name: str | None) -> str | None:
+        """Check the name of a stream, which an instrument with several needs and one without refuses."""
+        known = self.monitoring.streams.names if self.monitoring.streams else (None,)
+        if name not in known:
+            cure = (
+                "Leave --stream out"
+                if None in known
+                else f"Give --stream one of: {', '.join(map(str, known))}"
+            )
+            raise InputError(
+                f"{self.name} has {'several streams' if name is None else f'no stream {name!r}'}. {cure}."
+            )
+        return name
 
     def make_driver(self, context: Context | None = None) -> Driver[Any]:
         return find_driver(self.driver)(self.settings, context)
@@ -106,6 +157,8 @@ class Config:
     path: Path
     data_dir: Path
     publish: Publish
+    dashboard: Dashboard | None
+    mqtt: Mqtt | None
     instruments: Mapping[str, InstrumentConfig]
 
     def instrument(self, name: str | None) -> InstrumentConfig:
@@ -127,7 +180,7 @@ def load_config(path: str | PathLike[str]) -> Config:
     if not file.instruments:
         raise InputError(f"{path} has no instruments. Add a table such as [instruments.offgas].")
     instruments = {name: _instrument(path, name, table) for name, table in file.instruments.items()}
-    return Config(path, file.data_dir, file.publish, instruments)
+    return Config(path, file.data_dir, file.publish, file.dashboard, file.mqtt, instruments)
 
 
 def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
@@ -149,5 +202,12 @@ def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
     own = {key: value for key, value in table.items() if key not in common_keys}
     settings = convert(own, driver.settings_type, path, place, also=common_keys)
     return InstrumentConfig(
-        name, f"{path}: {place}", common.driver, settings, common.model, common.recipe, common.raw_average
+        name,
+        f"{path}: {place}",
+        common.driver,
+        settings,
+        common.model,
+        common.recipe,
+        common.raw_average,
+        common,
     )

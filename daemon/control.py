@@ -2,28 +2,30 @@
 
 import hmac
 import logging
-import re
 import sqlite3
 from collections.abc import Mapping
 from functools import partial
+from typing import get_args
 
 import msgspec
 from sqlite_utils import Database
 
 from ..spectra.errors import InputError
+from . import queries, requests
 from .changes import Reply, apply_change
+from .children import Retrainer
 from .config import Config
+from .data_folder import DataFolder
 from .entries import Job
 from .recorder import Recorder
-from .requests import AnyChange, AnyRequest, Reset, Since, Status
-from .store import models, results
+from .requests import AnyChange, AnyRequest
+from .store import alarms
 from .supervisor import Supervisor
 
 log = logging.getLogger(__name__)
 
-_MOST_MESSAGES = 1000
 _WRITER_PATIENCE_S = 15.0
-_OPS = "status, since, label, values, promote, rollback, reset"
+_OPS = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyRequest))
 
 _decoder: msgspec.json.Decoder[AnyRequest] = msgspec.json.Decoder(AnyRequest)
 
@@ -34,16 +36,18 @@ class Control:
     def __init__(
         self,
         config: Config,
-        token: str,
         reader: Database,
         recorder: Recorder,
         supervisors: Mapping[str, Supervisor],
+        retrainer: Retrainer,
     ) -> None:
         self._config = config
-        self._token = token
+        self._folder = DataFolder(config.data_dir)
+        self._token = self._folder.ensure_token()
         self._reader = reader
         self._recorder = recorder
         self._supervisors = supervisors
+        self._retrainer = retrainer
 
     def answer(self, request: bytes) -> bytes:
         try:
@@ -60,15 +64,52 @@ class Control:
         return msgspec.json.encode({"ok": False, "error": problem})
 
     def _reply(self, request: AnyRequest) -> Reply:
-        if isinstance(request, Status):
-            return {
-                "instruments": {n: self._recorder.complete(s.health()) for n, s in self._supervisors.items()}
-            }
-        if isinstance(request, Since):
-            return self._since(request)
+        match request:
+            case requests.Status():
+                return {
+                    "instruments": {
+                        n: self._recorder.complete(s.health()) for n, s in self._supervisors.items()
+                    }
+                }
+            case requests.Since():
+                return queries.since(self._reader, self._config, request)
+            case requests.Timeline():
+                return queries.timeline(self._reader, self._config, request)
+            case requests.Overview():
+                return self._overview(self._config.instrument(request.instrument).name)
+            case requests.Report():
+                if not self._folder.report(request.model).exists():
+                    raise InputError(
+                        f"model {request.model} was not trained here. Its report is beside its bundle."
+                    )
+                return {"page": self._folder.report(request.model).read_text(encoding="utf-8")}
         if not hmac.compare_digest(request.token.encode(), self._token.encode()):
             raise InputError("this request needs the token from the file named token in the data folder.")
-        job = Job(partial(self._change, request))
+        if isinstance(request, requests.Retrain):
+            self._retrainer.start(self._config.instrument(request.instrument).name)
+            return {}
+        return self._in_recorder(Job(partial(self._change, request)))
+
+    def _overview(self, name: str) -> Reply:
+        streams, trajectory = (
+            self._config.instrument(name).monitoring.streams,
+            self._supervisors[name].monitor.situation.trajectory,
+        )
+        return {
+            "streams": list(dict.fromkeys(streams.names)) if streams else [],
+            "alarms": alarms.needing_attention(self._reader, name),
+            "batches": queries.batch_list(self._reader, name),
+            "models": [
+                line | {"report": self._folder.report(line["model"]).exists()}
+                for line in queries.model_history(self._reader, name)
+            ],
+            "bands": {figure: band.tolist() for figure, band in trajectory.bands.items()}
+            if trajectory
+            else {},
+            "retraining": self._retrainer.describe(name),
+        }
+
+    def _in_recorder(self, job: Job) -> Reply:
         if self._recorder.note(job, "control"):
             try:
                 return dict(job.outcome.result(_WRITER_PATIENCE_S))
@@ -77,27 +118,7 @@ class Control:
                     return dict(job.outcome.result())
         raise InputError("the database is too busy, and nothing was changed. Try again.")
 
-    def _since(self, request: Since) -> Reply:
-        parts = re.fullmatch(r"label/([^/]+)/", request.topic)
-        if not parts or parts[1] not in self._supervisors:
-            kept = ", ".join(f"label/{name}/" for name in self._supervisors)
-            raise InputError(f"no messages are kept for the topic {request.topic!r}. Use one of: {kept}.")
-        bodies = results.bodies_after(self._reader, parts[1], request.seq, _MOST_MESSAGES + 1)
-        return {
-            "messages": [msgspec.Raw(body) for body in bodies[:_MOST_MESSAGES]],
-            "more": len(bodies) > _MOST_MESSAGES,
-        }
-
     def _change(self, change: AnyChange, db: Database) -> Reply:
         reply = apply_change(db, self._config, change)
-        supervisor = self._supervisors[change.instrument]
-        if isinstance(change, Reset):
-            supervisor.reset()
-        elif models.active_ids(db, change.instrument) != {
-            q: b.id for q, b in supervisor.pipeline.bundles.items()
-        }:
-            supervisor.pipeline.bundles = bundles = models.in_force(db, change.instrument)
-            log.info(
-                "%s: now using %s", change.instrument, ", ".join(b.id for b in bundles.values()) or "no model"
-            )
+        self._supervisors[change.instrument].heed(change, db)
         return reply

@@ -1,13 +1,18 @@
 """The data folder: the database, the writer's lock, the token, and where the running daemon listens."""
 
 import os
+import re
 import secrets
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, Self
 
 import filelock
 import msgspec
+import zmq
 
 from ..spectra.errors import InputError
+from .subscriber import Message, Subscriber, ask, client_socket
 
 
 class Endpoints(msgspec.Struct, frozen=True):
@@ -15,6 +20,27 @@ class Endpoints(msgspec.Struct, frozen=True):
 
     events: str
     control: str
+
+    @classmethod
+    def parse(cls, address: str) -> Self:
+        """Read ``HOST``, or ``HOST:EVENTS:CONTROL`` with the two ports."""
+        parts = re.fullmatch(r"([\w.-]+)(?::(\d+):(\d+))?", address)
+        if not parts:
+            raise InputError(
+                f"{address!r} is no daemon's address. Write it like lab-pc, or lab-pc:5556:5557."
+            )
+        return cls(f"tcp://{parts[1]}:{parts[2] or 5556}", f"tcp://{parts[1]}:{parts[3] or 5557}")
+
+    def socket(self, kind: int) -> zmq.Socket[bytes]:
+        return client_socket(kind)
+
+    def ask(self, request: Mapping[str, Any] | bytes, timeout_s: float = 2.0) -> Message:
+        return ask(self.control, request, timeout_s)
+
+    def subscribe(
+        self, instrument: str | None = None, after: int | Mapping[str, int] | None = None, kind: str = "label"
+    ) -> Subscriber:
+        return Subscriber(self.events, self.control, instrument, after, kind)
 
 
 class DataFolder:

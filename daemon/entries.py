@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from .messages import LabelMessage, SpectrumMessage, StatusMessage
+from .messages import AlarmMessage, LabelMessage, SpectrumMessage, StatusMessage
 from .store.scans import PackedScan
 
 # The Python objects around a scan's data.
@@ -24,7 +24,7 @@ class Result:
 
 @dataclass(frozen=True)
 class Entry:
-    """Things to commit together: any of raw data, a result, a driver's memory, and an event's kind and detail."""
+    """Things to commit together: any of raw data, a result, a driver's memory, an event, and alarms."""
 
     instrument: str
     time_ms: int
@@ -32,6 +32,7 @@ class Entry:
     result: Result | None = None
     memory: Mapping[str, str | None] = field(default_factory=dict)
     event: tuple[str, str | None] | None = None
+    alarms: Sequence[AlarmMessage] = ()
 
     @property
     def size_bytes(self) -> int:

@@ -22,8 +22,13 @@ _COLUMNS = (
     "label",
     "confidence",
     "model",
+    "state",
+    "progress",
+    "deviation",
+    "drift",
 )
 _SPREAD = {
+    "offgas": "offgas",
     "values": "value",
     "probabilities": "probability",
     "features": "feature",

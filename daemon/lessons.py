@@ -1,6 +1,6 @@
 """Recorded scans as training samples: those of labelled intervals, or those beside reference values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import msgspec
@@ -8,14 +8,18 @@ import numpy as np
 from sqlite_utils import Database
 
 from ..models.recipe import Recipe
+from ..spectra.recipe import ChainRecipe
 from ..spectra.scan import Sample
-from .store import labels, models, references, scans
+from .store import batches, labels, models, references, scans
 
 SCANS_AN_INTERVAL = 25
 """Neighbouring scans are near copies, so a long interval is thinned to this many, evenly spread."""
 
 REFERENCE_REACH_MS = 10 * 60_000
 """A reference value is matched with the nearest scan, if there is one this close."""
+
+Run = Sequence[scans.Listed]
+"""A scan, after those that the live chain would have averaged it with."""
 
 
 @dataclass(frozen=True)
@@ -28,56 +32,75 @@ class Lesson:
 
 
 def from_labels(db: Database, instrument: str, recipe: Recipe) -> Lesson:
-    intervals = labels.intervals(db, instrument)
+    intervals, known = labels.intervals(db, instrument), batches.all_of(db, instrument)
     periods = [(interval.from_ms, interval.to_ms) for interval in intervals]
-    recipe, window = _for_stored_averages(db, instrument, periods, recipe)
-    samples = [sample for interval in intervals for sample in _thinned(db, instrument, interval, window)]
-    return Lesson(samples, periods, recipe)
+    chain, window = for_stored_averages(db, instrument, periods, recipe.chain)
+    samples = [
+        _sample(
+            db,
+            run,
+            _batch_of(known, interval.stream, run) or f"interval {interval.group}",
+            label=interval.label,
+        )
+        for interval in intervals
+        for run in spread_over(
+            scans.sound(db, instrument, interval.stream, *interval[:2]), SCANS_AN_INTERVAL, window
+        )
+    ]
+    return Lesson(samples, periods, msgspec.structs.replace(recipe, chain=chain))
 
 
 def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe) -> Lesson:
-    values = references.values(db, instrument, quantity)
-    around = [(at_ms - REFERENCE_REACH_MS, at_ms + REFERENCE_REACH_MS) for at_ms in values]
-    recipe, window = _for_stored_averages(
-        db, instrument, around, msgspec.structs.replace(recipe, quantity=quantity)
-    )
-    samples, periods = [], []
-    for (at_ms, value), period in zip(values.items(), around, strict=True):
-        if near := scans.sound(db, instrument, *period):
+    values, known = references.values(db, instrument, quantity), batches.all_of(db, instrument)
+    around = [(at_ms - REFERENCE_REACH_MS, at_ms + REFERENCE_REACH_MS) for _, at_ms in values]
+    chain, window = for_stored_averages(db, instrument, around, recipe.chain)
+    samples, periods = {}, []
+    for ((stream, at_ms), value), period in zip(values.items(), around, strict=True):
+        if near := scans.sound(db, instrument, stream, *period):
             last = min(range(len(near)), key=lambda at: abs(near[at].time_ms - at_ms))
             run = near[max(0, last - window + 1) : last + 1]
-            stored = scans.StoredScans(db, [scan.id for scan in run])
-            samples.append(
-                Sample(
-                    f"scan {run[-1].id} for {at_ms}",
-                    stored,
-                    target=value,
-                    group=str(run[-1].id),
-                    lead_in=len(run) - 1,
-                )
-            )
+            samples[run[-1].id] = _sample(db, run, _batch_of(known, stream, run), target=value)
             periods.append((run[0].time_ms, run[-1].time_ms))
-    return Lesson(samples, periods, recipe)
+    return Lesson(
+        list(samples.values()), periods, msgspec.structs.replace(recipe, chain=chain, quantity=quantity)
+    )
 
 
-def _for_stored_averages(
-    db: Database, instrument: str, periods: list[models.Period], recipe: Recipe
-) -> tuple[Recipe, int]:
+def for_stored_averages(
+    db: Database, instrument: str, periods: list[models.Period], chain: ChainRecipe
+) -> tuple[ChainRecipe, int]:
     """A model that learned from averages of so many spectra must be given such averages live.
 
     Also gives how many stored scans make up one of the chain's averages.
     """
-    averaged = max((scans.count(db, instrument, *period)[1] for period in periods), default=1)
-    chain = msgspec.structs.replace(recipe.chain, average=max(recipe.chain.average, averaged))
-    return msgspec.structs.replace(recipe, chain=chain), -(-chain.average // averaged)
+    averaged = max((scans.most_averaged(db, instrument, *period) for period in periods), default=1)
+    chain = msgspec.structs.replace(chain, average=max(chain.average, averaged))
+    return chain, -(-chain.average // averaged)
 
 
-def _thinned(db: Database, instrument: str, interval: labels.Interval, window: int) -> Iterator[Sample]:
-    """Pick scans, each with the ones before it that the live chain would have averaged it with."""
-    ids = [scan.id for scan in scans.sound(db, instrument, interval.from_ms, interval.to_ms)]
-    if not ids:
-        return
-    lead_in = min(window, len(ids)) - 1
-    for last in np.unique(np.linspace(lead_in, len(ids) - 1, SCANS_AN_INTERVAL).round().astype(int)).tolist():
-        run = scans.StoredScans(db, ids[last - lead_in : last + 1])
-        yield Sample(f"scan {ids[last]}", run, interval.label, group=str(interval.group), lead_in=lead_in)
+def spread_over(listed: Sequence[scans.Listed], count: int, window: int) -> Iterator[Run]:
+    """Pick up to ``count`` runs of ``window`` scans, evenly."""
+    lead_in = min(window, len(listed)) - 1
+    for last in (
+        np.unique(np.linspace(lead_in, len(listed) - 1, count).round().astype(int)).tolist() if listed else ()
+    ):
+        yield listed[last - lead_in : last + 1]
+
+
+def _batch_of(known: Sequence[batches.Batch], stream: str | None, run: Run) -> str | None:
+    """Scans of one batch share far more than their label, so a batch is one group."""
+    return next((f"batch {batch.name}" for batch in known if batch.holds(stream, run[-1].time_ms)), None)
+
+
+def _sample(
+    db: Database, run: Run, group: str | None, label: str | None = None, target: float | None = None
+) -> Sample:
+    name = f"scan {run[-1].id}"
+    return Sample(
+        name,
+        scans.StoredScans(db, [scan.id for scan in run]),
+        label,
+        target,
+        group or name,
+        lead_in=len(run) - 1,
+    )

@@ -44,6 +44,25 @@ class LabelMessage(msgspec.Struct, kw_only=True):
     model: str | None
     values: dict[str, float] | UnsetType = UNSET
     quantities: dict[str, Estimate] | UnsetType = UNSET
+    state: str | UnsetType = UNSET
+    progress: Share | UnsetType = UNSET
+    deviation: float | UnsetType = UNSET
+    offgas: dict[str, float] | UnsetType = UNSET
+    drift: float | UnsetType = UNSET
+
+
+class AlarmMessage(msgspec.Struct, kw_only=True):
+    """On alarm/NAME/: an alarm was raised, cleared or acknowledged. It has either a seq, or stored = false."""
+
+    v: Literal[1] = 1
+    seq: Annotated[int, Meta(ge=1)] | UnsetType = UNSET
+    stored: bool | UnsetType = UNSET
+    time: Time
+    instrument: str
+    stream: str | None
+    alarm: str
+    event: Literal["raised", "cleared", "acknowledged"]
+    detail: str | None
 
 
 class StatusMessage(msgspec.Struct, kw_only=True):
@@ -60,9 +79,12 @@ class StatusMessage(msgspec.Struct, kw_only=True):
     scans: int
     invalid: int
     dropped: int
+    flushed: int
     seq: int = 0
+    alarm_seq: int = 0
     seq_at_start: int = 0
     store_error: str | None = None
+    store_warning: str | None = None
 
 
 class SpectrumAxis(msgspec.Struct):
@@ -121,7 +143,9 @@ def label_message(answers: Mapping[str | None, tuple[str, Answer]], scan: Scan, 
 
 def json_schema() -> dict[str, Any]:
     """Describe every published body."""
-    bodies, definitions = msgspec.json.schema_components([LabelMessage, StatusMessage, SpectrumMessage])
+    bodies, definitions = msgspec.json.schema_components(
+        [LabelMessage, AlarmMessage, StatusMessage, SpectrumMessage]
+    )
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "ionnose messages, version 1",

@@ -4,7 +4,8 @@ import logging
 import sqlite3
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from itertools import groupby
 
 import msgspec
@@ -15,7 +16,7 @@ from sqlite_utils import Database
 from .entries import Entry, Item, Job
 from .inbox import LIVE_SHARE_BYTES, Inbox
 from .messages import StatusMessage, topic
-from .store import driver_memory, events, results, scans
+from .store import alarms, driver_memory, events, results, scans
 
 log = logging.getLogger(__name__)
 
@@ -31,13 +32,14 @@ class Recorder:
     stored when it works again, still without a ``seq``, so that no subscriber gets one twice.
     """
 
-    def __init__(self, db: Database, publisher: zmq.Socket[bytes], instruments: Iterable[str]) -> None:
+    def __init__(self, db: Database, publisher: zmq.Socket[bytes], instruments: Collection[str]) -> None:
         self.inbox = Inbox[Item]()
         self.turned_at = time.monotonic()
         self._db = db
         self._publisher = publisher
         self._seq_at_start = {name: results.last_seq(db, name) for name in instruments}
         self._seq = dict(self._seq_at_start)
+        self._alarm_seq = {name: alarms.last_seq(db, name) for name in instruments}
         self._error: str | None = None
         self._retry_at = 0.0
         self._backlog: deque[Entry] = deque()
@@ -54,6 +56,7 @@ class Recorder:
         return msgspec.structs.replace(
             status,
             seq=self._seq[name],
+            alarm_seq=self._alarm_seq[name],
             seq_at_start=self._seq_at_start[name],
             dropped=status.dropped + self._lost[name],
             store_error=self._error,
@@ -84,13 +87,24 @@ class Recorder:
                     job.outcome.set_result(job.work(self._db))
                 except Exception as error:  # noqa: BLE001 - whoever waits for the job gets it
                     job.outcome.set_exception(error)
+            self._publish_alarms()
 
     def _record(self, entries: Sequence[Entry]) -> None:
         if not entries and not self._backlog:
             return
+        has_alarms = bool(self._backlog) or any(entry.alarms for entry in entries)
         bodies = self._try_commit(entries) if time.monotonic() >= self._retry_at else None
         for instrument, body in self._hold(entries) if bodies is None else bodies:
             self._send("label", instrument, body)
+        if has_alarms and bodies is not None:
+            self._publish_alarms()
+
+    def _publish_alarms(self) -> None:
+        with suppress(sqlite3.Error):
+            for name, seq in self._alarm_seq.items():
+                for body in alarms.bodies_after(self._db, name, seq, -1):
+                    self._send("alarm", name, body.encode())
+                    self._alarm_seq[name] += 1
 
     def _try_commit(self, entries: Sequence[Entry]) -> list[tuple[str, bytes]] | None:
         seq = dict(self._seq)
@@ -125,6 +139,8 @@ class Recorder:
                     self._db, entry.result.message, body, entry.time_ms, own_scan, entry.result.reading
                 )
                 bodies.append((entry.instrument, body))
+            for alarm in entry.alarms:
+                alarms.add(self._db, alarm)
             driver_memory.apply(self._db, entry.instrument, entry.memory)
             if entry.event:
                 events.add(self._db, entry.instrument, entry.time_ms, *entry.event)
@@ -136,6 +152,12 @@ class Recorder:
             if entry.result:
                 entry.result.message.seq, entry.result.message.stored = UNSET, False
                 bodies.append((entry.instrument, msgspec.json.encode(entry.result.message)))
+            for alarm in entry.alarms:
+                self._send(
+                    "alarm",
+                    entry.instrument,
+                    msgspec.json.encode(msgspec.structs.replace(alarm, stored=False)),
+                )
             if self._backlog_bytes < _BACKLOG_BYTES:
                 self._backlog.append(entry)
                 self._backlog_bytes += entry.size_bytes

@@ -7,6 +7,9 @@ from msgspec import Meta
 
 _LARGEST_SEQ = 2**63 - 1
 
+ModelId = Annotated[str, Meta(pattern="^[0-9a-f]{12}$")]
+Text = Annotated[str, Meta(max_length=2000)]
+
 
 class Request(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="op"):
     token: str = ""
@@ -23,6 +26,27 @@ class Since(Request, frozen=True, tag="since"):
     seq: Annotated[int, Meta(ge=0, le=_LARGEST_SEQ)]
 
 
+class Timeline(Request, frozen=True, kw_only=True, tag="timeline"):
+    """Give up to 1,200 results from across a period, and its labelled intervals."""
+
+    instrument: str
+    start: str = msgspec.field(name="from")
+    end: str = msgspec.field(name="to")
+    stream: str | None = None
+
+
+class Overview(Request, frozen=True, tag="overview"):
+    """Give an instrument's streams, alarms, batches, models and reference bands."""
+
+    instrument: str
+
+
+class Report(Request, frozen=True, tag="report"):
+    """Give the report of a retrained model."""
+
+    model: ModelId
+
+
 class Change(Request, frozen=True, kw_only=True):
     """A request that needs the token. ``who`` is kept with the change."""
 
@@ -36,6 +60,7 @@ class Label(Change, frozen=True, kw_only=True, tag="label"):
     start: str = msgspec.field(name="from")
     end: str = msgspec.field(name="to")
     label: str | None
+    stream: str | None = None
 
 
 class Promote(Change, frozen=True, tag="promote"):
@@ -54,10 +79,57 @@ class Values(Change, frozen=True, tag="values"):
     """Store reference values, each as its quantity, its time and itself."""
 
     values: list[tuple[Annotated[str, Meta(min_length=1, max_length=100)], str, float]]
+    stream: str | None = None
 
 
 class Reset(Change, frozen=True, tag="reset"):
-    """Clear a latched fault, such as a filament trip."""
+    """Clear a latched fault, such as a filament trip. With ``drift``, take the present response as the usual one."""
+
+    drift: bool = False
+
+
+class StartBatch(Change, frozen=True, tag="batch-start"):
+    name: Text
+    stream: str | None = None
+    at: str = "now"
+    note: Text = ""
+
+
+class StopBatch(Change, frozen=True, tag="batch-stop"):
+    stream: str | None = None
+    at: str = "now"
+    good: bool = False
+    note: Text = ""
+
+
+class MarkBatch(Change, frozen=True, tag="batch-mark"):
+    """Say whether a batch was good, or add a note to it."""
+
+    name: str
+    good: bool | None = None
+    note: Text = ""
+
+
+class SetStream(Change, frozen=True, tag="stream"):
+    """Say which stream the instrument is on from now."""
+
+    stream: str
+
+
+class Acknowledge(Change, frozen=True, tag="acknowledge"):
+    """Acknowledge an alarm, on every stream, or all alarms."""
+
+    alarm: str | None = None
+
+
+class Retrain(Change, frozen=True, tag="retrain"):
+    """Start the retraining job."""
+
+
+class SubmitTrajectory(Change, frozen=True, tag="submit-trajectory"):
+    """Put a staged trajectory in force. Not for other programs."""
+
+    lesson: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
 
 
 class Submit(Change, frozen=True, tag="submit"):
@@ -66,7 +138,7 @@ class Submit(Change, frozen=True, tag="submit"):
     With ``promote``, it goes in force if the model that it was compared with, ``replaces``, still is.
     """
 
-    model: Annotated[str, Meta(pattern="^[0-9a-f]{12}$")]
+    model: ModelId
     reason: str
     promote: bool
     replaces: str | None
@@ -74,5 +146,18 @@ class Submit(Change, frozen=True, tag="submit"):
     fitted_on: tuple[tuple[int, int], ...] = ()
 
 
-AnyChange = Label | Values | Promote | Rollback | Reset | Submit
-AnyRequest = Status | Since | AnyChange
+AnyChange = (
+    Label
+    | Values
+    | Promote
+    | Rollback
+    | Reset
+    | Submit
+    | SubmitTrajectory
+    | StartBatch
+    | StopBatch
+    | MarkBatch
+    | SetStream
+    | Acknowledge
+)
+AnyRequest = Status | Since | Timeline | Overview | Report | Retrain | AnyChange

@@ -4,20 +4,21 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Self
 
 import zmq
 
-from ..drivers.base import Context, Memory
 from ..spectra.errors import InputError
+from .children import DashboardProcess, Retrainer
 from .config import Config
 from .control import Control
 from .data_folder import DataFolder, Endpoints
+from .forwarding import Forwarder
 from .messages import State
 from .notify import notify
 from .recorder import Recorder
-from .store import driver_memory, models
+from .store import alarms, models, results
 from .store.connection import open_reader, open_writer
 from .supervisor import Supervisor
 
@@ -47,6 +48,12 @@ class Daemon:
         self._stop = threading.Event()
         self._failure: BaseException | None = None
         self._teardown = ExitStack()
+        self._forwarder = Forwarder(config.mqtt, config.data_dir) if config.mqtt else None
+        self._dashboard: DashboardProcess | None = None
+
+    @property
+    def dashboard_url(self) -> str | None:
+        return self._dashboard.url if self._dashboard else None
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -87,18 +94,31 @@ class Daemon:
         for name, instrument in self._config.instruments.items():
             for configured in self._configured[name]:
                 models.adopt_configured(db, name, configured)
-            surroundings = Context(memory=Memory(driver_memory.load(db, name)), stop=self._stop)
-            bundles = models.in_force(db, name)
+            supervisors[name] = Supervisor(instrument, db, recorder)
             try:
-                instrument.check_fit(*bundles.values())
+                instrument.check_fit(*supervisors[name].pipeline.bundles.values())
             except InputError as error:
                 # Refusing to start would also stop the recording from which a fitting model could be trained.
                 log.error("%s Until then its scans are recorded as invalid.", error)
-            supervisors[name] = Supervisor(instrument, surroundings, bundles, recorder)
-        control = Control(self._config, folder.ensure_token(), reader, recorder, supervisors)
+        control = Control(
+            self._config,
+            reader,
+            recorder,
+            supervisors,
+            stack.enter_context(closing(Retrainer(self._config.path))),
+        )
+        last_seqs = {
+            kind: {name: table.last_seq(db, name) for name in supervisors}
+            for kind, table in (("label", results), ("alarm", alarms))
+        }
         self.endpoints = Endpoints(_local_address(publisher), _local_address(router))
         folder.announce(self.endpoints)
         log.info("Publishing on %s, control on %s", self.endpoints.events, self.endpoints.control)
+        if self._config.dashboard:
+            self._dashboard = stack.enter_context(
+                closing(DashboardProcess(self.endpoints, self._config.dashboard))
+            )
+            log.info("The dashboard is at %s", self.dashboard_url)
 
         # Undone in reverse: the instruments stop and are made safe, and then the recorder drains.
         stack.callback(self._spawn("recorder", recorder.run).join)
@@ -109,6 +129,12 @@ class Daemon:
         stack.callback(
             _join_all, [self._spawn(name, supervisor.run) for name, supervisor in supervisors.items()]
         )
+        for supervisor in supervisors.values():
+            stack.callback(supervisor.stop.set)
+        if forwarder := self._forwarder:
+            stack.callback(
+                self._spawn("mqtt", lambda: forwarder.run(self.endpoints, last_seqs, self._stop)).join
+            )
         stack.callback(self.stop)
 
     def _listen(self, context: zmq.Context[zmq.Socket[bytes]], kind: int, key: str) -> zmq.Socket[bytes]:
@@ -151,6 +177,8 @@ class Daemon:
             if time.monotonic() >= heartbeat_due:
                 heartbeat_due = time.monotonic() + _HEARTBEAT_S
                 _beat(recorder, list(supervisors.values()))
+                if self._dashboard:
+                    self._dashboard.revive()
             if router.poll(_POLL_MS):
                 *envelope, request = router.recv_multipart()
                 router.send_multipart([*envelope, control.answer(request)])
@@ -160,9 +188,7 @@ def _beat(recorder: Recorder, supervisors: list[Supervisor]) -> None:
     refusals = [supervisor.refusal for supervisor in supervisors]
     if all(refusals):
         raise InputError("\n".join(map(str, refusals)))
-    health = [supervisor.health() for supervisor in supervisors]
-    for status in health:
-        recorder.note(status, status.instrument)
+    health = [supervisor.beat() for supervisor in supervisors]
     if making_progress([status.state for status in health], time.monotonic() - recorder.turned_at):
         notify("WATCHDOG=1\nSTATUS=" + ", ".join(f"{status.instrument} {status.state}" for status in health))
 

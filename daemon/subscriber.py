@@ -17,16 +17,19 @@ class NoReplyError(ConnectionError):
     """The daemon did not answer in time."""
 
 
-def _socket(kind: int) -> zmq.Socket[bytes]:
+def client_socket(kind: int) -> zmq.Socket[bytes]:
     socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
     socket.set(zmq.LINGER, 0)
+    # Without pings, a connection to a PC that lost power would stay open and silent for ever.
+    socket.set(zmq.HEARTBEAT_IVL, 5000)
+    socket.set(zmq.HEARTBEAT_TIMEOUT, 30_000)
     return socket
 
 
 def ask(control: str, request: Mapping[str, Any] | bytes, timeout_s: float = _REPLY_PATIENCE_S) -> Message:
     """Send one request to a control socket, and give the reply."""
     # A REQ socket that missed a reply is stuck, so each request gets its own.
-    with _socket(zmq.REQ) as socket:
+    with client_socket(zmq.REQ) as socket:
         socket.connect(control)
         socket.send(request if isinstance(request, bytes) else json.dumps(request).encode())
         if not socket.poll(round(timeout_s * 1000)):
@@ -40,6 +43,7 @@ class Subscriber:
 
     ``after`` is the last ``seq`` already seen, as one number or by instrument: 0 gives all that is stored.
     Without it, labels start from now. To carry on in a later run, save ``position`` and pass it as ``after``.
+    With ``kind="alarm"`` it follows the alarms instead.
     """
 
     def __init__(
@@ -48,19 +52,18 @@ class Subscriber:
         control: str = "tcp://127.0.0.1:5557",
         instrument: str | None = None,
         after: int | Mapping[str, int] | None = None,
+        kind: str = "label",
     ) -> None:
+        self._kind, self._last_key = kind, "seq" if kind == "label" else "alarm_seq"
         self.position: dict[str, int] = dict(after) if isinstance(after, Mapping) else {}
         """The ``seq`` of the last label given, by instrument."""
         self._start = after if isinstance(after, int) else None
         self._control = control
         self._known_up_to: dict[str, int] = {}
         self._ready: deque[Message] = deque()
-        self._socket = _socket(zmq.SUB)
-        # Without pings, a connection to a PC that lost power would stay open and silent for ever.
-        self._socket.set(zmq.HEARTBEAT_IVL, 5000)
-        self._socket.set(zmq.HEARTBEAT_TIMEOUT, 30_000)
-        for kind in ("label", "status"):
-            self._socket.subscribe(f"{kind}/{instrument}/" if instrument else f"{kind}/")
+        self._socket = client_socket(zmq.SUB)
+        for topic in (kind, "status"):
+            self._socket.subscribe(f"{topic}/{instrument}/" if instrument else f"{topic}/")
         self._socket.connect(events)
 
     def __enter__(self) -> Self:
@@ -96,7 +99,8 @@ class Subscriber:
         for name, latest in self._known_up_to.items():
             if self.position[name] < latest:
                 reply = ask(
-                    self._control, {"op": "since", "topic": f"label/{name}/", "seq": self.position[name]}
+                    self._control,
+                    {"op": "since", "topic": f"{self._kind}/{name}/", "seq": self.position[name]},
                 )
                 if not reply["ok"]:
                     raise RuntimeError(f"missed labels cannot be fetched: {reply['error']}")
@@ -114,7 +118,8 @@ class Subscriber:
         if "seq" not in message:
             self._ready.append(message)
             return True
-        name, seq, is_label = message["instrument"], message["seq"], topic.startswith(b"label/")
+        name, is_label = message["instrument"], not topic.startswith(b"status/")
+        seq = message["seq" if is_label else self._last_key]
         position = self.position.setdefault(name, seq - is_label if self._start is None else self._start)
         if is_label and seq == position + 1:
             self._ready.append(message)
@@ -126,5 +131,5 @@ class Subscriber:
     def _rewind_if_store_was_replaced(self, name: str) -> None:
         # The heartbeat may only be older than a catch-up, so ask how things stand now.
         health = ask(self._control, {"op": "status"})["instruments"].get(name)
-        if health and health["seq"] < self.position[name]:
-            self.position[name] = health["seq_at_start"]
+        if health and health[self._last_key] < self.position[name]:
+            self.position[name] = health["seq_at_start"] if self._kind == "label" else 0

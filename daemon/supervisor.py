@@ -1,11 +1,14 @@
 """One instrument's thread: connect, read, hand over, and reconnect after any failure."""
 
 import logging
+import math
 import threading
 import time
 from dataclasses import replace
 
-from ..drivers.base import LATCH, Context, InstrumentError, NoMoreScans
+from sqlite_utils import Database
+
+from ..drivers.base import LATCH, Context, InstrumentError, Memory, NoMoreScans
 from ..spectra.errors import InputError
 from ..spectra.scan import Scan
 from .config import InstrumentConfig
@@ -13,8 +16,13 @@ from .display import spectrum_message
 from .entries import Entry
 from .inbox import LIVE_SHARE_BYTES, PATIENT_SHARE_BYTES
 from .messages import State, StatusMessage
-from .pipeline import Bundles, Pipeline
+from .monitoring.alarms import Alarms
+from .monitoring.monitor import Monitor, Situation
+from .monitoring.settings import BUILT_IN_ALARMS
+from .pipeline import Pipeline
 from .recorder import Recorder
+from .requests import AnyChange, Reset, SetStream, StartBatch, StopBatch, SubmitTrajectory
+from .store import alarms, batches, driver_memory, models
 from .times import format_ms, now_ms
 
 log = logging.getLogger(__name__)
@@ -24,16 +32,32 @@ LONGEST_RETRY_S = 10.0
 # Longer than any one call of a driver, including an instrument's self-calibration.
 HUNG_AFTER_S = 180.0
 _SPECTRUM_EVERY_S = 1.0
+_LEAST_SILENCE_S = 60.0
 
 
 class Supervisor:
-    """Keeps one instrument scanning. ``health`` and ``reset`` may be called from other threads."""
+    """Keeps one instrument scanning. ``health``, ``beat`` and ``heed`` may be called from other threads."""
 
-    def __init__(
-        self, config: InstrumentConfig, context: Context, bundles: Bundles, recorder: Recorder
-    ) -> None:
+    def __init__(self, config: InstrumentConfig, db: Database, recorder: Recorder) -> None:
+        """Take up from what is stored. The connection is not kept."""
         self.name = config.name
-        self.pipeline = Pipeline(config.name, bundles, config.raw_average)
+        context = Context(memory=Memory(driver_memory.load(db, self.name)))
+        self.stop = context.stop
+        standing = [
+            (alarm["alarm"], alarm["stream"])
+            for alarm in alarms.needing_attention(db, self.name)
+            if alarm["standing"]
+        ]
+        self.monitor = Monitor(
+            self.name, config.monitoring, context.memory, standing, _situation(db, self.name)
+        )
+        self.pipeline = Pipeline(self.name, models.in_force(db, self.name), self.monitor, config.raw_average)
+        self._health_alarms = Alarms(self.name, standing)
+        rules, streams = config.monitoring.alarms, config.monitoring.streams
+        if gone := self._health_alarms.keep_only(
+            [*BUILT_IN_ALARMS, *rules], streams.names if streams else (), format_ms(now_ms())
+        ):
+            recorder.note(Entry(self.name, now_ms(), alarms=gone), self.name)
         self.refusal: InputError | None = None
         """Why the instrument rejects its settings, if it has never accepted them."""
         self._config = config
@@ -48,7 +72,8 @@ class Supervisor:
         self._turned_at = time.monotonic()
         self._spectrum_due = 0.0
         self._last_scan: str | None = None
-        self._scans = self._invalid = self._dropped = 0
+        self._scans = self._invalid = self._dropped = self._flushed = 0
+        self._scanned_at, self._longest_pause_s = time.monotonic(), 0.0
 
     def health(self) -> StatusMessage:
         state, detail = self._state
@@ -67,12 +92,46 @@ class Supervisor:
             scans=self._scans,
             invalid=self._invalid,
             dropped=self._dropped,
+            flushed=self._flushed,
         )
 
-    def reset(self) -> None:
-        """Clear a latched fault, if there is one, and reconnect."""
-        if self._context.memory.get(LATCH):
+    def beat(self) -> StatusMessage:
+        """Publish the health, and any alarm that it calls for."""
+        health, silent_s = self.health(), time.monotonic() - self._scanned_at
+        # Files come when they come. A live instrument is silent after ten times its longest pause.
+        usual_s = (
+            math.inf
+            if self._driver.can_wait
+            else max(_LEAST_SILENCE_S, 10 * (self._longest_pause_s or _LEAST_SILENCE_S))
+        )
+        is_silent = silent_s > (self._config.monitoring.silent_s or usual_s)
+        if found := self._health_alarms.of_health(
+            self._recorder.complete(health), silent_s if is_silent else None
+        ):
+            self._recorder.note(Entry(self.name, now_ms(), alarms=found), self.name)
+        self._recorder.note(health, self.name)
+        return health
+
+    def heed(self, change: AnyChange, db: Database) -> None:
+        """Bring the running instrument in line with a change that has been committed."""
+        monitor = self.monitor
+        if isinstance(change, Reset) and change.drift and monitor.reference:
+            monitor.reference.start_afresh()
+        elif isinstance(change, Reset) and not change.drift and self._context.memory.get(LATCH):
             self._reset.set()
+        elif isinstance(change, SetStream) and monitor.streams:
+            monitor.streams.request(change.stream)
+        elif isinstance(change, StartBatch | StopBatch | SubmitTrajectory):
+            monitor.situation = _situation(db, self.name)
+        elif models.active_ids(db, self.name) != {
+            quantity: b.id for quantity, b in self.pipeline.bundles.items()
+        }:
+            self.pipeline.bundles = bundles = models.in_force(db, self.name)
+            log.info(
+                "%s: now using %s",
+                self.name,
+                ", ".join(bundle.id for bundle in bundles.values()) or "no model",
+            )
 
     def run(self) -> None:
         while not self._context.stop.is_set():
@@ -124,7 +183,11 @@ class Supervisor:
             self._save_memory()
 
     def _hand_over(self, scan: Scan) -> None:
-        entry = self.pipeline.process(scan)
+        pause_s, self._scanned_at = time.monotonic() - self._scanned_at, time.monotonic()
+        self._longest_pause_s = max(pause_s, 0.9 * self._longest_pause_s)
+        if (entry := self.pipeline.process(scan)) is None:
+            self._flushed += 1
+            return
         if changes := self._context.memory.take_changes():
             entry = replace(entry, memory=changes)
         assert entry.result
@@ -136,7 +199,7 @@ class Supervisor:
             if not self._dropped:
                 log.error("%s: the store cannot keep up, and scans are being dropped.", self.name)
             self._dropped += 1
-            if entry.memory and not self._driver.can_wait:
+            if (entry.memory or entry.alarms) and not self._driver.can_wait:
                 self._recorder.note(replace(entry, scans=(), result=None), self.name)
         if scan.values.size and time.monotonic() >= self._spectrum_due:
             self._spectrum_due = time.monotonic() + _SPECTRUM_EVERY_S
@@ -175,3 +238,7 @@ class Supervisor:
             )
         self._recorder.note(Entry(self.name, now_ms(), event=self._state), self.name)
         self._recorder.note(self.health(), self.name)
+
+
+def _situation(db: Database, instrument: str) -> Situation:
+    return Situation(batches.running(db, instrument), batches.trajectory(db, instrument))

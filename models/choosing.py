@@ -36,6 +36,11 @@ class Table:
     def is_quantity(self) -> bool:
         return self.y.dtype.kind == "f"
 
+    @property
+    def can_compare(self) -> bool:
+        """A class in one group is tested on near copies of its training rows, which every option gets right."""
+        return self.is_quantity or all(np.ptp(self.groups[self.y == label]) for label in set(self.y))
+
 
 @dataclass(frozen=True)
 class HeldOut:
@@ -74,6 +79,8 @@ def cross_validate(table: Table, recipe: Recipe, repeats: int = 1) -> HeldOut:
 
 def choose_learner(table: Table, recipe: Recipe) -> tuple[Recipe, HeldOut]:
     """Give the recipe with its method and selection settled, and its held-out answers."""
+    if recipe.method == "auto" and not table.can_compare:
+        recipe = replace(recipe, method="artmap")
     options = list(_learners(recipe, table.is_quantity))
     trials = [cross_validate(table, option, repeats=3 if len(options) > 1 else 1) for option in options]
     best = _simplest_of_the_best(trials, _FOR_A_LEARNER)
@@ -95,7 +102,7 @@ def chain_options(recipe: Recipe, usual: ChainRecipe) -> list[ChainRecipe]:
 
 def choose_table(tables: Sequence[Table], recipe: Recipe) -> int:
     """Pick among the same rows, prepared in different ways, by a quick learner."""
-    if len(tables) == 1:
+    if len(tables) == 1 or not tables[0].can_compare:
         return 0
     quick = (
         replace(recipe, method="rbf", select="none")

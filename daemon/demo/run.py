@@ -13,6 +13,7 @@ from ...models.bundle import Bundle
 from ...models.recipe import Recipe
 from ...models.training import train
 from ...spectra.scan import Sample, Scan
+from ..client import Client
 from ..config import load_config
 from ..service import Daemon
 from ..subscriber import Subscriber
@@ -66,6 +67,7 @@ class LiveBatch:
                 Daemon(load_config(path)) as daemon,
                 Subscriber(daemon.endpoints.events, daemon.endpoints.control, after=0) as labels,
             ):
+                Client(load_config(path)).start_batch("demo", "simulated batch")
                 yield daemon, labels
 
     def _next_scan(self) -> Scan:
@@ -78,6 +80,12 @@ def _config_text(keys: Keys) -> str:
         "[publish]",
         'events = "tcp://127.0.0.1:*"',
         'control = "tcp://127.0.0.1:*"',
+        "[dashboard]",
+        'listen = "127.0.0.1:0"',
         "[instruments.demo]",
     ]
-    return "\n".join(lines + [f"{key} = {json.dumps(value)}" for key, value in keys.items()])
+    return "\n".join(
+        lines
+        + [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
+        + ['alarms.contamination.state = "yeast"']
+    )

@@ -14,12 +14,21 @@ class Interval(NamedTuple):
     to_ms: int
     label: str
     group: int
+    stream: str | None
 
 
-def add(db: Database, instrument: str, from_ms: int, to_ms: int, label: str | None, who: str) -> None:
+def add(
+    db: Database,
+    instrument: str,
+    from_ms: int,
+    to_ms: int,
+    label: str | None,
+    who: str,
+    stream: str | None = None,
+) -> None:
     """Label a period, or with ``None`` take its labels away."""
     row = {"instrument": instrument, "from_ms": from_ms, "to_ms": to_ms, "label": label, "who": who}
-    db.table("labels").insert({**row, "time_ms": now_ms()})
+    db.table("labels").insert({**row, "stream": stream, "time_ms": now_ms()})
 
 
 def intervals(db: Database, instrument: str) -> list[Interval]:
@@ -29,7 +38,7 @@ def intervals(db: Database, instrument: str) -> list[Interval]:
         start, end, label, joined = row["from_ms"], row["to_ms"], row["label"], set()
         earlier, current = current, []
         for old in earlier:
-            if old.to_ms < row["from_ms"] or old.from_ms > row["to_ms"]:
+            if old.stream != row["stream"] or old.to_ms < row["from_ms"] or old.from_ms > row["to_ms"]:
                 current.append(old)
             elif old.label == label:
                 start, end = min(start, old.from_ms), max(end, old.to_ms)
@@ -39,5 +48,5 @@ def intervals(db: Database, instrument: str) -> list[Interval]:
                 current += [part for part in remains if part.from_ms <= part.to_ms]
         if label is not None:
             current = [old._replace(group=row["id"]) if old.group in joined else old for old in current]
-            current.append(Interval(start, end, label, row["id"]))
-    return sorted(current)
+            current.append(Interval(start, end, label, row["id"], row["stream"]))
+    return sorted(current, key=lambda interval: interval[:4])

@@ -7,12 +7,15 @@ from sqlite_utils import Database
 from ..times import now_ms
 
 
-def add(db: Database, instrument: str, values: Iterable[tuple[str, int, float]], who: str) -> None:
+def add(
+    db: Database, instrument: str, stream: str | None, values: Iterable[tuple[str, int, float]], who: str
+) -> None:
     """Store values, each given as its quantity, its time and itself."""
     db.table("reference_values").insert_all(
         {
             "instrument": instrument,
             "quantity": quantity,
+            "stream": stream,
             "at_ms": at_ms,
             "value": value,
             "time_ms": now_ms(),
@@ -27,9 +30,10 @@ def quantities(db: Database, instrument: str) -> list[str]:
     return [name for (name,) in db.execute(query, (instrument,)).fetchall()]
 
 
-def values(db: Database, instrument: str, quantity: str) -> dict[int, float]:
-    """Give a quantity's values by their times, in order."""
-    query = (
-        "SELECT at_ms, value FROM reference_values WHERE instrument = ? AND quantity = ? ORDER BY at_ms, id"
-    )
-    return dict(db.execute(query, (instrument, quantity)).fetchall())
+def values(db: Database, instrument: str, quantity: str) -> dict[tuple[str | None, int], float]:
+    """Give a quantity's values by their streams and times, in order."""
+    query = "SELECT stream, at_ms, value FROM reference_values WHERE instrument = ? AND quantity = ? ORDER BY at_ms, id"
+    return {
+        (stream, at_ms): value
+        for stream, at_ms, value in db.execute(query, (instrument, quantity)).fetchall()
+    }

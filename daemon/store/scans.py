@@ -16,7 +16,7 @@ from ...spectra.scan import Axis, Scan
 from ..times import from_ms
 
 _COMPRESS_ABOVE_BYTES = 16_384
-_IN_PERIOD = "instrument = :name AND time_ms BETWEEN :a AND :b AND first_ms >= :a"
+_IN_PERIOD = "instrument = ?1 AND time_ms BETWEEN ?2 AND ?3 AND first_ms >= ?2"
 
 
 class _AxisRow(NamedTuple):
@@ -80,19 +80,21 @@ class Listed(NamedTuple):
     time_ms: int
 
 
-def sound(db: Database, instrument: str, from_ms: int, to_ms: int) -> list[Listed]:
-    """List the scans without a fault that lie wholly in a period, in the order of their arrival."""
-    query = f"SELECT id, time_ms FROM scans WHERE {_IN_PERIOD} AND fault IS NULL ORDER BY id"
-    return list(
-        map(Listed._make, db.execute(query, {"name": instrument, "a": from_ms, "b": to_ms}).fetchall())
-    )
+def sound(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int) -> list[Listed]:
+    """List a stream's scans without a fault that lie wholly in a period, in the order of their arrival."""
+    query = f"SELECT id, time_ms FROM scans WHERE {_IN_PERIOD} AND stream IS ?4 AND fault IS NULL ORDER BY id"
+    return list(map(Listed._make, db.execute(query, (instrument, from_ms, to_ms, stream)).fetchall()))
 
 
-def count(db: Database, instrument: str, from_ms: int, to_ms: int) -> tuple[int, int]:
-    """Give how many spectra of a period are kept, and the most that were averaged into one."""
-    query = f"SELECT total(spectra), max(spectra) FROM scans WHERE {_IN_PERIOD}"
-    total, most = db.execute(query, {"name": instrument, "a": from_ms, "b": to_ms}).fetchone()
-    return int(total), most or 1
+def count(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int) -> int:
+    """Count a stream's spectra that are kept of a period."""
+    query = f"SELECT total(spectra) FROM scans WHERE {_IN_PERIOD} AND stream IS ?4"
+    return int(db.execute(query, (instrument, from_ms, to_ms, stream)).fetchone()[0])
+
+
+def most_averaged(db: Database, instrument: str, from_ms: int, to_ms: int) -> int:
+    query = f"SELECT max(spectra) FROM scans WHERE {_IN_PERIOD}"
+    return db.execute(query, (instrument, from_ms, to_ms)).fetchone()[0] or 1
 
 
 def period(db: Database, instrument: str) -> tuple[int, int] | None:

@@ -34,6 +34,7 @@ def m001_first_tables(db: Database) -> None:
             "instrument": str,
             "seq": int,
             "scan": int,
+            "stream": str,
             "time_ms": int,
             "status": str,
             "label": str,
@@ -43,11 +44,29 @@ def m001_first_tables(db: Database) -> None:
             "reading": bytes,
         },
         pk="id",
+    ).create_index(["instrument", "seq"], unique=True).create_index(["instrument", "stream", "time_ms"])
+    db.table("alarms").create(
+        {"id": int, "instrument": str, "seq": int, "alarm": str, "stream": str, "event": str, "body": str},
+        pk="id",
     ).create_index(["instrument", "seq"], unique=True)
+    db.table("batches").create(
+        {
+            "instrument": str,
+            "name": str,
+            "stream": str,
+            "start_ms": int,
+            "stop_ms": int,
+            "good": int,
+            "note": str,
+        },
+        pk=("instrument", "name"),
+    )
+    db.table("trajectories").create({"id": int, "instrument": str, "lesson": str, "data": bytes}, pk="id")
     db.table("labels").create(
         {
             "id": int,
             "instrument": str,
+            "stream": str,
             "from_ms": int,
             "to_ms": int,
             "label": str,
@@ -61,6 +80,7 @@ def m001_first_tables(db: Database) -> None:
             "id": int,
             "instrument": str,
             "quantity": str,
+            "stream": str,
             "at_ms": int,
             "value": float,
             "time_ms": int,

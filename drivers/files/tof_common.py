@@ -21,6 +21,7 @@ _READINGS = {
     "drift_voltage_v": r"(dps_)?udrift",
     "drift_pressure_mbar": r"p-drift|press_drift",
     "drift_temperature_c": r"t-drift",
+    "valve": r"mpv(_1)?",
     "e_n_td": r"e[/_]n",
 }
 

@@ -27,15 +27,14 @@ def read(file: h5py.File, start: int, growing: bool) -> Iterator[Scan]:
     if growing and not _has_ended(file):
         count = min(count, (writes - 1) * buffers)
     duration_s = float(times_s[1] - times_s[0]) if times_s is not None and count > 1 else 0.0
-    telemetry = file.get("AddTraces/PTR-Reaction")
-    names = telemetry["TwInfo"][:] if telemetry and "TwInfo" in telemetry else None
+    groups = (file.get(f"AddTraces/{name}") for name in ("PTR-Reaction", "PTR-Misc"))
+    telemetry = [(group["TwInfo"][:], group["TwData"]) for group in groups if group and "TwInfo" in group]
 
     for position in range(start, count * segments):
         row, segment = divmod(position, segments)
         write, buffer = divmod(row, buffers)
         conditions = dict(fixed)
-        if names is not None and write < len(telemetry["TwData"]):
-            readings = telemetry["TwData"][write]
+        for names, readings in ((names, table[write]) for names, table in telemetry if write < len(table)):
             conditions |= drift_conditions(names, readings[buffer] if readings.ndim == 2 else readings)
         ended = None if zero is None or times_s is None else moment(zero, float(times_s[row]) + duration_s)
         yield Scan(spectra[write, buffer, segment], (axis,), "ptr-tof", "mV", ended, conditions=conditions)

@@ -9,15 +9,17 @@ import numpy as np
 from ...spectra.errors import InputError
 from .kinetics import Culture
 from .offgas import STRIPPED_PER_H, off_gas
-from .organisms import LACTIC, YEAST, Organism
+from .organisms import CLOSTRIDIUM, LACTIC, YEAST, Organism
 
 # Each organism, with the earliest and the latest hour at which it gets in.
 _ARRIVALS: dict[str, tuple[tuple[Organism, float, float], ...]] = {
     "sterile medium": (),
     "lactic culture": ((LACTIC, 0, 0),),
     "yeast contamination": ((LACTIC, 0, 0), (YEAST, 8, 11)),
+    "clostridial contamination": ((LACTIC, 0, 0), (CLOSTRIDIUM, 8, 11)),
 }
-SCENARIOS = tuple(_ARRIVALS)
+SCENARIOS = tuple(_ARRIVALS)[:3]
+"""The scenarios to train on. The last is kept back, as an organism that no model has met."""
 _STEP_H = 0.02
 _DETECTABLE_SUGAR_G_L = 0.5
 
@@ -33,6 +35,7 @@ class State:
     biomass_g_l: Mapping[str, float]
     oxygen_uptake_mmol_l_h: float
     co2_evolution_mmol_l_h: float
+    air_mmol_l_h: float
 
 
 class Batch:
@@ -42,8 +45,10 @@ class Batch:
 
     def __init__(self, scenario: str, seed: int) -> None:
         if scenario not in _ARRIVALS:
-            raise InputError(f"there is no scenario {scenario!r}. Use one of: {', '.join(SCENARIOS)}.")
-        self._states = list(self._ferment(scenario, np.random.default_rng([seed, SCENARIOS.index(scenario)])))
+            raise InputError(f"there is no scenario {scenario!r}. Use one of: {', '.join(_ARRIVALS)}.")
+        self._states = list(
+            self._ferment(scenario, np.random.default_rng([seed, list(_ARRIVALS).index(scenario)]))
+        )
 
     def state(self, hour: float) -> State:
         """Give the state nearest to that hour, within the batch."""
@@ -68,7 +73,7 @@ class Batch:
         dissolved: defaultdict[str, float] = defaultdict(float)
         for step in range(round(self.duration_h / _STEP_H) + 1):
             hour, label = step * _STEP_H, "sterile"
-            evolved = {"O2": 0.0, "CO2": 0.0}
+            evolved = {"O2": 0.0, "CO2": 0.0, "H2": 0.0}
             for culture in cultures:
                 taken = culture.grow(hour, _STEP_H, sugar_g_l, dissolved[culture.organism.inhibitor])
                 sugar_g_l -= taken
@@ -87,4 +92,4 @@ class Batch:
                 for culture in cultures
             }
             gas = off_gas(air_mmol_l_h, evolved, water)
-            yield State(hour, label, gas, sugar_g_l, biomass, -evolved["O2"], evolved["CO2"])
+            yield State(hour, label, gas, sugar_g_l, biomass, -evolved["O2"], evolved["CO2"], air_mmol_l_h)

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
-AIR = {"N2": 0.78084, "O2": 0.20946, "Ar": 0.00928, "CO2": 0.00042}
+from ...spectra.ms.gases import AIR
 
 STRIPPED_PER_H = {
     "ethanol": 0.003,
     "acetaldehyde": 0.04,
+    "butyric acid": 0.0003,
     "diacetyl": 0.012,
     "acetic acid": 0.0002,
     "ethyl acetate": 0.08,

@@ -51,3 +51,15 @@ YEAST = Organism(
     limit_mmol_l=1900.0,
     products_mmol_g={"ethanol": 9.0, "CO2": 10.0, "O2": -0.8, "acetaldehyde": 0.05, "ethyl acetate": 0.03},
 )
+CLOSTRIDIUM = Organism(
+    label="clostridium",
+    max_growth_per_h=0.5,
+    half_saturation_g_l=0.4,
+    biomass_yield=0.1,
+    maintenance_per_h=0.1,
+    lag_h=1.5,
+    inoculum_g_l=0.01,
+    inhibitor="butyric acid",
+    limit_mmol_l=250.0,
+    products_mmol_g={"butyric acid": 4.0, "CO2": 9.0, "H2": 11.0, "acetic acid": 1.5},
+)

@@ -11,6 +11,7 @@ from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
 from ..recipe import ChainRecipe
 from ..scan import Axis, Indices, Sample, Scan
+from .drift import corrected
 from .unit_mass import to_unit_masses, unit_axis
 
 _COLLAPSED_SHARE = 1e-3
@@ -30,7 +31,7 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
         def prepare(scan: Scan) -> Scan:
             if scan.technique == "ms" and not scan.values.any():
                 raise InvalidScanError("every mass reads zero. Is the filament lit?")
-            return to_unit_masses(scan, recipe.ms) if scan.axes[0].channels is None else scan
+            return corrected(to_unit_masses(scan, recipe.ms) if scan.axes[0].channels is None else scan)
 
         return prepare
 

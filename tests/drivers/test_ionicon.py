@@ -1,6 +1,3 @@
-import shutil
-import socket
-import subprocess
 import sys
 from contextlib import contextmanager
 
@@ -8,7 +5,7 @@ import numpy as np
 import pytest
 from driving import next_scan, opened
 from ims_runs import STATES
-from lab import free_port, until
+from lab import free_port, mosquitto, needs_broker
 from paho.mqtt import publish
 
 from ionnose.drivers.base import Context, InstrumentError, Memory
@@ -18,26 +15,15 @@ from ionnose.drivers.ionicon.frames import CYCLE_TOPIC, Cycle, decode_cycle, enc
 from ionnose.drivers.simulation import PtrTof
 from ionnose.spectra.errors import InputError
 
-MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
 SCAN = PtrTof(0).scan(STATES[2])
-needs_broker = pytest.mark.skipif(not MOSQUITTO, reason="the Mosquitto broker is not installed")
 
 
 @contextmanager
 def broker(port):
-    def listening():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    # Started with a port alone, it listens on loopback only.
-    with subprocess.Popen([MOSQUITTO, "-p", str(port)], stderr=subprocess.DEVNULL) as process:
-        try:
-            until(listening)
-            yield lambda messages: publish.multiple(
-                [(*message, 1, True) for message in messages], "127.0.0.1", port
-            )
-        finally:
-            process.terminate()
+    with mosquitto(port):
+        yield lambda messages: publish.multiple(
+            [(*message, 1, True) for message in messages], "127.0.0.1", port
+        )
 
 
 def ionicon(port, memory=None):

@@ -1,6 +1,8 @@
 """An installation in a temporary folder, driven as a user would drive it."""
 
 import json
+import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,11 +10,15 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
+
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
 
 COMMAND = str(Path(sys.executable).with_name("ionnose"))
 PATIENCE_S = 60
+MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+needs_broker = pytest.mark.skipif(not MOSQUITTO, reason="the Mosquitto broker is not installed")
 
 
 def ionnose(*arguments, code=0, **options):
@@ -49,9 +55,9 @@ def receive(subscriber, count):
     return messages
 
 
-def write_config(folder, publish=None, **instruments):
+def write_config(folder, publish=None, more=None, **instruments):
     tables = {"publish": publish or {"events": "tcp://127.0.0.1:*", "control": "tcp://127.0.0.1:*"}}
-    tables |= {f"instruments.{name}": keys for name, keys in instruments.items()}
+    tables |= (more or {}) | {f"instruments.{name}": keys for name, keys in instruments.items()}
     lines = ['data_dir = "data"']
     for table, keys in tables.items():
         lines += [f"[{table}]", *(f"{key} = {json.dumps(value, default=str)}" for key, value in keys.items())]
@@ -79,3 +85,28 @@ def running(config, **options):
             process.terminate()
             process.wait(PATIENCE_S)
     assert not was_running or process.returncode == 0, log.read_text()
+
+
+@contextmanager
+def mosquitto(port):
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    # Started with a port alone, it listens on loopback only.
+    with subprocess.Popen([MOSQUITTO, "-p", str(port)], stderr=subprocess.DEVNULL) as process:
+        try:
+            until(listening)
+            yield
+        finally:
+            process.terminate()
+
+
+def install_drivers(monkeypatch, folder, **drivers):
+    """Register drivers, given as ``module:Class``, for this process and those that it starts."""
+    (record := folder / "site" / "lab_drivers-0.dist-info").mkdir(parents=True)
+    (record / "METADATA").write_text("Name: lab-drivers\nVersion: 0\n")
+    entries = "".join(f"{name} = {target}\n" for name, target in drivers.items())
+    (record / "entry_points.txt").write_text(f"[ionnose.drivers]\n{entries}")
+    monkeypatch.syspath_prepend(record.parent)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, [record.parent, Path(__file__).parent])))

@@ -22,45 +22,48 @@ class ScriptedSettings(Settings, frozen=True):
     name: str
 
 
+class Scripted(Driver):
+    """Each bench makes a subclass with feeds of its own."""
+
+    settings_type = ScriptedSettings
+
+    def probe(self):
+        return "scripted"
+
+    def open(self):
+        self.calls[self.settings.name].append("open")
+
+    def close(self):
+        self.calls[self.settings.name].append("close")
+
+    def read(self):
+        try:
+            step = self.feeds[self.settings.name].get(timeout=0.02)
+        except queue.Empty:
+            return None
+        if isinstance(step, Exception):
+            raise step
+        return step(self.context) if callable(step) else step
+
+
 class Bench:
     """Scripted instruments in a folder. Scans are stamped one second apart from START."""
 
     def __init__(self, folder, models):
-        feeds = self.feeds = defaultdict(queue.Queue)
-        calls = self.calls = defaultdict(list)
-
-        class Scripted(Driver):
-            settings_type = ScriptedSettings
-
-            def probe(self):
-                return "scripted"
-
-            def open(self):
-                calls[self.settings.name].append("open")
-
-            def close(self):
-                calls[self.settings.name].append("close")
-
-            def read(self):
-                try:
-                    step = feeds[self.settings.name].get(timeout=0.02)
-                except queue.Empty:
-                    return None
-                if isinstance(step, Exception):
-                    raise step
-                return step(self.context) if callable(step) else step
-
-        self.patch = mock.patch("ionnose.daemon.config.find_driver", return_value=Scripted)
+        self.feeds, self.calls = defaultdict(queue.Queue), defaultdict(list)
+        driver = type("Scripted", (Scripted,), {"feeds": self.feeds, "calls": self.calls})
+        self.patch = mock.patch("ionnose.daemon.config.find_driver", return_value=driver)
         self.folder, self.seconds = folder, 0
         self.models = models
 
-    def configure(self):
-        tables = {name: {"driver": "scripted", "name": name} for name in self.models}
+    def configure(self, keys=None, **more):
+        """Give every instrument further ``keys``, and the config ``more`` tables."""
+        tables = {name: {"driver": "scripted", "name": name, **(keys or {})} for name in self.models}
         for name, bundle in self.models.items():
             if bundle:
                 bundle.save(self.folder / f"{name}.model")
                 tables[name]["model"] = f"{name}.model"
-        write_config(self.folder, **tables)
+        write_config(self.folder, more=more, **tables)
         self.reload()
 
     def reload(self):

@@ -49,3 +49,8 @@ def write_table(path, rows):
         writer.writerow(["sample", "label", *next(iter(rows[0].scans)).axes[0].channels])
         writer.writerows([row.name, row.label, *next(iter(row.scans)).values.tolist()] for row in rows)
     return path
+
+
+def scans_of(*labels, seed=0, **more):
+    random = np.random.default_rng(seed)
+    return [scan(spectrum(label, random), **more) for label in labels]

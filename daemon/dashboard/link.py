@@ -1,0 +1,66 @@
+"""What the dashboard knows of one daemon: the latest of what it published, and cached answers to requests."""
+
+import json
+import threading
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import zmq
+
+from ..data_folder import Endpoints
+from ..subscriber import Message, NoReplyError
+
+_MOST_CACHED = 64
+
+
+class DaemonLink:
+    """However many pages are open, the daemon gets each question at most once in the time that it is cached."""
+
+    def __init__(self, endpoints: Endpoints) -> None:
+        self.endpoints = endpoints
+        self._latest: dict[tuple[str, str], dict[str | None, tuple[float, bytes]]] = {}
+        self._answers: dict[str, tuple[float, Message]] = {}
+        self._asking = threading.Lock()
+
+    def listen(self, stop: threading.Event) -> None:
+        with self.endpoints.socket(zmq.SUB) as socket:
+            socket.subscribe("")
+            socket.connect(self.endpoints.events)
+            while not stop.is_set():
+                if socket.poll(200):
+                    topic, body = socket.recv_multipart()
+                    kind, instrument, _ = topic.decode().split("/")
+                    stream = json.loads(body).get("stream") if kind == "label" else None
+                    by_stream = self._latest.get((kind, instrument), {})
+                    self._latest = self._latest | {
+                        (kind, instrument): by_stream | {stream: (time.monotonic(), body)}
+                    }
+
+    def instruments(self) -> list[str]:
+        return sorted(name for kind, name in self._latest if kind == "status")
+
+    def latest(self, kind: str, instrument: str) -> list[Message]:
+        """Give the last message of each stream, with its ``age_s`` by this process's own clock."""
+        heard = self._latest.get((kind, instrument), {}).values()
+        return [json.loads(body) | {"age_s": time.monotonic() - at} for at, body in heard]
+
+    def ask(self, request: Mapping[str, Any], cache_s: float = 0) -> Message:
+        if not cache_s:
+            self._answers = {}
+            return self._fresh(request, 20)
+        key = json.dumps(request, sort_keys=True)
+        with self._asking:
+            asked_at, reply = self._answers.get(key, (-cache_s, {}))
+            if time.monotonic() - asked_at >= cache_s:
+                reply = self._fresh(request, 2)
+                self._answers = dict(list(self._answers.items())[-_MOST_CACHED:]) | {
+                    key: (time.monotonic(), reply)
+                }
+            return reply
+
+    def _fresh(self, request: Mapping[str, Any], timeout_s: float) -> Message:
+        try:
+            return self.endpoints.ask(request, timeout_s)
+        except NoReplyError as error:
+            return {"ok": False, "error": str(error)}

@@ -1,0 +1,70 @@
+import { byId, element, fill, localTime, percent, rounded } from "./dom.js";
+
+const STALE_S = 5;
+
+export const isStale = (health) => health.age_s > STALE_S;
+
+export function drawCards(views, chosen, onChoose) {
+  const cards = views.map(({ key, name, stream, health, result }) => ({
+    key,
+    text: `${name}${stream ? ` · ${stream}` : ""}\n${isStale(health) ? "no contact" : health.state === "running" ? (result?.state ?? "running") : health.state}`,
+    troubled: isStale(health) || health.state !== "running" || health.detail !== null,
+    pressed: key === chosen,
+  }));
+  fill(byId("cards"), cards, () =>
+    cards.map(({ key, text, troubled, pressed }) =>
+      element("button", { className: troubled ? "troubled" : "", ariaPressed: String(pressed), onclick: () => onChoose(key) }, text),
+    ),
+  );
+}
+
+export function drawState({ health, result }) {
+  const figures = [["instrument", [health.state, health.detail, health.store_error ?? health.store_warning].filter(Boolean).join(": ")]];
+  if (result) {
+    const label = result.label === null ? [] : [`${result.label} (${percent(result.confidence)})`];
+    figures.push(["last scan", [...(result.status === "ok" ? [] : [result.status]), ...label, result.reason].filter(Boolean).join(", ")]);
+    figures.push(["at", `${localTime(result.time)}, ${Math.round(result.age_s)} s ago`]);
+    for (const key of ["progress", "drift"]) if (key in result) figures.push([key, percent(result[key])]);
+    if ("deviation" in result) figures.push(["deviation", `${result.deviation.toFixed(2)} of the limit`]);
+    for (const [name, value] of Object.entries(result.values ?? {})) {
+      const { interval, status } = result.quantities[name];
+      figures.push([name, `${rounded(value)} (${interval.map(rounded).join(" to ")})${status === "ok" ? "" : `, ${status}`}`]);
+    }
+  }
+  figures.push(["scans", `${health.scans}; ${health.invalid} invalid, ${health.dropped} dropped`]);
+  byId("state").textContent = result?.state ?? (result && result.status !== "ok" ? result.status : "–");
+  fill(byId("figures"), figures, () => figures.flatMap(([name, text]) => [element("dt", {}, name), element("dd", {}, text)]));
+}
+
+export function drawAlarms(alarms, onAcknowledge) {
+  const item = ({ alarm, stream, time, detail, standing, acknowledged }) =>
+    element(
+      "li",
+      { className: standing ? "standing" : "" },
+      element("b", {}, stream ? `${alarm} (${stream})` : alarm),
+      ` ${detail} `,
+      element("div", { className: "quiet" }, `${localTime(time)}${standing ? "" : ", since cleared"}${acknowledged ? ", acknowledged" : ""}`,
+        !acknowledged && element("button", { onclick: () => onAcknowledge(alarm) }, "Acknowledge")),
+    );
+  fill(byId("alarms"), alarms, () => (alarms.length ? alarms.map(item) : [element("li", { className: "quiet" }, "None.")]));
+}
+
+export function drawBatch(batch) {
+  byId("starting").hidden = Boolean(batch);
+  byId("stopping").hidden = !batch;
+  if (batch) byId("batch").textContent = `${batch.batch}, since ${localTime(batch.start)}\n${batch.note}`;
+}
+
+export function drawModels(daemon, models, retraining) {
+  byId("retraining").textContent = retraining === "running" ? "Retraining…" : (retraining ?? "");
+  const item = ({ model, quantity, action, time, reason, active, report }) =>
+    element(
+      "li",
+      {},
+      element(report ? "a" : "span", report ? { href: `report/${daemon}/${model}`, target: "_blank" } : {}, model),
+      ` ${quantity ?? ""} ${action}`,
+      active && element("b", {}, ", in force"),
+      element("div", { className: "quiet" }, `${localTime(time)}: ${reason}`),
+    );
+  fill(byId("models"), models, () => models.slice(-8).reverse().map(item));
+}

@@ -1,0 +1,81 @@
+"""Conditions that last become alarms, each raised once and cleared once."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Literal
+
+from ..messages import AlarmMessage, LabelMessage, StatusMessage
+from .settings import AlarmRule
+
+Key = tuple[str, str | None]
+"""An alarm's name and its stream."""
+
+_TROUBLED_HEARTBEATS = 5
+
+
+class Alarms:
+    """Compares conditions with the alarms that stand, starting from those that stood before a restart."""
+
+    def __init__(self, instrument: str, standing: Iterable[Key]) -> None:
+        self._instrument = instrument
+        self._standing = set(standing)
+        self._contrary: Counter[Key] = Counter()
+
+    def see(
+        self, name: str, stream: str | None, detail: str | None, time: str, lasting: int = 1
+    ) -> list[AlarmMessage]:
+        """``detail`` says what is wrong, or is ``None`` if nothing is. It must be so ``lasting`` times in a row."""
+        key = (name, stream)
+        if (detail is not None) == (key in self._standing):
+            self._contrary.pop(key, None)
+            return []
+        self._contrary[key] += 1
+        if self._contrary[key] < lasting:
+            return []
+        del self._contrary[key]
+        self._standing ^= {key}
+        event: Literal["raised", "cleared"] = "cleared" if detail is None else "raised"
+        return [
+            AlarmMessage(
+                time=time, instrument=self._instrument, stream=stream, alarm=name, event=event, detail=detail
+            )
+        ]
+
+    def keep_only(
+        self, names: Collection[str], streams: Collection[str | None], time: str
+    ) -> list[AlarmMessage]:
+        """Clear the alarms whose rule or stream has left the config, since nothing else ever would."""
+        gone = [key for key in self._standing if key[0] not in names or key[1] not in (None, *streams)]
+        return [alarm for key in gone for alarm in self.see(*key, None, time)]
+
+    def of_health(self, health: StatusMessage, silent_s: float | None) -> list[AlarmMessage]:
+        trouble = health.detail if health.state in ("running", "retrying", "hung") else None
+        if trouble is None and silent_s is not None and health.state != "finished":
+            trouble = f"no scan has come for {silent_s:.0f} s"
+        instrument = self.see("instrument", None, trouble, health.time, _TROUBLED_HEARTBEATS)
+        return instrument + self.see("store", None, health.store_error or health.store_warning, health.time)
+
+
+def rule_conditions(
+    rules: Mapping[str, AlarmRule], message: LabelMessage
+) -> Iterator[tuple[str, str | None, bool]]:
+    """Give each rule that this result can judge: its name, what is wrong, and whether that is already debounced."""
+    figures = (
+        {
+            **message.features,
+            **(message.diagnostics or {}),
+            **(message.offgas or {}),
+            **(message.values or {}),
+        }
+        if rules
+        else {}
+    )
+    for name, rule in rules.items():
+        if rule.state is not None and message.state:
+            yield name, f"the state is {rule.state}" if message.state == rule.state else None, True
+        elif rule.value in figures:
+            value = figures[rule.value]
+            is_out = (rule.above is not None and value > rule.above) or (
+                rule.below is not None and value < rule.below
+            )
+            yield name, f"{rule.value} is {value:.4g}" if is_out else None, False

@@ -1,0 +1,112 @@
+"""All that is added to one instrument's results beyond what its models say."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from msgspec import UNSET
+
+from ...drivers.base import Memory
+from ...models.trajectory import Position, Trajectory
+from ...spectra.scan import Scan
+from ..messages import AlarmMessage, LabelMessage
+from ..store.batches import Batch
+from .alarms import Alarms, Key, rule_conditions
+from .debounce import SteadyState
+from .reference import Reference
+from .settings import Monitoring
+from .streams import Streams
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What operators have set up: the batches that run, by stream, and the reference trajectory."""
+
+    batches: Mapping[str | None, Batch]
+    trajectory: Trajectory | None
+
+
+class Monitor:
+    """Runs in the instrument's thread. Any thread may set ``situation``."""
+
+    def __init__(
+        self,
+        instrument: str,
+        settings: Monitoring,
+        memory: Memory,
+        standing: Iterable[Key],
+        situation: Situation,
+    ) -> None:
+        self.situation = situation
+        self.streams = Streams(settings.streams, memory) if settings.streams else None
+        self.reference = (
+            Reference(settings.reference, settings.offgas, memory) if settings.reference else None
+        )
+        self._settings = settings
+        self._alarms = Alarms(instrument, standing)
+        self._states: defaultdict[str | None, SteadyState] = defaultdict(
+            lambda: SteadyState(settings.steady_scans)
+        )
+        self._following = situation
+        self._locators: dict[str | None, Callable[[Scan, float], Position | None]] = {}
+
+    def assign(self, scan: Scan, time_ms: int) -> Scan | None:
+        """Give a scan its stream and its correction for drift, or ``None`` if the line was being flushed."""
+        if self.streams is None:
+            return scan
+        stream, is_flushing = self.streams.of(scan, time_ms)
+        if is_flushing and not scan.fault:
+            return None
+        lost = (
+            None
+            if stream
+            else f"the valve's position, {scan.conditions.get('valve')}, is none of the streams"
+        )
+        scan = replace(scan, stream=stream, fault=scan.fault or lost)
+        return self.reference.with_correction(scan) if self.reference else scan
+
+    def observe(self, scan: Scan, time_ms: int, message: LabelMessage) -> list[AlarmMessage]:
+        """Add to a scan's result, and give the alarms that it raises or clears."""
+        conditions = [("invalid", message.reason if message.status == "invalid" else None, False)]
+        if self.reference and scan.stream == self.reference.settings.stream:
+            self.reference.see(scan)
+            message.drift = drift = self.reference.drift
+            is_out = drift > self.reference.settings.drift_limit
+            conditions.append(
+                ("drift", f"the response has drifted by {drift:.0%}" if is_out else None, False)
+            )
+        else:
+            message.offgas = (self.reference and self.reference.offgas(scan)) or UNSET
+            conditions += [*self._state(message), *self._course(scan, time_ms, message)]
+            conditions += rule_conditions(self._settings.alarms, message)
+        return [
+            alarm
+            for name, detail, is_steady in conditions
+            for alarm in self._alarms.see(
+                name, scan.stream, detail, message.time, 1 if is_steady else self._settings.steady_scans
+            )
+        ]
+
+    def _state(self, message: LabelMessage) -> list[tuple[str, str | None, bool]]:
+        steady = self._states[message.stream]
+        if message.status in ("ok", "unknown"):
+            steady.see("unknown" if message.status == "unknown" else message.label or "")
+        message.state = steady.state or UNSET
+        if steady.state is None or message.status == "invalid":
+            return []
+        return [("unknown", message.reason or "unknown scans" if steady.state == "unknown" else None, True)]
+
+    def _course(self, scan: Scan, time_ms: int, message: LabelMessage) -> list[tuple[str, str | None, bool]]:
+        if (situation := self.situation) is not self._following:
+            self._following, self._locators = situation, {}
+        batch = situation.batches.get(scan.stream)
+        message.batch = batch.name if batch else None
+        if batch is None or situation.trajectory is None:
+            return [("deviation", None, True)]
+        if scan.stream not in self._locators:
+            self._locators[scan.stream] = situation.trajectory.follow()
+        if (position := self._locators[scan.stream](scan, (time_ms - batch.start_ms) / 3.6e6)) is None:
+            return []
+        message.progress, message.deviation = position.progress, position.deviation
+        detail = f"batch {batch.name} has left the normal course, most at {position.channel}"
+        return [("deviation", detail if position.deviation > 1 else None, False)]

@@ -1,0 +1,81 @@
+"""What is learned from the reference stream: the drift, and the sensitivities for off-gas figures."""
+
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from ...drivers.base import Memory
+from ...spectra.errors import InvalidScanError
+from ...spectra.ms import gases
+from ...spectra.ms.drift import CORRECTION, DriftTracker
+from ...spectra.ms.unit_mass import to_unit_masses
+from ...spectra.recipe import MsRecipe
+from ...spectra.scan import Scan
+from .settings import OffGasSettings, ReferenceSettings
+
+DRIFT = "reference drift"
+_CURRENTS = "reference currents"
+# Rates are small differences between large fractions, so their calibration averages over many scans.
+_CALIBRATION_SCANS = 20
+
+
+class Reference:
+    def __init__(self, settings: ReferenceSettings, offgas: OffGasSettings | None, memory: Memory) -> None:
+        self.settings = settings
+        self._offgas = offgas
+        self._memory = memory
+        self._currents: list[list[float]] = msgspec.json.decode(memory.get(_CURRENTS) or "[]")
+        self._drift = msgspec.json.decode(memory.get(DRIFT) or "{}", type=DriftTracker)
+        self._correction = self._drift.correction()
+
+    @property
+    def drift(self) -> float:
+        return self._drift.drift
+
+    def start_afresh(self) -> None:
+        self._drift, self._correction = DriftTracker(), "{}"
+
+    def see(self, scan: Scan) -> None:
+        """Take a scan of the reference."""
+        try:
+            readings = _by_mass(scan)
+            self._drift.see(readings)
+            self._correction = self._drift.correction()
+            self._memory.set(DRIFT, msgspec.json.encode(self._drift).decode())
+            if self._offgas:
+                currents = gases.own_currents(readings)
+                self._currents = [
+                    *self._currents[1 - _CALIBRATION_SCANS :],
+                    (currents / currents[0]).tolist(),
+                ]
+                self._memory.set(_CURRENTS, msgspec.json.encode(self._currents).decode())
+        except InvalidScanError:
+            return
+
+    def with_correction(self, scan: Scan) -> Scan:
+        if not (self.settings.correct and self._drift.baseline):
+            return scan
+        return replace(scan, conditions={**scan.conditions, CORRECTION: self._correction})
+
+    def offgas(self, scan: Scan) -> dict[str, float]:
+        """Give a vessel's gas fractions and rates, once the reference has been seen."""
+        if not (self._offgas and self._currents):
+            return {}
+        try:
+            currents = gases.own_currents(_by_mass(scan))
+        except InvalidScanError:
+            return {}
+        fractions = gases.dry_fractions(
+            currents, gases.sensitivities(np.mean(self._currents, axis=0), self.settings.gas)
+        )
+        flow_mmol_l_h = self._offgas.flow_l_min * 60 * gases.MMOL_A_NORMAL_LITRE / self._offgas.volume_l
+        return fractions | gases.respiration(self._offgas.inlet, fractions, flow_mmol_l_h)
+
+
+def _by_mass(scan: Scan) -> Scan:
+    if scan.fault or len(scan.axes) > 1:
+        raise InvalidScanError("the scan is not a list of channels")
+    return (
+        to_unit_masses(scan, MsRecipe()) if scan.technique == "ms" and scan.axes[0].channels is None else scan
+    )

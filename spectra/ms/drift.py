@@ -1,0 +1,85 @@
+"""Following an instrument's response on a reference gas or check sample, and correcting for its change.
+
+The correction travels in a scan's conditions, so the raw values stay raw and training sees what live labelling saw.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import msgspec
+import numpy as np
+
+from ..channels import channel_mz
+from ..scan import Axis, Floats, Scan
+
+CORRECTION = "drift_correction"
+
+_FIRST_SCANS = 5
+# Each new reference scan has this weight, so the estimate follows the last two or three.
+_WEIGHT = 0.4
+_MOST_ANCHORS = 40
+_NOISIEST_ANCHOR = 0.3
+
+
+class DriftTracker(msgspec.Struct):
+    """Its fields are all that it knows, so it can be kept across restarts. ``change`` holds logarithms."""
+
+    first: list[dict[str, float]] = []
+    baseline: dict[str, float] = {}
+    change: dict[str, float] = {}
+
+    def see(self, reference: Scan) -> None:
+        readings = dict(zip(reference.axes[0].channels or (), reference.values.tolist(), strict=False))
+        if not self.baseline:
+            self.first.append({name: value for name, value in readings.items() if 0 < value < np.inf})
+            if len(self.first) == _FIRST_SCANS:
+                self._settle()
+            return
+        for name, usual in self.baseline.items():
+            if 0 < readings.get(name, 0) < np.inf:
+                self.change[name] += _WEIGHT * (float(np.log(readings[name] / usual)) - self.change[name])
+
+    @property
+    def drift(self) -> float:
+        """The change of response that a quarter of the reference's channels exceed, as a share."""
+        return float(np.expm1(np.quantile(np.abs(list(self.change.values()) or [0]), 0.75)))
+
+    def correction(self) -> str:
+        return msgspec.json.encode(
+            {name: round(float(np.exp(-log)), 4) for name, log in self.change.items()}
+        ).decode()
+
+    def _settle(self) -> None:
+        """Only channels that the reference fills, strongly and steadily, can tell of drift."""
+        seen = {
+            name: [scan[name] for scan in self.first]
+            for name in self.first[0]
+            if all(name in scan for scan in self.first)
+        }
+        steady = [
+            name for name, values in seen.items() if np.std(values) < _NOISIEST_ANCHOR * np.mean(values)
+        ]
+        strongest = sorted(steady, key=lambda name: -np.mean(seen[name]))[:_MOST_ANCHORS]
+        self.baseline = {name: float(np.median(seen[name])) for name in strongest}
+        self.first, self.change = [], dict.fromkeys(strongest, 0.0)
+
+
+def corrected(scan: Scan) -> Scan:
+    """Apply the correction that a scan carries, if any."""
+    correction = scan.conditions.get(CORRECTION)
+    if not isinstance(correction, str) or scan.axes[0].channels is None:
+        return scan
+    return replace(scan, values=scan.values * _factors(scan.axes[0], correction))
+
+
+@lru_cache(maxsize=32)
+def _factors(axis: Axis, correction: str) -> Floats:
+    """Masses between those of the reference are interpolated. Named channels that it lacks take the median."""
+    known = msgspec.json.decode(correction, type=dict[str, float])
+    if not known:
+        return np.ones(len(axis))
+    if axis.name == "mz":
+        mz, factors = np.array(sorted((channel_mz(name), factor) for name, factor in known.items())).T
+        return np.asarray(np.interp(axis.values, mz, factors))
+    typical = float(np.median(list(known.values())))
+    return np.array([known.get(name, typical) for name in axis.channels or ()])
