@@ -45,13 +45,17 @@ def _unknown(learned, tested):
 def _known(name):
     samples = read_samples(data(f"tables/{name}.csv"))
     splits = make_splits(Dataset.of(samples, QUICK), ValidationRecipe(), 0)[0]
-    share = np.concatenate([_unknown(*([samples[at] for at in part] for part in split)) for split in splits]).mean()
+    share = np.concatenate(
+        [_unknown(*([samples[at] for at in part] for part in split)) for split in splits]
+    ).mean()
     return Figure(f"held-out known samples called unknown, {name}", f"{share:.1%}", "5 %", share <= 0.05)
 
 
 def _left_out():
     samples = read_samples(data("tables/wax_odour.csv"))
-    share = np.mean(_unknown(*([s for s in samples if (s.label == "odourless") == out] for out in (False, True))))
+    share = np.mean(
+        _unknown(*([s for s in samples if (s.label == "odourless") == out] for out in (False, True)))
+    )
     return Figure("odourless wax, left out of training, called unknown", f"{share:.1%}", "90 %", share >= 0.9)
 
 
@@ -97,5 +101,9 @@ def _alarms():
     yield Figure("clean batches with an alarm (simulated)", f"{false} of 50", "1", false <= 1)
     for scenario, own in (("yeast contamination", seeds[50:75]), ("clostridial contamination", seeds[75:])):
         delays = [delay for seed in own if (delay := first_alarm(scenario, seed)) is not None]
-        timing = "delay {:+.1f} h, median {:+.1f} h, to {:+.1f} h".format(*np.percentile(delays, [0, 50, 100]))
-        yield Figure(f"{scenario} with an alarm (simulated)", f"{len(delays)} of 25; {timing}", "24", len(delays) >= 24)
+        timing = "delay {:+.1f} h, median {:+.1f} h, to {:+.1f} h".format(
+            *np.percentile(delays, [0, 50, 100])
+        )
+        yield Figure(
+            f"{scenario} with an alarm (simulated)", f"{len(delays)} of 25; {timing}", "24", len(delays) >= 24
+        )

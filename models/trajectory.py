@@ -18,7 +18,8 @@ _NEIGHBOUR_STAGES = 3
 _WORST_CHANNELS = 3
 # The limit lies this far above the worst that any good batch did while it was left out.
 _MARGIN = 1.5
-_SUSTAINED_SCANS = 5
+# Training sees thinned batches, so two of its scans span as long as the several in a row that raise an alarm.
+_SUSTAINED_SCANS = 2
 _BAND_SDS = 3.0
 _SMOOTHING = 0.3
 
@@ -119,12 +120,12 @@ def _by_stage(rows: Sequence[Floats], stages: Sequence[Indices]) -> tuple[Floats
 
     centre = mean(values, 0.5)
     squares = np.square(values - centre[stage])
-    return centre, np.sqrt(
-        mean(squares, _NEIGHBOUR_STAGES)
-        + 0.02 * squares.mean(axis=0)
-        + 1e-12 * np.abs(values).max() ** 2
-        + 1e-300
-    )
+    variance = mean(squares, _NEIGHBOUR_STAGES) + 0.02 * squares.mean(axis=0)
+    # Warping hides that one batch rises higher than another, by passing it off as being further along.
+    risen = np.abs(centre - centre[0])
+    heights = np.std([np.abs(own - centre[0]).max(axis=0) for own in rows], axis=0)
+    variance += np.square(heights * risen / (risen.max(axis=0) + np.sqrt(squares.mean(axis=0)) + 1e-300))
+    return centre, np.sqrt(variance + 1e-12 * np.abs(values).max() ** 2 + 1e-300)
 
 
 def _aligned(courses: Sequence[Course]) -> list[Indices]:

@@ -12,6 +12,7 @@ from ..data_folder import Endpoints
 from ..subscriber import Message, NoReplyError
 
 _MOST_CACHED = 64
+_STALE_S = 5.0
 
 
 class DaemonLink:
@@ -44,6 +45,14 @@ class DaemonLink:
         """Give the last message of each stream, with its ``age_s`` by this process's own clock."""
         heard = self._latest.get((kind, instrument), {}).values()
         return [json.loads(body) | {"age_s": time.monotonic() - at} for at, body in heard]
+
+    def is_alive(self, instrument: str) -> bool:
+        return any(health["age_s"] < _STALE_S for health in self.latest("status", instrument))
+
+    def alarms(self, instrument: str) -> list[Message]:
+        """A daemon that has gone quiet is not asked, so that it holds up no page."""
+        request = {"op": "overview", "instrument": instrument}
+        return list(self.ask(request, cache_s=1).get("alarms", ())) if self.is_alive(instrument) else []
 
     def ask(self, request: Mapping[str, Any], cache_s: float = 0) -> Message:
         if not cache_s:

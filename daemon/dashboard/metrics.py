@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from .link import DaemonLink
 
-_STALE_S = 5.0
 _COUNTERS = ("scans", "invalid", "dropped")
 
 
@@ -27,10 +26,10 @@ def _samples(links: Sequence[DaemonLink]) -> Iterator[tuple[str, Mapping[str, st
                 {"daemon": link.endpoints.control, "instrument": instrument},
                 link.latest("status", instrument),
             )
-            yield "up", own, health["age_s"] < _STALE_S and health["state"] == "running"
+            yield "up", own, link.is_alive(instrument) and health["state"] == "running"
             yield "storing", own, health["store_error"] is None
             yield from ((f"{counter}_total", own, health[counter]) for counter in _COUNTERS)
-            for alarm in link.ask({"op": "overview", "instrument": instrument}, cache_s=1).get("alarms", ()):
+            for alarm in link.alarms(instrument):
                 yield (
                     "alarm",
                     own | {"stream": alarm["stream"] or "", "alarm": alarm["alarm"]},

@@ -91,6 +91,7 @@ def _instruments(links: Sequence[DaemonLink]) -> list[dict[str, Any]]:
             "name": name,
             "health": link.latest("status", name)[0],
             "results": link.latest("label", name),
+            "alarms": link.alarms(name),
         }
         for number, link in enumerate(links)
         for name in link.instruments()

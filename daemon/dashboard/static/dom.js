@@ -18,5 +18,8 @@ export function fill(parent, data, build) {
 }
 
 export const percent = (share) => `${Math.round(100 * share)} %`;
-export const rounded = (value) => String(Number(value.toPrecision(3)));
+export function rounded(value) {
+  const short = Number(value.toPrecision(3));
+  return short && (Math.abs(short) < 1e-3 || Math.abs(short) >= 1e6) ? short.toExponential() : String(short);
+}
 export const localTime = (time) => new Date(time).toLocaleString([], { dateStyle: "short", timeStyle: "medium" });

@@ -29,10 +29,11 @@ async function change(op, fields, done) {
 
 /** A view is one stream of one instrument. */
 function viewsOf(instruments) {
-  return instruments.flatMap(({ daemon, name, health, results }) =>
+  return instruments.flatMap(({ daemon, name, health, results, alarms }) =>
     (results.length ? results : [null]).map((result) => {
       const stream = result?.stream ?? null;
-      return { key: JSON.stringify([daemon, name, stream]), daemon, name, stream, health, result };
+      const alarmed = alarms.some((alarm) => alarm.standing && [null, stream].includes(alarm.stream));
+      return { key: JSON.stringify([daemon, name, stream]), daemon, name, stream, health, result, alarmed };
     }),
   );
 }

@@ -5,10 +5,10 @@ const STALE_S = 5;
 export const isStale = (health) => health.age_s > STALE_S;
 
 export function drawCards(views, chosen, onChoose) {
-  const cards = views.map(({ key, name, stream, health, result }) => ({
+  const cards = views.map(({ key, name, stream, health, result, alarmed }) => ({
     key,
     text: `${name}${stream ? ` · ${stream}` : ""}\n${isStale(health) ? "no contact" : health.state === "running" ? (result?.state ?? "running") : health.state}`,
-    troubled: isStale(health) || health.state !== "running" || health.detail !== null,
+    troubled: alarmed || isStale(health) || health.state !== "running" || health.detail !== null,
     pressed: key === chosen,
   }));
   fill(byId("cards"), cards, () =>
