@@ -1,26 +1,29 @@
 """Commands that read files and change nothing."""
 
+from itertools import chain
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..spectra.errors import InputError, InvalidScanError
-from .options import GroupColumn, Json, LabelColumn
+from .options import Json
 from .output import describe_result, print_json, print_table, remark
+from .table_options import OF_SAMPLES, with_table_options
 
 File = Annotated[Path, typer.Argument(help="An instrument file or a table.", show_default=False)]
 Plot = Annotated[Path | None, typer.Option(metavar="IMAGE", help="Also draw it, as .png, .svg or .pdf.")]
 
 
+@with_table_options(OF_SAMPLES)
 def predict(
     bundle: Annotated[Path, typer.Argument(help="A model.", show_default=False)],
     data: Annotated[
         list[Path], typer.Argument(help="Tables, manifests or instrument files.", show_default=False)
     ],
-    label_column: LabelColumn = None,
-    group_column: GroupColumn = None,
     json: Json = False,
+    *,
+    table: dict[str, Any],
 ) -> None:
     """Give one answer for each row of a table, or for each file."""
     import msgspec
@@ -31,7 +34,7 @@ def predict(
     model = Bundle.load(bundle).model
     results = []
     for path in data:
-        for sample in read_samples(path, label_column=label_column, group_column=group_column):
+        for sample in read_samples(path, **table):
             try:
                 results.append(
                     {"sample": sample.name, **msgspec.structs.asdict(model.predict(sample, strict=True))}
@@ -45,16 +48,18 @@ def predict(
         print_table(("sample", "answer"), ((result["sample"], describe_result(result)) for result in results))
 
 
-def inspect(file: File, plot: Plot = None, json: Json = False) -> None:
+@with_table_options(OF_SAMPLES)
+def inspect(file: File, plot: Plot = None, json: Json = False, *, table: dict[str, Any]) -> None:
     """Say what a file holds."""
-    from ..drivers.files import read_scans
+    from ..drivers.files import read_samples
     from ..spectra.contents import describe
 
-    contents = describe(read_scans(file))
+    scans = [sample.scans for sample in read_samples(file, **table)]
+    contents = describe(chain.from_iterable(scans))
     if plot:
         from .plots import plot_file
 
-        plot_file(file, plot)
+        plot_file(chain.from_iterable(scans), file, plot)
     if json:
         print_json(contents)
         return

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..spectra.errors import InputError
-from . import demo, files, history, monitoring, operate, serve, train
+from . import demo, export, files, history, init, monitoring, operate, serve, train
 
 app = typer.Typer(
     help="Turn a mass spectrometer or an ion mobility spectrometer into a live electronic nose.",
@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
-    serve.init,
+    init.init,
     serve.check,
     serve.run,
     operate.status,
@@ -30,7 +30,7 @@ for command in (
     operate.label,
     operate.retrain,
     operate.reset,
-    operate.export,
+    export.export,
     train.train,
     files.predict,
     files.inspect,

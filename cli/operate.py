@@ -1,9 +1,7 @@
 """Commands for an installation at work."""
 
-import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,13 +19,9 @@ from .options import (
 )
 from .output import describe_result, print_json, print_table, progress_bar, remark
 from .serve import stop_requests
+from .table_options import OF_VALUES, with_table_options
 
 _TIME = "Such as 2026-01-05T09:30 (local), 2026-01-05T09:30Z (UTC), or now."
-
-
-class ExportFormat(StrEnum):
-    CSV = "csv"
-    JSONL = "jsonl"
 
 
 def status(config: ConfigPath, json: Json = False) -> None:
@@ -71,6 +65,7 @@ def watch(
                 )
 
 
+@with_table_options(OF_VALUES)
 def label(
     config: ConfigPath,
     label: Annotated[str | None, typer.Argument(help="What the scans were.", show_default=False)] = None,
@@ -83,14 +78,20 @@ def label(
         Path | None, typer.Option(metavar="TABLE", help="Import timed reference values.")
     ] = None,
     json: Json = False,
+    *,
+    table: dict[str, Any],
 ) -> None:
     """Say what recorded scans were. A later label overrides an earlier one."""
     if values and not (label or start or end or clear):
-        _import_values(config, instrument, stream, values, json)
+        _import_values(config, instrument, stream, values, table, json)
         return
     if values or clear == (label is not None) or start is None or end is None:
         raise InputError("Give --from and --to with either a LABEL or --clear; or give --values alone.")
-    client, name = one_instrument(config, instrument)
+    from ..daemon.times import settled
+    from ..drivers.files.options import TableOptions
+
+    (client, name), options = one_instrument(config, instrument), TableOptions(**table)
+    start, end = (settled(time, options.dates, options.repeated_hour) for time in (start, end))
     reply = client.label(name, start, end, label, stream)
     if json:
         print_json({"instrument": name, "label": label, **reply})
@@ -99,9 +100,11 @@ def label(
         print(f"{reply['scans']} scans of {name}, from {reply['from']} to {reply['to']}, {done}.")
 
 
-def _import_values(config: Path, instrument: str | None, stream: str | None, table: Path, json: bool) -> None:
+def _import_values(
+    config: Path, instrument: str | None, stream: str | None, path: Path, table: dict[str, Any], json: bool
+) -> None:
     client, name = one_instrument(config, instrument)
-    reply = client.import_values(name, table, stream)
+    reply = client.import_values(name, path, stream, **table)
     if json:
         print_json({"instrument": name, **reply})
     else:
@@ -153,17 +156,3 @@ def reset(
     client, name = one_instrument(config, instrument)
     cleared = client.reset(name, drift)
     print(f"{name}: cleared: {cleared}" if cleared else f"{name} had no latched fault.")
-
-
-def export(
-    config: ConfigPath,
-    instrument: Instrument = None,
-    format: Annotated[
-        ExportFormat, typer.Option(help="jsonl gives the published bodies.")
-    ] = ExportFormat.CSV,
-) -> None:
-    """Write an instrument's stored results to standard output."""
-    from ..daemon.export import write_csv, write_jsonl
-
-    client, name = one_instrument(config, instrument)
-    (write_csv if format is ExportFormat.CSV else write_jsonl)(client.config, name, sys.stdout)

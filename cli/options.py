@@ -18,8 +18,6 @@ Stream = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone, one object a line.")]
 Jobs = Annotated[int, typer.Option(min=0, help="Worker processes, 0 for one a core. The model is the same.")]
-LabelColumn = Annotated[str | None, typer.Option(metavar="HEADER", help="The column that holds the labels.")]
-GroupColumn = Annotated[str | None, typer.Option(metavar="HEADER", help="The column that holds the groups.")]
 
 
 def client_for(config: Path) -> "Client":

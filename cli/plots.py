@@ -1,30 +1,40 @@
 """Pictures of files and of their peaks."""
 
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from ..drivers.files import read_scans
 from ..spectra.errors import InputError, InvalidScanError
 from ..spectra.gcims.picking import Run
+from ..spectra.ms.centroids import binned, is_centroided, summed
 from ..spectra.peak_table import PeakTable, find_peaks
+from ..spectra.scan import Scan
 from ..spectra.tof.mean_spectrum import nominal_mass
 from ..spectra.tof.survey import Survey
 
 _NUMBERED_PEAKS = 20
 
 
-def plot_file(file: Path, image: Path) -> None:
+def plot_file(scans: Iterator[Scan], file: Path, image: Path) -> None:
     """Draw a run's heat map with its peaks, or the mean of a file's spectra."""
-    scans = read_scans(file)
     first = next(scans)
     if first.technique == "gc-ims":
         try:
             return plot_peaks(find_peaks([first]), file.name, image)
         except InvalidScanError as error:
             raise InputError(f"{file} cannot be drawn: {error}.") from error
+    if first.technique == "dms":
+        return _save(_dispersion(first, file.name), image)
+    if is_centroided(first):
+        total_scan = binned(summed(chain([first], scans), (0, np.inf)), 1)
+        figure = _figure(f"{file.name}: sum of all spectra")
+        figure.subplots().vlines(total_scan.axes[0].values, 0, total_scan.values, linewidth=1)
+        figure.axes[0].set(xlabel="m/z", ylabel="intensity")
+        return _save(figure, image)
     total, count = np.nan_to_num(first.values.astype(np.float64)), 1
     for scan in scans:
         if scan.values.shape == total.shape:
@@ -39,6 +49,17 @@ def plot_file(file: Path, image: Path) -> None:
         xlabel=f"{axis.name} ({axis.unit})" if axis.unit else axis.name, ylabel=first.unit or "intensity"
     )
     return _save(figure, image)
+
+
+def _dispersion(scan: Scan, title: str) -> Figure:
+    figure, rows = _figure(title), np.split(np.arange(len(scan.values)), 2)
+    for axes, own, name in zip(figure.subplots(1, 2), rows, ("negative", "positive"), strict=True):
+        mesh = axes.pcolormesh(
+            scan.axes[1].values, np.abs(scan.axes[0].values[own]), np.abs(scan.values[own]), cmap="Blues"
+        )
+        axes.set(title=f"{name} ions", xlabel="compensation voltage (V)", ylabel="separation voltage (V)")
+        figure.colorbar(mesh, label=scan.unit)
+    return figure
 
 
 def plot_peaks(table: PeakTable, title: str, image: Path) -> None:

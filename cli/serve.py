@@ -3,25 +3,10 @@
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.resources import files
-from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from ..spectra.errors import InputError
 from .options import ConfigPath, Json
-from .output import print_json, remark
-
-
-def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("ionnose.toml")) -> None:
-    """Write a commented config."""
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(files(__package__).joinpath("ionnose.toml").read_text(encoding="utf-8"))
-    except OSError as error:
-        raise InputError(f"{path} was not written: {error.strerror}. Give another path.") from error
-    remark(f"Wrote {path}. Edit it, then try it with `ionnose check {path}`.")
+from .output import print_json
 
 
 def check(config: ConfigPath, json: Json = False) -> None:

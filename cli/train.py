@@ -1,13 +1,14 @@
 """``ionnose train``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..spectra.errors import InputError
-from .options import GroupColumn, Jobs, Json, LabelColumn
+from .options import Jobs, Json
 from .output import print_json, progress_bar, remark
+from .table_options import OF_SAMPLES, with_table_options
 
 _METHODS = (
     "auto; for classes artmap, lda, pls, pca-lda-knn, pda, forest, svm; for a target pls, mlp, rbf, gp."
@@ -18,6 +19,7 @@ _SELECTIONS = (
 _SCHEMES = "folds (the default), leave-one-out, bootstrap, or batch to train early and test late."
 
 
+@with_table_options(OF_SAMPLES)
 def train(
     data: Annotated[
         Path, typer.Argument(help="A table, or a manifest of instrument files.", show_default=False)
@@ -48,13 +50,13 @@ def train(
     remove_outliers: Annotated[
         bool, typer.Option("--remove-outliers", help="Otherwise they are only named.")
     ] = False,
-    label_column: LabelColumn = None,
-    group_column: GroupColumn = None,
     jobs: Jobs = 0,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     json: Json = False,
+    *,
+    table: dict[str, Any],
 ) -> None:
     """Train a model from files, and write a report on it."""
     from ..daemon.toml_file import load_recipe, with_options
@@ -76,7 +78,7 @@ def train(
     chosen = with_options(
         load_recipe(recipe) if recipe else Recipe(), options | {"remove_outliers": remove_outliers or None}
     )
-    samples = read_samples(data, label_column=label_column, group_column=group_column)
+    samples = read_samples(data, **table)
     _check_destination(out, [data, recipe])
     report = out.with_name(f"{out.name}.html")
 

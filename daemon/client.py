@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 from sqlite_utils import Database
 
+from ..drivers.files.options import TableOptions
 from ..models.bundle import Bundle
 from ..spectra.errors import InputError
 from . import queries, requests
@@ -23,6 +24,7 @@ from .requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
 from .store import alarms, models
 from .store.connection import open_reader, open_writer
 from .subscriber import NoReplyError, Subscriber
+from .times import settled
 
 _CHANGE_PATIENCE_S = 30.0
 
@@ -55,12 +57,16 @@ class Client:
         stream: str | None = None,
     ) -> Reply:
         """Say what the scans of a period were, both ends included. ``None`` takes the labels away."""
-        start, end = (at if isinstance(at, str) else at.isoformat() for at in (start, end))
+        start, end = settled(start), settled(end)
         return self.change(Label(instrument=instrument, start=start, end=end, label=label, stream=stream))
 
-    def import_values(self, instrument: str, table: str | PathLike[str], stream: str | None = None) -> Reply:
+    def import_values(
+        self, instrument: str, table: str | PathLike[str], stream: str | None = None, **options: Any
+    ) -> Reply:
         """Store the timed reference values of a table, such as HPLC results, for retraining."""
-        return self.change(Values(read_references(Path(table)), stream, instrument=instrument))
+        return self.change(
+            Values(read_references(Path(table), TableOptions(**options)), stream, instrument=instrument)
+        )
 
     def history(self, instrument: str) -> list[dict[str, Any]]:
         """Give the changes of model, oldest first. ``active`` marks the line that put the present one in force."""
@@ -72,12 +78,12 @@ class Client:
     def start_batch(
         self, instrument: str, name: str, stream: str | None = None, at: str = "now", note: str = ""
     ) -> Reply:
-        return self.change(requests.StartBatch(name, stream, at, note, instrument=instrument))
+        return self.change(requests.StartBatch(name, stream, settled(at), note, instrument=instrument))
 
     def stop_batch(
         self, instrument: str, stream: str | None = None, at: str = "now", good: bool = False, note: str = ""
     ) -> Reply:
-        return self.change(requests.StopBatch(stream, at, good, note, instrument=instrument))
+        return self.change(requests.StopBatch(stream, settled(at), good, note, instrument=instrument))
 
     def mark_batch(self, instrument: str, name: str, good: bool | None = None, note: str = "") -> Reply:
         return self.change(requests.MarkBatch(name, good, note, instrument=instrument))

@@ -15,7 +15,7 @@ from ..drivers.registry import find_driver
 from ..models.bundle import Bundle
 from ..spectra.errors import InputError
 from ..spectra.stored import Settings
-from .monitoring.settings import Monitoring
+from .monitoring.settings import Monitoring, StreamSettings
 from .toml_file import convert, read_toml
 
 _ENDPOINT = re.compile(r"tcp://(?P<host>[^/\s]+):(?P<port>\d{1,5}|\*)")
@@ -201,6 +201,9 @@ def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
         raise InputError(f"{path}: {place}.driver: {error}") from error
     own = {key: value for key, value in table.items() if key not in common_keys}
     settings = convert(own, driver.settings_type, path, place, also=common_keys)
+    if common.streams is None and (positions := driver(settings).valve_positions()):
+        names = tuple(f"valve-{position}" for position in range(max(positions) + 1))
+        common = msgspec.structs.replace(common, streams=StreamSettings(names, "valve"))
     return InstrumentConfig(
         name,
         f"{path}: {place}",

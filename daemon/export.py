@@ -5,6 +5,7 @@ from typing import Any, TextIO
 
 import msgspec
 
+from ..drivers.files.text import as_cell
 from .config import Config
 from .data_folder import DataFolder
 from .store import results
@@ -58,12 +59,7 @@ def write_csv(config: Config, instrument: str, output: TextIO) -> None:
 
 def _flatten(body: str) -> dict[str, Any]:
     message = msgspec.json.decode(body)
-    row = {column: _as_text(message.get(column)) for column in _COLUMNS}
+    row = {column: as_cell(message.get(column)) for column in _COLUMNS}
     for key, prefix in _SPREAD.items():
         row.update({f"{prefix} {name}": value for name, value in message.get(key, {}).items()})
     return row
-
-
-def _as_text(cell: object) -> object:
-    """Keep a spreadsheet from taking a label for a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -11,6 +11,7 @@ from ..models.recipe import Recipe
 from ..spectra.recipe import ChainRecipe
 from ..spectra.scan import Sample
 from .store import batches, labels, models, references, scans
+from .times import format_ms
 
 SCANS_AN_INTERVAL = 25
 """Neighbouring scans are near copies, so a long interval is thinned to this many, evenly spread."""
@@ -66,6 +67,18 @@ def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe
     )
 
 
+def every_scan(db: Database, instrument: str) -> Iterator[Sample]:
+    """Give each valid scan, with its label and group if it has them."""
+    intervals, known = labels.intervals(db, instrument), batches.all_of(db, instrument)
+    for scan in scans.all_sound(db, instrument):
+        run = [scans.Listed(scan.id, scan.time_ms)]
+        own = next(
+            (i for i in intervals if i.stream == scan.stream and i.from_ms <= scan.time_ms <= i.to_ms), None
+        )
+        group = _batch_of(known, scan.stream, run) or (f"interval {own.group}" if own else None)
+        yield _sample(db, run, group, own.label if own else None)
+
+
 def for_stored_averages(
     db: Database, instrument: str, periods: list[models.Period], chain: ChainRecipe
 ) -> tuple[ChainRecipe, int]:
@@ -95,7 +108,7 @@ def _batch_of(known: Sequence[batches.Batch], stream: str | None, run: Run) -> s
 def _sample(
     db: Database, run: Run, group: str | None, label: str | None = None, target: float | None = None
 ) -> Sample:
-    name = f"scan {run[-1].id}"
+    name = f"scan {run[-1].id} at {format_ms(run[-1].time_ms)}"
     return Sample(
         name,
         scans.StoredScans(db, [scan.id for scan in run]),

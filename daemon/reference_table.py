@@ -3,32 +3,43 @@
 import math
 from pathlib import Path
 
+from ..drivers.files.dates import order_of
+from ..drivers.files.options import NO_OPTIONS, TableOptions
 from ..drivers.files.sheet import Sheet
 from ..spectra.errors import InputError
 from .times import format_ms, parse_ms
 
+_WHEN = ("date", "time", "datetime", "date time", "date/time", "timestamp")
+_NO_QUANTITY = (*_WHEN, "", "sample", "batch", "note")
 
-def read_references(path: Path) -> list[tuple[str, str, float]]:
+
+def read_references(path: Path, options: TableOptions = NO_OPTIONS) -> list[tuple[str, str, float]]:
     """Give the quantity, the time in UTC and the value of each filled cell."""
-    sheet = Sheet(path)
-    keys = [header.casefold() for header in sheet.headers]
-    if keys.count("time") != 1:
+    sheet = Sheet(path, options, _WHEN)
+    when = [sheet.keys.index(key) for key in _WHEN if key in sheet.keys]
+    if [key for key in sorted(sheet.keys) if key in _WHEN] not in (
+        ["date", "time"],
+        *([key] for key in _WHEN),
+    ):
         raise sheet.error(
             sheet.header, "one column must be headed time, with a column for each quantity beside it."
         )
-    at = keys.index("time")
-    columns = [
-        column for column, key in enumerate(keys) if key and key not in ("time", "sample", "batch", "note")
-    ]
-    found = []
-    for row in sheet.rows():
-        cells = sheet.cells(row)
+    columns = [at for at, key in enumerate(sheet.keys) if key not in _NO_QUANTITY and at not in sheet.ignored]
+    if twice := [at for at in columns if sheet.keys.index(sheet.keys[at]) != at]:
+        raise sheet.error(sheet.header, "this header occurs twice. Delete or rename one.", twice[0])
+    rows = [(row, sheet.cells(row)) for row in sheet.rows()]
+    order, found = options.dates or order_of(cells[when[0]] for _, cells in rows), []
+    for row, cells in rows:
+        text = " ".join(cells[at] for at in when)
         try:
-            time = format_ms(parse_ms(cells[at]))
+            if ":" not in text:
+                raise InputError(f"{text!r} has no time of day. Write it like 2026-01-05 09:30.")
+            time = format_ms(parse_ms(text, order, options.repeated_hour))
         except InputError as error:
-            raise sheet.error(row, str(error), at) from error
+            raise sheet.error(row, str(error), when[0]) from error
         numbers = {sheet.headers[column]: sheet.number(row, column, cells[column]) for column in columns}
         found += [(name, time, value) for name, value in numbers.items() if not math.isnan(value)]
+    sheet.check_decimal_mark()
     if not found:
         raise sheet.error(sheet.header, "there are no values. Add a column for each quantity.")
     return found

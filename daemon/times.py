@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-from ..spectra.errors import InputError
+from ..drivers.files.dates import in_utc, read_moment
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
@@ -24,23 +24,13 @@ def format_ms(time_ms: int) -> str:
     return from_ms(time_ms).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def parse_ms(text: str) -> int:
-    """Read an ISO 8601 time, or ``now``. One with no zone is this machine's local time."""
-    if text.strip().lower() == "now":
-        return now_ms()
-    try:
-        moment = datetime.fromisoformat(text.strip().upper().replace(" UTC", "Z"))
-        if moment.tzinfo:
-            return to_ms(moment.astimezone(UTC))
-        first, second = (moment.replace(fold=fold).astimezone() for fold in (0, 1))
-    except (ValueError, OverflowError, OSError) as error:
-        raise InputError(
-            f"{text!r} is not a time that can be read only one way. Write it like 2026-01-05T09:30 "
-            "(local time) or 2026-01-05T09:30Z (UTC)."
-        ) from error
-    if first != second:
-        raise InputError(
-            f"{text!r} falls where the clocks change, so it happened twice or not at all. "
-            f"Add the offset, as in {first.isoformat()} or {second.isoformat()}."
-        )
-    return to_ms(first)
+def parse_ms(text: str, dates: str | None = None, repeated_hour: str | None = None) -> int:
+    """Read a time as people write it, or ``now``. One with no zone is this machine's local time."""
+    return (
+        now_ms() if text.strip().lower() == "now" else to_ms(in_utc(read_moment(text, dates), repeated_hour))
+    )
+
+
+def settled(time: datetime | str, dates: str | None = None, repeated_hour: str | None = None) -> str:
+    """Put a time in UTC before it is sent to the daemon, whose zone may be another than the user's."""
+    return format_ms(parse_ms(time if isinstance(time, str) else time.isoformat(), dates, repeated_hour))

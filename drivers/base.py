@@ -2,6 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from threading import Event
@@ -95,6 +96,10 @@ class Driver(ABC, Generic[S]):
     def axis(self) -> Axis | None:
         """Give the axis of the scans to come, if it is known without touching the instrument."""
         return None
+
+    def valve_positions(self) -> Sequence[int]:
+        """Give the positions of an inlet valve, if scans state theirs as ``valve`` among their conditions."""
+        return ()
 
     @abstractmethod
     def probe(self) -> str:

@@ -12,10 +12,11 @@ import msgspec
 from msgspec import Meta
 
 from ..spectra.errors import InputError
+from ..spectra.ms.centroids import Window
 from ..spectra.scan import Scan
 from ..spectra.stored import Settings
 from .base import Context, Driver, InstrumentError
-from .files.formats import FORMATS, read_from, suffix_of
+from .files.formats import FORMATS, is_stray, read_from, suffix_of
 from .files.samples import lists_files
 
 _SUFFIXES = frozenset(suffix for known in FORMATS for suffix in known.suffixes)
@@ -29,6 +30,7 @@ class FolderSettings(Settings, frozen=True):
     path: Path
     pattern: str | None = None
     settle_s: Annotated[float, Meta(ge=0)] = 2.0
+    sum_s: Window | None = None
 
 
 class _Stamp(NamedTuple):
@@ -141,10 +143,11 @@ class Folder(Driver[FolderSettings]):
 
     def _new_scans(self, path: Path, stamp: _Stamp, growing: bool) -> Iterator[Scan]:
         """Go on from what is stored, unless the name now belongs to another measurement."""
-        taken = self._recall(path)
-        if taken.scans and _fingerprint(next(read_from(path, 0, growing=False))) != taken.first:
+        taken, sum_s = self._recall(path), self.settings.sum_s
+        if taken.scans and _fingerprint(next(read_from(path, 0, sum_s=sum_s))) != taken.first:
             taken = _Taken()
-        for scan in () if lists_files(path) else read_from(path, taken.scans, growing):
+        is_ignored = (not self.settings.pattern and is_stray(path)) or lists_files(path)
+        for scan in () if is_ignored else read_from(path, taken.scans, growing, sum_s):
             if not growing and _stamp(path) != stamp:
                 return
             taken = _Taken(taken.scans + 1, taken.first or _fingerprint(scan))

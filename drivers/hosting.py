@@ -17,7 +17,7 @@ _TICK_S = 0.002
 
 
 class Emulator(Protocol):
-    """An instrument's side of a conversation, without I/O."""
+    """An instrument's side of a conversation, without I/O. Its ``greeting()``, if any, opens a TCP connection."""
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
         """Take what has arrived, which may be nothing, and give what is due to be sent by now."""
@@ -27,6 +27,7 @@ class Host(ABC):
     """Serves an emulator from a thread. ``url`` is the config's ``port``, and stays the same when replugged."""
 
     url: str
+    port = 0
 
     def __init__(self, emulator: Emulator) -> None:
         self._emulator = emulator
@@ -73,13 +74,12 @@ class Host(ABC):
 
 
 class _TcpHost(Host):
-    _port = 0
     _peer: socket.socket | None = None
 
     def _connect(self) -> None:
-        self._listener = socket.create_server(("127.0.0.1", self._port))
-        self._port = self._listener.getsockname()[1]
-        self.url = f"socket://127.0.0.1:{self._port}"
+        self._listener = socket.create_server(("127.0.0.1", self.port))
+        self.port = self._listener.getsockname()[1]
+        self.url = f"socket://127.0.0.1:{self.port}"
 
     def _disconnect(self) -> None:
         self._hang_up()
@@ -97,6 +97,7 @@ class _TcpHost(Host):
             self._peer = self._listener.accept()[0]
             self._peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._peer.settimeout(1.0)
+            self._send(getattr(self._emulator, "greeting", bytes)())
             return b""
         with suppress(OSError):
             if data := self._peer.recv(4096):

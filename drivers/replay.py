@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from ..spectra.errors import InputError
+from ..spectra.ms.centroids import Window, summed
 from ..spectra.scan import Axis, Scan
 from ..spectra.stored import Settings
 from .base import Context, Driver, NoMoreScans
-from .files import read_scans
+from .files import read_samples, read_scans
 
 _LONGEST_WAIT_S = 1.0
 
@@ -19,6 +21,7 @@ class ReplaySettings(Settings, frozen=True, kw_only=True):
 
     path: Path
     rate: float = 1.0
+    sum_s: Window | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.rate < math.inf:
@@ -70,6 +73,8 @@ class Replay(Driver[ReplaySettings]):
 
     def _read_from(self, start: int) -> Iterator[Scan]:
         try:
-            yield from (scan for index, scan in enumerate(read_scans(self.settings.path)) if index >= start)
+            path, window = self.settings.path, self.settings.sum_s
+            scans = (summed(run.scans, window) for run in read_samples(path)) if window else read_scans(path)
+            yield from islice(scans, start, None)
         except InputError as error:
             raise InputError(f"path: {error}") from None

@@ -9,6 +9,7 @@ import serial
 
 from ..spectra.errors import InputError
 from .base import Clock, InstrumentError
+from .ports import resolve
 
 # pyserial's own time-out stays this short and fixed. Longer waits are loops against a monotonic deadline,
 # because its readline outlives its time-out while bytes keep dripping in.
@@ -17,7 +18,7 @@ _WRITE_PATIENCE_S = 2.0
 
 
 class Link:
-    """An exclusively opened serial port, or any pyserial URL such as ``socket://host:port``."""
+    """An exclusively opened serial port, perhaps named ``usb:SERIAL``, or any pyserial URL such as ``socket://host:port``."""
 
     def __init__(
         self, port: str, clock: Clock, *, baud: int = 9600, stop_bits: int = 1, flow_control: bool = False
@@ -26,7 +27,7 @@ class Link:
         self._clock = clock
         try:
             self._port = serial.serial_for_url(
-                port,
+                resolve(port),
                 baudrate=baud,
                 stopbits=stop_bits,
                 rtscts=flow_control,
@@ -84,8 +85,12 @@ class Link:
                 heard_at = self._clock.monotonic()
 
     def close(self) -> None:
+        # pyserial leaves a socket open if its peer has gone.
+        connection = getattr(self._port, "_socket", None)
         with suppress(InstrumentError), self._guarded("cannot be closed", ""):
             self._port.close()
+        if connection:
+            connection.close()
 
     @contextmanager
     def _guarded(self, problem: str, cure: str) -> Iterator[None]:

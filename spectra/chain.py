@@ -11,6 +11,7 @@ import numpy as np
 from .errors import InputError, InvalidScanError
 from .front_end import FrontEnd, Preparer, Reader, Reading
 from .levels import Levels
+from .ms.centroids import is_centroided, summed
 from .recipe import ChainRecipe
 from .scan import Floats, Indices, Sample, Scan
 from .stored import Stored, require
@@ -87,6 +88,9 @@ def own_scans(sample: Sample, recipe: ChainRecipe, most: int | None = None) -> I
     """Give a sample's scans without the background around it, and of a long window only some stretches."""
     scans = iter(sample.scans)
     if (first := next(scans, None)) is None:
+        return
+    if recipe.ms.sum_s and is_centroided(first) and "sum_s" not in first.conditions:
+        yield summed(chain([first], scans), recipe.ms.sum_s)
         return
     kind = FRONT_ENDS[first.technique]
     wanted = None if sample.lead_in else kind.sample_window(sample.scans, recipe)

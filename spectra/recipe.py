@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from .ms.centroids import Window
 from .stored import Settings
 
 Normalisation = Literal["none", "base-peak", "total", "reference"]
@@ -12,10 +13,12 @@ Scaling = Literal["none", "standard", "pareto", "range"]
 
 
 class MsRecipe(Settings, frozen=True):
-    """How an analog quadrupole scan becomes unit masses."""
+    """How an analog scan becomes unit masses, and lists of peaks become bins, summed over a run's ``sum_s``."""
 
     calibrate: bool = True
     window_amu: Annotated[float, Meta(gt=0, le=0.5)] = 0.3
+    bin_amu: Annotated[float, Meta(ge=0.001, le=10)] = 1.0
+    sum_s: Window | None = None
 
 
 class TofRecipe(Settings, frozen=True):

@@ -13,9 +13,10 @@ from .channels import channel_mz, channel_name
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-Technique = Literal["ms", "ptr-tof", "ims", "gc-ims", "table"]
-"""``ims`` has a drift axis in ms, and ``gc-ims`` a retention axis in s before it. ``table`` is a row of
-channels that are named in words."""
+Technique = Literal["ms", "ptr-tof", "ims", "gc-ims", "dms", "table"]
+"""``ims`` has a drift axis in ms, and ``gc-ims`` a retention axis in s before it. ``dms`` has a separation
+voltage, negated for negative ions, and a compensation voltage. ``table`` is a row of channels
+that are named in words."""
 
 
 @dataclass(frozen=True, eq=False)

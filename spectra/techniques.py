@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from .dispersion import DispersionCells
 from .front_end import FrontEnd
 from .gcims.peak_volumes import PeakVolumes
 from .ims.drift_bins import DriftBins
@@ -9,7 +10,7 @@ from .ms.named_channels import NamedChannels
 from .scan import Scan, Technique
 from .tof.peak_areas import PeakAreas
 
-AnyFrontEnd = NamedChannels | DriftBins | PeakVolumes | PeakAreas
+AnyFrontEnd = NamedChannels | DriftBins | PeakVolumes | PeakAreas | DispersionCells
 
 FRONT_ENDS: Mapping[Technique, type[AnyFrontEnd]] = {
     "ms": NamedChannels,
@@ -17,6 +18,7 @@ FRONT_ENDS: Mapping[Technique, type[AnyFrontEnd]] = {
     "ptr-tof": PeakAreas,
     "ims": DriftBins,
     "gc-ims": PeakVolumes,
+    "dms": DispersionCells,
 }
 
 

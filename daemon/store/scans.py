@@ -86,6 +86,20 @@ def sound(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms
     return list(map(Listed._make, db.execute(query, (instrument, from_ms, to_ms, stream)).fetchall()))
 
 
+class Recorded(NamedTuple):
+    id: int
+    time_ms: int
+    stream: str | None
+    technique: str
+
+
+def all_sound(db: Database, instrument: str) -> list[Recorded]:
+    query = (
+        "SELECT id, time_ms, stream, technique FROM scans WHERE instrument = ? AND fault IS NULL ORDER BY id"
+    )
+    return list(map(Recorded._make, db.execute(query, (instrument,)).fetchall()))
+
+
 def count(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int) -> int:
     """Count a stream's spectra that are kept of a period."""
     query = f"SELECT total(spectra) FROM scans WHERE {_IN_PERIOD} AND stream IS ?4"

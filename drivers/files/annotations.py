@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ...spectra.scan import Sample
 from .sheet import Row, Sheet
+from .text import from_cell
 
 
 class Annotations:
@@ -32,9 +33,11 @@ class Annotations:
         column = self._sheet.roles.get(role)
         if column is None or not cells[column]:
             return None
-        text = unicodedata.normalize("NFC", " ".join(cells[column].split()))
+        text = unicodedata.normalize("NFC", " ".join(from_cell(cells[column]).split()))
         first, line = self._spellings.setdefault((role, text.casefold()), (text, row.line))
-        if first != text:
-            problem = f"{text!r} differs only in case from {first!r} on line {line}. Spell them alike, or rename one."
+        if first != text and self._sheet.options.label_case == "fold":
+            return first
+        if first != text and self._sheet.options.label_case is None:
+            problem = f"{text!r} differs only in case from {first!r} on line {line}. Give --label-case fold or keep."
             raise self._sheet.error(row, problem, column)
         return text

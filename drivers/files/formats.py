@@ -8,9 +8,10 @@ from itertools import islice
 from pathlib import Path
 
 from ...spectra.errors import InputError
+from ...spectra.ms.centroids import Window, summed
 from ...spectra.scan import Scan
 from .ims_matrix import is_matrix
-from .text import first_bytes, first_text
+from .text import first_bytes, first_text, is_workbook
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,40 @@ def _is_ims_csv(path: Path) -> bool:
     return re.match(r'(?i)\s*"?#"?[,;\t]"?data.type"?[,;\t]', first_text(path)) is not None
 
 
+def _markup(path: Path) -> str:
+    return text if (text := first_text(path)).lstrip().startswith("<") else ""
+
+
+def _is_ionvision(path: Path) -> bool:
+    text = first_text(path)
+    return (
+        text.lstrip().startswith("{")
+        and re.search('"(Measurer|FinishTime|MeasurementData|SystemData)"', text) is not None
+    )
+
+
+def _is_table(path: Path) -> bool:
+    return is_workbook(path) or _is_text(path)
+
+
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89", b"CDF\x01", b"CDF\x02", b"%PDF", b"<?xml")
-TABLE = Format("table", (".csv", ".tsv"), _is_text, ".table")
+TABLE = Format("table", (".csv", ".tsv"), _is_table, ".table")
 
 # The first match wins, so the table, which has no signature, stays last.
 FORMATS = (
     Format("G.A.S. .mea", (".mea",), lambda path: suffix_of(path) == ".mea", ".mea"),
     Format("TofDaq or IoniTOF HDF5", (".h5", ".hdf5"), _is_hdf5, ".hdf5", grows=True),
+    Format("mzML", (".mzml",), lambda path: suffix_of(path) == ".mzml" or "mzML" in _markup(path), ".mzml"),
+    Format(
+        "ANDI netCDF", (".cdf",), lambda path: first_bytes(path).startswith((b"CDF\x01", b"CDF\x02")), ".andi"
+    ),
+    Format("IonVision JSON", (".json",), _is_ionvision, ".ionvision"),
+    Format(
+        "SRS text",
+        (".txt",),
+        lambda path: "residual gas analyzer software" in first_text(path).lower(),
+        ".srs_text",
+    ),
     Format("MCC-IMS or LAV CSV", (".csv",), _is_ims_csv, ".ims_csv"),
     Format("GC-IMS matrix", (".csv",), lambda path: _is_text(path) and is_matrix(path), ".ims_matrix"),
     TABLE,
@@ -63,7 +91,17 @@ def find_format(path: Path) -> Format:
         if candidate.recognises(path):
             return candidate
     names = ", ".join(known.name for known in FORMATS)
-    raise InputError(f"{path}: not in a format that can be read ({names}). Export it as a CSV table.")
+    raise InputError(
+        f"{path}: not in a format that can be read ({names}). Export it as a CSV or .xlsx table."
+    )
+
+
+def is_stray(path: Path) -> bool:
+    """Tell notes and settings from the measurements that share their suffix."""
+    suffix = suffix_of(path)
+    return suffix in (".txt", ".json") and not any(
+        known.recognises(path) for known in FORMATS if suffix in known.suffixes
+    )
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
@@ -73,8 +111,10 @@ def read_scans(path: Path) -> Iterator[Scan]:
     return scans
 
 
-def read_from(path: Path, start: int, growing: bool) -> Iterator[Scan]:
-    """Give a file's scans from a position on. ``growing`` holds back what may be half written."""
+def read_from(path: Path, start: int, growing: bool = False, sum_s: Window | None = None) -> Iterator[Scan]:
+    """Give a file's scans from a position on, or their one sum. ``growing`` holds back what may be half written."""
+    if sum_s:
+        return iter(() if start or growing else [summed(read_scans(path), sum_s)])
     found = find_format(path)
     if not found.grows:
         return islice(read_scans(path), start, None)

@@ -1,21 +1,24 @@
-"""Delimited text as a header and rows: what tables and manifests have in common."""
+"""Delimited text or a workbook as a header and rows: what tables and manifests have in common."""
 
 import csv
+import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 from ...spectra.errors import InputError
-from .text import read_lines, sniff_delimiter
+from .options import NO_OPTIONS, TableOptions
+from .text import from_cell, is_workbook, read_lines, sniff_delimiter
 
 ROLES = ("sample", "file", "label", "target", "group", "batch")
 _MISSING = frozenset({"", "na", "nan", "n/a", "#n/a"})
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _LINES_SNIFFED = 30
+_MOST_LINES_A_CELL = 100
 
 
 @dataclass(frozen=True)
@@ -29,33 +32,56 @@ class Row:
 class Sheet:
     """A file's header, and its rows, which can be read once."""
 
-    def __init__(self, path: Path, label_column: str | None = None, group_column: str | None = None) -> None:
-        self.path = path
-        self.decimal_mark = ""
+    def __init__(
+        self,
+        path: Path,
+        options: TableOptions = NO_OPTIONS,
+        expected: Sequence[str] = (*ROLES, "m/z", "mz", "mass"),
+    ) -> None:
+        """``expected`` are headers that tell the header row from a title above it."""
+        self.path, self.options = path, options
+        self.decimal_mark = options.decimal or ""
         self._doubt: str | None = None
-        self._mark_is_sure = False
+        self._mark_is_sure = bool(options.decimal)
+        self._expected = {
+            *expected,
+            *(_key(name) for name in (options.label_column, options.group_column) if name),
+        }
         records = self._records()
         top = list(islice(records, _LINES_SNIFFED))
         if not top:
             raise InputError(f"{path}: the file is empty. It needs a header and a row for each sample.")
-        self.delimiter = sniff_delimiter([row.text for row in top])
+        self.delimiter = "," if is_workbook(path) else sniff_delimiter([row.text for row in top])
         start = self._find_header(top)
-        self.header = top[start]
-        self.headers = self.split(self.header)
-        self.roles = self._find_roles({"label": label_column, "group": group_column})
-        self._rest = chain(top[start + 1 :], records)
+        self._rest: Iterator[Row] = chain(top[start:], records)
+        if options.transpose:
+            self._rest = self._transposed([self.split(row) for row in self._filled_rows()] or [[""]])
+        self.header = next(self._rest)
+        self.headers = [from_cell(header) for header in self.split(self.header)]
+        if self._lacks_row_names_header(top[start + 1 :]):
+            self.headers.insert(0, "")
+        self.keys = [_key(header) for header in self.headers]
+        self.ignored = self.columns_named(options.ignore_column or (), "ignore")
+        self.roles = self._find_roles({"label": options.label_column, "group": options.group_column})
 
     def rows(self) -> Iterator[Row]:
         """Give the rows that are not empty."""
         found = False
-        for row in self._rest:
-            if row.text.lstrip(self.delimiter + ' "'):
-                found = True
-                yield row
+        for row in self._filled_rows():
+            found = True
+            yield row
         if not found:
             raise self.error(self.header, "no rows follow the header. Add a row for each sample.")
-        if self._doubt and not self._mark_is_sure:
+        self.check_decimal_mark()
+
+    def check_decimal_mark(self) -> None:
+        if not self.settled:
             raise InputError(self._doubt)
+
+    def columns_named(self, headers: Sequence[str], option: str) -> list[int]:
+        if unknown := [header for header in headers if _key(header) not in self.keys]:
+            raise self.error(self.header, f"no column is headed {unknown[0]!r}. Correct --{option}-column.")
+        return [column for column, key in enumerate(self.keys) if key in map(_key, headers)]
 
     def split(self, row: Row) -> list[str]:
         """Part a record into trimmed cells."""
@@ -83,7 +109,7 @@ class Sheet:
         text = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
         if not _NUMBER.fullmatch(text) or math.isinf(value := float(text)):
             raise self.error(
-                row, f"{cell!r} is not a plain number. Correct or empty it, or delete the column.", column
+                row, f"{cell!r} is not a plain number. Correct or empty it, or give --ignore-column.", column
             )
         mark = "," if "," in cell else "." if "." in cell else ""
         if mark:
@@ -94,9 +120,7 @@ class Sheet:
             if not _MAYBE_THOUSANDS.fullmatch(cell) or (mark == "." and self.delimiter != ";"):
                 self._mark_is_sure = True
             elif not self._doubt:
-                problem = (
-                    f"{cell!r} may hold a decimal or a thousands mark. Save it ungrouped, with 4 decimals."
-                )
+                problem = f"{cell!r} may hold a decimal or a thousands mark. If it is a decimal, give --decimal {mark}"
                 self._doubt = str(self.error(row, problem, column))
         return value
 
@@ -110,12 +134,20 @@ class Sheet:
         place = "" if column is None else f", column {column + 1} ({self.headers[column] or 'no header'})"
         return InputError(f"{self.path}, line {row.line}{place}: {problem}")
 
+    def _filled_rows(self) -> Iterator[Row]:
+        return (row for row in self._rest if not re.fullmatch(r'[\s,;|"]*', row.text))
+
     def _records(self) -> Iterator[Row]:
-        lines = enumerate(read_lines(self.path), 1)
+        if is_workbook(self.path):
+            from .workbook import workbook_lines
+
+            lines = enumerate(workbook_lines(self.path, self.options.sheet, self._expected), 1)
+        else:
+            lines = enumerate(read_lines(self.path, self.options.encoding), 1)
         for number, line in lines:
             parts, quotes = [line], _opens_quote(line)
             while quotes:
-                if (following := next(lines, None)) is None:
+                if (following := next(lines, None)) is None or len(parts) > _MOST_LINES_A_CELL:
                     raise self.error(
                         Row(number, line), "a quotation mark is never closed. Close or delete it."
                     )
@@ -124,22 +156,43 @@ class Sheet:
             if line.strip():
                 yield Row(number, "".join(parts).rstrip("\n"))
 
+    def _transposed(self, table: list[list[str]]) -> Iterator[Row]:
+        """Its errors give a sample's column as their line."""
+        table[0][0] = "sample"
+        for number, cells in enumerate(zip_longest(*table, fillvalue=""), 1):
+            csv.writer(text := io.StringIO(), delimiter=self.delimiter, lineterminator="").writerow(cells)
+            yield Row(number, text.getvalue())
+
+    def _lacks_row_names_header(self, rows: Sequence[Row]) -> bool:
+        """R's write.table starts each row with its quoted name, and gives those no cell in the header."""
+        return (
+            bool(rows)
+            and not self.options.transpose
+            and all(
+                row.text.startswith('"')
+                and len(cells := self.split(row)) == len(self.headers) + 1
+                and cells[-1]
+                for row in rows
+            )
+        )
+
     def _find_header(self, top: list[Row]) -> int:
         filled = [[cell.casefold() for cell in self.split(row) if cell] for row in top]
         widest = max(map(len, filled))
         wide = [index for index, cells in enumerate(filled) if 2 * len(cells) > widest]
-        named = [index for index in wide if set(filled[index]) & set(ROLES)]
+        named = [index for index in wide if self._expected.intersection(filled[index])]
         return next(iter(named + wide), 0)
 
     def _find_roles(self, chosen: dict[str, str | None]) -> dict[str, int]:
-        keys = [_key(header) for header in self.headers]
         roles: dict[str, int] = {}
         taken = {_key(header) for header in chosen.values() if header}
         for role in ROLES:
             wanted = chosen.get(role)
-            columns = [index for index, key in enumerate(keys) if key == _key(wanted or role)]
-            if wanted and not columns:
-                raise self.error(self.header, f"no column is headed {wanted!r}. Correct --{role}-column.")
+            columns = (
+                self.columns_named([wanted], role)
+                if wanted
+                else [at for at, key in enumerate(self.keys) if key == role and at not in self.ignored]
+            )
             if len(columns) > 1:
                 raise self.error(self.header, "this header occurs twice. Delete or rename one.", columns[1])
             if columns and (wanted or role not in taken or role in ("sample", "file", "batch")):

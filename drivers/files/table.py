@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from ...spectra.channels import channel_mz, channel_name
@@ -17,7 +18,13 @@ _MASS_HEADER = re.compile(r"m[/_. ]?z|mass(es)?|amu|channels?", re.IGNORECASE)
 _SUMMARIES = frozenset({"total", "grand total", "sum", "mean", "average"})
 _DRIFT_HEADER = re.compile(r"(-?\d+[.,]?\d*) ?ms", re.IGNORECASE)
 _TECHNIQUES: dict[str, Technique] = {"mz": "ms", "drift": "ims", "channel": "table"}
+_IN_COLUMNS = "the samples seem to be in columns. Give --transpose."
+_NO_CHANNEL = re.compile(
+    r"(sample[ _.]?)?(id|no\.?|nr\.?|number|index|row|run|rep(licate)?|order|day|date|time(stamp)?|class|#)",
+    re.IGNORECASE,
+)
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
+_JSON_NUMBERS = msgspec.json.Decoder(list[float])
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
@@ -36,7 +43,9 @@ class Table:
         self._columns = [
             column
             for column, header in enumerate(headers)
-            if header and column not in sheet.roles.values() and header.casefold() not in ROLES
+            if header
+            and column not in (*sheet.roles.values(), *sheet.ignored)
+            and header.casefold() not in ROLES
         ]
         self._nameless = [column for column, header in enumerate(headers) if column and not header]
         self._axis = self._make_axis()
@@ -75,7 +84,7 @@ class Table:
                 held.clear()
 
     def _parse_at_once(self, row: Row) -> tuple[list[str], Floats] | None:
-        """Use NumPy's parser on a regular row; anything odd is left to the parser that can name the cell."""
+        """Parse a regular row whole; anything odd is left to the parser that can name the cell."""
         sheet, first = self._sheet, self._columns[0]
         if not self._channels_come_last or self._nameless or not sheet.settled:
             return None
@@ -87,7 +96,7 @@ class Table:
         if sheet.decimal_mark == "," != sheet.delimiter:
             numbers = numbers.replace(",", ".")
         try:
-            values = np.loadtxt([numbers], delimiter=sheet.delimiter, comments=None, ndmin=1)
+            values = _numbers(numbers.replace(sheet.delimiter, ","))
         except ValueError:
             return None
         if len(values) != len(self._columns) or np.isinf(values).any():
@@ -96,6 +105,12 @@ class Table:
 
     def _parse_each_cell(self, row: Row) -> tuple[list[str], Floats]:
         cells = self._sheet.cells(row)
+        if cells[0].casefold() in (
+            "label",
+            "target",
+            (self._sheet.options.label_column or "label").casefold(),
+        ):
+            raise self._sheet.error(row, _IN_COLUMNS, 0)
         for column in self._nameless:
             if cells[column]:
                 raise self._sheet.error(
@@ -110,8 +125,7 @@ class Table:
                 sheet.header, "there are no channels. Add a column for each, headed by its m/z or a name."
             )
         if _MASS_HEADER.fullmatch(sheet.headers[0]):
-            problem = "the samples seem to be in columns. Transpose the table, so that each sample is a row."
-            raise sheet.error(sheet.header, problem, 0)
+            raise sheet.error(sheet.header, _IN_COLUMNS, 0)
         drift = [
             found[1] for column in self._columns if (found := _DRIFT_HEADER.fullmatch(sheet.headers[column]))
         ]
@@ -126,10 +140,21 @@ class Table:
                 problem = f"channel {name} is also in column {columns[name] + 1}. Delete or rename one."
                 raise sheet.error(sheet.header, problem, column)
         worded = [column for name, column in columns.items() if math.isnan(channel_mz(name))]
-        if worded and 2 * len(worded) <= len(columns):
+        if 2 * len(worded) > len(columns):
+            worded = [column for column in worded if _NO_CHANNEL.fullmatch(sheet.keys[column])]
+        vouched = sheet.columns_named(sheet.options.channel_column or (), "channel")
+        if stray := [column for column in worded if column not in vouched]:
             problem = (
-                "this is no m/z, unlike the other channels. Delete the column, head it by its m/z, "
-                "or name it with --label-column or --group-column."
+                "this is no m/z, and may not be a channel. Name it with --ignore-column, --channel-column, "
+                "--label-column or --group-column."
             )
-            raise sheet.error(sheet.header, problem, worded[0])
+            raise sheet.error(sheet.header, problem, stray[0])
         return Axis.of_channels(columns)
+
+
+def _numbers(text: str) -> Floats:
+    """Most numbers are also JSON, which parses three times as fast as NumPy's reader does."""
+    try:
+        return np.array(_JSON_NUMBERS.decode(f"[{text}]"))
+    except msgspec.DecodeError:
+        return np.loadtxt([text], delimiter=",", comments=None, ndmin=1)

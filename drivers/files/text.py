@@ -7,12 +7,17 @@ import io
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 from ...spectra.errors import InputError
 
-_MOST_UNPACKED = 2**31
-_LONGEST_LINE = 2**26
+LONGEST_LINE = 2**24
+MOST_ZLIB_RATIO = 1032
+
+_LARGEST_FILE = 2**33
+_LARGEST_UNPACKED = 2**30
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,27 +26,67 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """Give a file's text, with ``\\n`` for every line end."""
+def read_text(path: Path, most: int = 2**20) -> str:
+    """Give the text of a file of at most so many bytes, with ``\\n`` for every line end."""
+    check_size(path, most)
     return "".join(read_lines(path))
 
 
-def read_lines(path: Path) -> Iterator[str]:
-    """Give a file's lines one by one, unpacked and decoded."""
-    most = _MOST_UNPACKED if _is_packed(path) else None
+def read_bytes(path: Path, most: int) -> bytes:
+    check_size(path, most)
+    with opened(path) as binary:
+        return binary.read()
+
+
+def read_lines(path: Path, code_page: str | None = None) -> Iterator[str]:
+    """Give a file's lines one by one, unpacked and decoded. ``code_page`` is for those that are not Unicode."""
+    check_size(path)
     encoding = _encoding(first_bytes(path))
     errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
-    size = 0
     with opened(path) as binary, io.TextIOWrapper(binary, encoding, errors) as text:
-        while line := text.readline(_LONGEST_LINE):
-            size += len(line)
-            if most is not None and size > most:
-                raise InputError(f"{path}: unpacks to more than {most:,} characters. Unpack it first.")
-            if "\0" in line or len(line) == _LONGEST_LINE:
+        while line := text.readline(LONGEST_LINE):
+            if "\0" in line or len(line) == LONGEST_LINE:
                 raise InputError(
                     f"{path}: this is not text. Save it as plain text (CSV for a table) in UTF-8."
                 )
-            yield line if line.isascii() else _mend_code_page(line)
+            yield line if line.isascii() else _mend_code_page(line, code_page or "cp1252")
+
+
+def check_size(path: Path, most: int = _LARGEST_FILE) -> None:
+    """Refuse a file that is too large, or unpacks to too much, before any of it is parsed."""
+    with _explained(path):
+        status = Path(path).stat()
+    size = status.st_size
+    if _is_packed(path):
+        most = min(most, _LARGEST_UNPACKED)
+        if size <= most < size * MOST_ZLIB_RATIO:
+            size = _unpacked_size(path, most, (size, status.st_mtime_ns))
+    if size > most:
+        raise InputError(
+            f"{path}: it holds or unpacks to more than {most:,} bytes, which is the limit. Split it."
+        )
+
+
+@lru_cache(maxsize=256)
+def _unpacked_size(path: Path, most: int, _version: object) -> int:
+    size = 0
+    with opened(path) as binary:
+        while size <= most and (block := binary.read(2**20)):
+            size += len(block)
+    return size
+
+
+def is_workbook(path: Path) -> bool:
+    return first_bytes(path).startswith(b"PK\x03\x04") and Path(path).suffix.lower() != ".model"
+
+
+def as_cell(value: object) -> object:
+    """Keep a spreadsheet from taking text for a formula. ``from_cell`` undoes it."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip("'").startswith(_FORMULA_STARTS) else value
+
+
+def from_cell(text: str) -> str:
+    return text[1:] if text.startswith("'") and text.lstrip("'").startswith(_FORMULA_STARTS) else text
 
 
 def first_bytes(path: Path) -> bytes:
@@ -90,7 +135,7 @@ def _explained(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except UnicodeError:
         raise InputError(
-            f"{path}: the text is damaged or in an unknown encoding. Save it as UTF-8."
+            f"{path}: the text is damaged or in an unknown encoding. Save it as UTF-8, or give --encoding."
         ) from None
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: damaged or cut short ({error}). Copy or save it again.") from None
@@ -113,9 +158,9 @@ def _encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def _mend_code_page(line: str) -> str:
+def _mend_code_page(line: str, code_page: str) -> str:
     try:
         line.encode()
     except UnicodeEncodeError:
-        return line.encode(errors="surrogateescape").decode("cp1252")
+        return line.encode(errors="surrogateescape").decode(code_page)
     return line

@@ -88,16 +88,7 @@ class SrsRga(Driver[SrsSettings]):
             raise InstrumentError(
                 "the head is not initialised, and does not know its mass range. Contact SRS"
             )
-        key, highest = (
-            ("masses", max(self.settings.masses))
-            if self.settings.masses
-            else ("last_mass", self.settings.last_mass)
-        )
-        if highest > top:
-            verb = "reaches" if self.settings.masses else "is"
-            raise InputError(
-                f"{key} {verb} {highest}, but this head (RGA{top}) ends at {top}. Lower it to {top} or less."
-            )
+        self.settings.check_range(f"RGA{top}", top)
         self._has_multiplier = head.ask("MO") == 1
         if self.settings.multiplier_volts and not self._has_multiplier:
             raise InputError("multiplier_volts is set, but this head has no multiplier. Remove the key.")

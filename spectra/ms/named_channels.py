@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from ..channels import list_channels
+from ..channels import channel_mz, list_channels
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
 from ..recipe import ChainRecipe
-from ..scan import Axis, Indices, Sample, Scan
+from ..scan import Axis, Floats, Indices, Sample, Scan
+from . import centroids
 from .drift import corrected
 from .unit_mass import to_unit_masses, unit_axis
 
@@ -31,13 +32,20 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
         def prepare(scan: Scan) -> Scan:
             if scan.technique == "ms" and not scan.values.any():
                 raise InvalidScanError("every mass reads zero. Is the filament lit?")
+            if centroids.is_centroided(scan):
+                centroids.check_window(scan, recipe.ms.sum_s)
+                return centroids.binned(scan, recipe.ms.bin_amu)
             return corrected(to_unit_masses(scan, recipe.ms) if scan.axes[0].channels is None else scan)
 
         return prepare
 
     @classmethod
     def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
-        axes = {scan.axes[0]: sample.name for sample in prepared for scan in sample.scans}
+        scans = [scan for sample in prepared for scan in sample.scans]
+        axes = {
+            scan.axes[0]: sample.name for sample in prepared for scan in sample.scans if scan.axes[0].channels
+        }
+        axes = axes or {centroids.common_axis(scans, recipe.ms.bin_amu): ""}
         first, *others = axes
         shared = first.channels or ()
         for axis in others:
@@ -50,13 +58,14 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
             shared = tuple(name for name in shared if name in present)
         # Sorted, so that the order of a table's columns has no bearing on the model.
         mz = dict(zip(first.channels or (), first.values, strict=True))
-        scans = [scan for sample in prepared for scan in sample.scans]
         unit = scans[0].unit if all(scan.unit == scans[0].unit for scan in scans) else ""
         ordered = tuple(sorted(shared, key=mz.__getitem__ if first.name == "mz" else str))
         return cls(ordered, unit, min(float(scan.values.max()) for scan in scans))
 
     def reader(self, recipe: ChainRecipe) -> Reader:
         def read(scan: Scan) -> Reading:
+            if centroids.is_centroided(scan):
+                return Reading(centroids.on_axis(scan, _masses(self)), {})
             positions, absent = _positions(scan.axes[0], self)
             values = scan.values.take(positions).astype(np.float64, copy=False)
             if len(absent):
@@ -71,9 +80,16 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
         return read
 
     def absent_from(self, axis: Axis) -> frozenset[str]:
+        if axis.name == centroids.CENTROID:
+            return frozenset(name for name in self.channels if np.isnan(channel_mz(name)))
         if axis.channels is None and axis.name == "mz":
             axis = unit_axis(axis)
         return frozenset(self.channels).difference(axis.channels or ())
+
+
+@lru_cache(maxsize=64)
+def _masses(front_end: NamedChannels) -> Floats:
+    return np.array([channel_mz(name) for name in front_end.channels])
 
 
 @lru_cache(maxsize=64)

@@ -1,0 +1,57 @@
+"""The options that settle what a table leaves open, for every command that reads one."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "label_column": (str | None, "HEADER", "The column that holds the labels."),
+    "group_column": (str | None, "HEADER", "The column that holds the groups."),
+    "ignore_column": (list[str] | None, "HEADER", "A column to pass over. May be repeated."),
+    "channel_column": (list[str] | None, "HEADER", "A column that is a channel, whatever its name."),
+    "transpose": (bool, "", "The samples are in columns."),
+    "label_case": (str | None, "keep|fold", "Labels that differ only in case are two, or one."),
+    "decimal": (str | None, "MARK", "The decimal mark: . or ,"),
+    "encoding": (str | None, "NAME", "The code page, if neither Unicode nor cp1252."),
+    "sheet": (str | None, "NAME", "The sheet of a workbook."),
+    "dates": (str | None, "dmy|mdy", "How to read 03/04/2026."),
+    "repeated_hour": (str | None, "first|second", "For a local time when the clocks go back."),
+}
+OF_SAMPLES = tuple(_OPTIONS)[:-1]
+OF_VALUES = ("ignore_column", *tuple(_OPTIONS)[-5:])
+
+Command = Callable[..., None]
+
+
+def with_table_options(names: tuple[str, ...]) -> Callable[[Command], Command]:
+    """Give a command these options. It gets them as one dict, in its keyword parameter ``table``."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def with_options(**given: Any) -> None:
+            table = {name: given.pop(name) for name in names}
+            command(**given, table=table)
+
+        own = [
+            parameter
+            for parameter in inspect.signature(command).parameters.values()
+            if parameter.name != "table"
+        ]
+        with_options.__dict__["__signature__"] = inspect.Signature([*own, *map(_parameter, names)])
+        return with_options
+
+    return decorate
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    kind, metavar, text = _OPTIONS[name]
+    option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar or None, help=text)
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=False if kind is bool else None,
+        annotation=Annotated[kind, option],
+    )

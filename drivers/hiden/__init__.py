@@ -1,0 +1,1 @@
+"""Hiden quadrupoles, over their ASCII protocol."""

@@ -1,0 +1,153 @@
+"""The ``hiden`` driver."""
+
+import re
+from contextlib import ExitStack, closing, suppress
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from ...spectra.scan import Scan
+from ..base import InstrumentError
+from ..quadrupole import MassSettings, TextQuadrupole
+from ..transport import Link, NoAnswerError
+from .protocol import NO_MORE_DATA, Cycles
+
+_REPLY_S = 5.0
+_POLL_S = 0.05
+_TRIP_FLAGS = {"ptrip": (1, "overpressure"), "overtemp": (1, "overheating"), "filok": (0, "filament failure")}
+
+Exponent = Annotated[int, Meta(ge=-15, le=-3)]
+
+
+class HidenSettings(MassSettings, frozen=True, kw_only=True):
+    """``ranges`` are the powers of ten between which the detector's range is chosen."""
+
+    port: str
+    baud: Annotated[int, Meta(ge=50)] = 115_200
+    filament_number: Literal[1, 2] = 1
+    detector: Literal["Faraday", "SEM"] = "Faraday"
+    ranges: tuple[Exponent, Exponent] = (-10, -5)
+    dwell_percent: Annotated[int, Meta(ge=1, le=1000)] = 100
+    silence_s: Annotated[float, Meta(gt=0)] = 60.0
+
+
+class Hiden(TextQuadrupole[HidenSettings]):
+    """One endless run is started, and only while the filament burns: starting a run may light it."""
+
+    settings_type = HidenSettings
+
+    _link: Link
+    _cycles: Cycles
+    _unit: str
+    _heard_at: float
+
+    def _connect(self, connection: ExitStack) -> str:
+        self._link = connection.enter_context(
+            closing(Link(self.settings.port, self.context.clock, baud=self.settings.baud))
+        )
+        self._synchronise()
+        self._ask("pset terse 1")
+        name = self._ask("pget name").strip('"')
+        self.settings.check_range(name, self._number("lmax mass"))
+        return name
+
+    def _take_control(self) -> None:
+        self._abort()
+        self._ask("sdel all")
+        self._unit = self._ask(f"lunt {self.settings.detector}").strip('"')
+
+    def _is_lit(self) -> bool:
+        return all(self._number(f"lget {device}") == 1 for device in ("mode", "emok")) and not self._trip()
+
+    def _trip(self) -> str | None:
+        flags = _TRIP_FLAGS.items()
+        return next((cause for flag, (bad, cause) in flags if self._number(f"lget {flag}") == bad), None)
+
+    def _light(self) -> None:
+        for number in (1, 2):
+            self._ask(f"lput F{number} 0 {int(number == self.settings.filament_number)}")
+        self._ask("lset enable 1")
+        self._ask("lset mode 1")
+
+    def _put_out(self) -> None:
+        # These count even if no reply gets through.
+        self._link.write(b"\rsset state Abort:\rlset mode 0\r")
+        self._synchronise()
+        self._abort()
+        for command in ("lset mode 0", "lset enable 0", "lput F1 0 0", "lput F2 0 0"):
+            self._ask(command)
+
+    def _start(self) -> None:
+        settings, (low, high) = self.settings, sorted(self.settings.ranges)
+        self._ask("sdel all")
+        self._ask("sset scan Ascans")
+        spans = [(mass, mass) for mass in settings.masses] or [(settings.first_mass, settings.last_mass)]
+        for row, (start, stop) in enumerate(spans, 1):
+            for setting in (
+                *(f"row {row}", "output mass", f"start {start}", f"stop {stop}", "step 1"),
+                *(f"input {settings.detector}", f"low {low}", f"high {high}", f"current {high}"),
+                *(f"dwell {settings.dwell_percent}%", "settle 100%", "mode 1", "report 21"),
+            ):
+                self._ask(f"sset {setting}")
+        for command in ("sset cycles 0", "pset points 70", "data on", "lini Ascans"):
+            self._ask(command)
+        if not self._is_lit():
+            self._on_trip("it went out")
+            raise InstrumentError("the filament went out while the scan was set up")
+        self._ask("sjob lget Ascans")
+        self._cycles, self._heard_at = Cycles(settings.scanned()), self.context.clock.monotonic()
+        self._cycles.feed(self._ask("data all"))
+
+    def _collect(self) -> Scan | None:
+        clock = self.context.clock
+        try:
+            if (values := self._cycles.take()) is not None:
+                return Scan(values, (self._axis,), "ms", self._unit, clock.now())
+        except ValueError as error:
+            return Scan.damaged("ms", str(error), clock.now())
+        except EOFError:
+            return self._ended("the unit ended the run")
+        if text := self._ask("data"):
+            self._cycles.feed(text)
+            self._heard_at = clock.monotonic()
+        elif clock.monotonic() - self._heard_at > self.settings.silence_s:
+            return self._ended(f"the unit has sent no data for {self.settings.silence_s:g} s")
+        else:
+            self.context.stop.wait(_POLL_S)
+        return None
+
+    def _ended(self, cause: str) -> Scan:
+        self._abort()
+        self._scanning = False
+        return Scan.damaged("ms", cause, self.context.clock.now())
+
+    def _abort(self) -> None:
+        # A unit that is not scanning may refuse these.
+        for command in ("sset state Abort:", "data stop"):
+            with suppress(_RefusedError):
+                self._ask(command)
+
+    def _synchronise(self) -> None:
+        self._link.write(b"\r")
+        self._link.drain(quiet_s=0.1, within_s=_REPLY_S)
+
+    def _ask(self, command: str) -> str:
+        self._link.write(f"{command}\r".encode())
+        reply = self._link.read_until(b"\r\n", _REPLY_S, longest=2**16).decode("latin-1").strip("\r\n")
+        if command.startswith("data"):
+            reply = reply.replace(NO_MORE_DATA, "")
+        if error := re.search(r"\*C\d+\*", reply):
+            raise _RefusedError(f"{self._link.name} refuses {command!r} with {error[0]}")
+        return reply
+
+    def _number(self, command: str) -> float:
+        reply = self._ask(command)
+        if not (number := re.fullmatch(r"\s*([-+]?\d+\.?\d*)(\s.*)?", reply)):
+            raise NoAnswerError(
+                f"{self._link.name} answers {command!r} with {reply[:40]!r}. Is it a Hiden unit?"
+            )
+        return float(number[1])
+
+
+class _RefusedError(InstrumentError):
+    pass

@@ -1,0 +1,1 @@
+"""Olfactomics IonVision, a differential mobility spectrometer, over its HTTP API."""

@@ -1,0 +1,1 @@
+"""MKS quadrupoles (Microvision, e-Vision, Cirrus), over their ASCII protocol."""
