@@ -19,7 +19,7 @@ def measure() -> Iterator[Figure]:
     with TemporaryDirectory() as folder:
         whole, tenth = (_write(Path(folder, str(rows)), values[:rows]) for rows in (ROWS, ROWS // 10))
         ours, theirs = (
-            best_seconds(lambda read=read: read(whole), 2) for read in (read_samples, pd.read_csv)
+            best_seconds(lambda read=read: read(whole), 3) for read in (read_samples, pd.read_csv)
         )
         yield Figure(
             "10,000 × 2,000", f"{ours / theirs:.2f}× pandas's time ({ours:.1f} s)", "2×", ours <= 2 * theirs

@@ -10,7 +10,7 @@ from ..spectra.errors import InputError
 from .times import format_ms, parse_ms
 
 _WHEN = ("date", "time", "datetime", "date time", "date/time", "timestamp")
-_NO_QUANTITY = (*_WHEN, "", "sample", "batch", "note")
+_NO_QUANTITY = (*_WHEN, "", "sample", "batch", "note", "notes", "remark", "remarks", "comment", "comments")
 
 
 def read_references(path: Path, options: TableOptions = NO_OPTIONS) -> list[tuple[str, str, float]]:

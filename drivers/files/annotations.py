@@ -2,9 +2,9 @@
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from ...spectra.scan import Sample
+from ...spectra.scan import Sample, Scan
 from .sheet import Row, Sheet
 from .text import from_cell
 
@@ -16,13 +16,13 @@ class Annotations:
         self._sheet = sheet
         self._spellings: dict[tuple[str, str], tuple[str, int]] = {}
 
-    def sample(self, name: str, row: Row, cells: Sequence[str]) -> Sample:
-        """Describe a row's sample, as yet without scans."""
+    def sample(self, name: str, scans: Iterable[Scan], row: Row, cells: Sequence[str]) -> Sample:
+        """Describe a row's sample."""
         column = self._sheet.roles.get("target")
         target = math.nan if column is None else self._sheet.number(row, column, cells[column])
         return Sample(
             name,
-            (),
+            scans,
             label=self._text("label", row, cells),
             target=None if math.isnan(target) else target,
             group=self._text("group", row, cells),

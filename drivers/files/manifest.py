@@ -1,7 +1,6 @@
 """Manifests: a row for each sample, naming the file that holds its scans."""
 
 import unicodedata
-from dataclasses import replace
 from pathlib import Path
 
 from ...spectra.channels import channel_mz
@@ -27,7 +26,7 @@ def read_manifest(sheet: Sheet) -> list[Sample]:
         path = _locate(sheet, row, name)
         if (line := lines.setdefault(path.resolve(), row.line)) != row.line:
             raise sheet.error(row, f"{name} is also listed on line {line}. List each file once.", column)
-        samples.append(replace(annotations.sample(name, row, cells), scans=FileScans(path)))
+        samples.append(annotations.sample(name, FileScans(path), row, cells))
     return samples
 
 

@@ -25,7 +25,7 @@ def read_samples(path: Path, **options: Any) -> list[Sample]:
     if find_format(path) is not TABLE:
         return [Sample(path.name, FileScans(path))]
     sheet = Sheet(path, settled)
-    samples = read_manifest(sheet) if is_manifest(sheet) else Table(sheet).samples()
+    samples = read_manifest(sheet) if is_manifest(sheet) else list(Table(sheet).samples())
     return _with_sortable_dates(samples, sheet)
 
 

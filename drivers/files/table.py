@@ -2,8 +2,8 @@
 
 import math
 import re
+import struct
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import msgspec
@@ -13,6 +13,7 @@ from ...spectra.channels import channel_mz, channel_name
 from ...spectra.scan import Axis, Floats, Sample, Scan, Technique
 from .annotations import Annotations
 from .sheet import ROLES, Row, Sheet
+from .text import from_cell
 
 _MASS_HEADER = re.compile(r"m[/_. ]?z|mass(es)?|amu|channels?", re.IGNORECASE)
 _SUMMARIES = frozenset({"total", "grand total", "sum", "mean", "average"})
@@ -24,13 +25,12 @@ _NO_CHANNEL = re.compile(
     re.IGNORECASE,
 )
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-_JSON_NUMBERS = msgspec.json.Decoder(list[float])
+_JSON_NUMBERS = msgspec.json.Decoder(tuple[float, ...])
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
     """Give a table's rows one by one."""
-    table = Table(Sheet(path))
-    return (table.scan(values) for _, values in table.rows())
+    return (scan for sample in Table(Sheet(path)).samples() for scan in sample.scans)
 
 
 class Table:
@@ -52,33 +52,19 @@ class Table:
         self._technique = _TECHNIQUES[self._axis.name]
         self._channels_come_last = self._columns == list(range(self._columns[0], len(headers)))
 
-    def samples(self) -> list[Sample]:
-        """Read every row, into one array."""
-        samples, buffer = [], bytearray()
-        for sample, values in self.rows():
-            samples.append(sample)
-            buffer += values.tobytes()
-        array = np.frombuffer(buffer).reshape(len(samples), -1)
-        return [
-            replace(sample, scans=(self.scan(values),)) for sample, values in zip(samples, array, strict=True)
-        ]
-
-    def scan(self, values: Floats) -> Scan:
-        """Put a row's values on the table's axis."""
-        return Scan(values, (self._axis,), self._technique)
-
-    def rows(self) -> Iterator[tuple[Sample, Floats]]:
-        """Give each row's description and values, once their decimal mark is beyond doubt."""
+    def samples(self) -> Iterator[Sample]:
+        """Give each row, once the decimal mark is beyond doubt."""
         annotations = Annotations(self._sheet)
         held = []
         for count, row in enumerate(self._sheet.rows(), 1):
             cells, values = self._parse_at_once(row) or self._parse_each_cell(row)
-            name = "" if self._name_column is None else cells[self._name_column]
+            name = "" if self._name_column is None else from_cell(cells[self._name_column])
             if name.casefold() in _SUMMARIES:
                 raise self._sheet.error(
                     row, f"{name!r} seems to sum up other rows. Delete it, or rename the sample."
                 )
-            held.append((annotations.sample(name or f"row {count}", row, cells), values))
+            scan = Scan(values, (self._axis,), self._technique)
+            held.append(annotations.sample(name or f"row {count}", (scan,), row, cells))
             if self._sheet.settled:
                 yield from held
                 held.clear()
@@ -99,9 +85,11 @@ class Table:
             values = _numbers(numbers.replace(sheet.delimiter, ","))
         except ValueError:
             return None
-        if len(values) != len(self._columns) or np.isinf(values).any():
+        if len(values) != len(self._columns):
             return None
-        return sheet.split(Row(row.line, sheet.delimiter.join([*front, "0"]))), values
+        if any('"' in cell for cell in front):
+            return sheet.split(Row(row.line, sheet.delimiter.join([*front, "0"]))), values
+        return [cell.strip() for cell in front], values
 
     def _parse_each_cell(self, row: Row) -> tuple[list[str], Floats]:
         cells = self._sheet.cells(row)
@@ -155,6 +143,10 @@ class Table:
 def _numbers(text: str) -> Floats:
     """Most numbers are also JSON, which parses three times as fast as NumPy's reader does."""
     try:
-        return np.array(_JSON_NUMBERS.decode(f"[{text}]"))
+        numbers = _JSON_NUMBERS.decode(f"[{text}]")
     except msgspec.DecodeError:
-        return np.loadtxt([text], delimiter=",", comments=None, ndmin=1)
+        values = np.loadtxt([text], delimiter=",", comments=None, ndmin=1)
+        if np.isinf(values).any():
+            raise ValueError("a number is infinite") from None
+        return values
+    return np.frombuffer(struct.Struct(f"{len(numbers)}d").pack(*numbers))

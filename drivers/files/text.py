@@ -4,6 +4,8 @@ import codecs
 import csv
 import gzip
 import io
+import logging
+import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,12 +14,15 @@ from pathlib import Path
 
 from ...spectra.errors import InputError
 
+log = logging.getLogger(__name__)
+
 LONGEST_LINE = 2**24
 MOST_ZLIB_RATIO = 1032
 
 _LARGEST_FILE = 2**33
 _LARGEST_UNPACKED = 2**30
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,7 +54,12 @@ def read_lines(path: Path, code_page: str | None = None) -> Iterator[str]:
                 raise InputError(
                     f"{path}: this is not text. Save it as plain text (CSV for a table) in UTF-8."
                 )
-            yield line if line.isascii() else _mend_code_page(line, code_page or "cp1252")
+            if line.isascii() or not _UNDECODED.search(line):
+                yield line
+                continue
+            if code_page is None:
+                _say_code_page(Path(path))
+            yield line.encode(errors="surrogateescape").decode(code_page or "cp1252")
 
 
 def check_size(path: Path, most: int = _LARGEST_FILE) -> None:
@@ -108,7 +118,10 @@ def sniff_delimiter(lines: Sequence[str]) -> str:
             return line[4]
 
     def parted(delimiter: str) -> int:
-        return sum(len(next(csv.reader([line[:50_000]], delimiter=delimiter), [])) > 1 for line in lines)
+        return sum(
+            len(next(csv.reader([line[:4096].replace("\n", " ")], delimiter=delimiter), [])) > 1
+            for line in lines
+        )
 
     counts = {delimiter: parted(delimiter) for delimiter in "\t;|,"}
     return max(counts, key=counts.__getitem__) if any(counts.values()) else ","
@@ -158,9 +171,6 @@ def _encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def _mend_code_page(line: str, code_page: str) -> str:
-    try:
-        line.encode()
-    except UnicodeEncodeError:
-        return line.encode(errors="surrogateescape").decode(code_page)
-    return line
+@lru_cache(maxsize=256)
+def _say_code_page(path: Path) -> None:
+    log.warning("%s is not Unicode, and is read as Windows-1252. If names look wrong, give --encoding.", path)

@@ -24,6 +24,7 @@ def saved(folder, content, name="table.csv"):
         CLEAN.replace("\n", ",,\r\n,,,,,\r\n"),
         CLEAN.replace("28", "2.8E+01"),
         '"label","X28","X44"\n"é","NA",1.5,2\n"b","007",3,4.25\n',
+        '"Run 4,\nMonday"\n' + CLEAN,
         "Run 4, Monday\n\n" + CLEAN,
         CLEAN.replace("sample,label,28,44", '""," Label ",X28,m/z 44.0'),
     ],
@@ -110,9 +111,12 @@ def test_a_running_number_among_named_channels_is_no_channel_unless_said(tmp_pat
     assert len(read_samples(path, channel_column=["id"])[0].scans[0].values) == 3
 
 
-def test_another_code_page_can_be_named(tmp_path):
+def test_another_code_page_can_be_named(tmp_path, caplog):
     path = saved(tmp_path, "label,28\nдым,1\n".encode("cp1251"))
     assert read_samples(path, encoding="cp1251")[0].label == "дым"
+    assert not caplog.text
+    read_samples(path)
+    assert "--encoding" in caplog.text
 
 
 def test_batches_named_by_dates_sort_as_dates(tmp_path):
