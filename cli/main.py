@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..spectra.errors import InputError
-from . import demo, export, files, history, init, monitoring, operate, serve, train
+from . import demo, export, files, history, init, monitoring, operate, serve, train, upkeep
 
 app = typer.Typer(
     help="Turn a mass spectrometer or an ion mobility spectrometer into a live electronic nose.",
@@ -31,6 +31,11 @@ for command in (
     operate.retrain,
     operate.reset,
     export.export,
+    upkeep.backup,
+    upkeep.restore,
+    upkeep.audit,
+    upkeep.recompute,
+    upkeep.keygen,
     train.train,
     files.predict,
     files.inspect,

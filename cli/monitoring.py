@@ -118,6 +118,12 @@ def dashboard(
     allow_unencrypted: Annotated[
         bool, typer.Option("--allow-unencrypted", help="To listen beyond loopback.")
     ] = False,
+    key: Annotated[
+        str | None, typer.Option(metavar="FILE", help="This PC's .key_secret, for daemons with keys.")
+    ] = None,
+    daemon_key: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="The .key of each daemon, in order.")
+    ] = None,
 ) -> None:
     """Serve the dashboard for one or more daemons, on any PC."""
     from ..daemon.config import Dashboard
@@ -128,7 +134,11 @@ def dashboard(
         settings = Dashboard(listen, tuple(host or ()), allow_unencrypted)
     except ValueError as error:
         raise InputError(f"--{error}.") from error
-    endpoints = [Endpoints.parse(address) for address in daemons or ["127.0.0.1"]]
+    daemons, publics = daemons or ["127.0.0.1"], daemon_key or []
+    if len(publics) != (len(daemons) if key else 0):
+        raise InputError("Give --key, and one --daemon-key for each daemon; or neither.")
+    keys = [(public, key) for public in publics] if key else [None] * len(daemons)
+    endpoints = [Endpoints.parse(address, own) for address, own in zip(daemons, keys, strict=True)]
     with stop_requests() as stop_requested, serving(endpoints, settings) as url:
         remark(f"The dashboard is at {url}")
         while not stop_requested():

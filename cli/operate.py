@@ -35,6 +35,8 @@ def status(config: ConfigPath, json: Json = False) -> None:
     print_table(columns, ([instrument[column] for column in columns] for instrument in health))
     for error in {instrument["store_error"] for instrument in health} - {None}:
         print(f"Storing fails: {error}")
+    for warning in {instrument["store_warning"] for instrument in health} - {None}:
+        print(f"Warning: {warning}")
 
 
 def watch(

@@ -1,6 +1,7 @@
 """Commands that set up and run the daemon."""
 
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -25,30 +26,31 @@ def check(config: ConfigPath, json: Json = False) -> None:
 
 
 def run(config: ConfigPath) -> None:
-    """Run the daemon until it is told to stop."""
-    from ..daemon.config import load_config
-    from ..daemon.service import Daemon
+    """Run the daemon until it is told to stop. SIGHUP has it read the config again."""
+    from ..daemon.serving import serve
 
-    daemon = Daemon(load_config(config))
-    with stop_requests() as stop_requested, daemon:
-        while not stop_requested() and not daemon.wait(0.2):
-            pass
+    with _noted("SIGINT", "SIGTERM", "SIGBREAK") as stops, _noted("SIGHUP") as reloads:
+        serve(config, lambda: bool(stops), lambda: bool(reloads and reloads.pop()))
 
 
 @contextmanager
 def stop_requests() -> Iterator[Callable[[], bool]]:
-    """Note the signals that would end the process, so that instruments are left safe first."""
-    received: list[int] = []
-    numbers = [
-        getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
-    ]
+    """Note the signals that would end the process, so that it can end in good order."""
     # Under nohup a hang-up is ignored, and must stay so.
-    heeded = [
-        n for n in numbers if n != getattr(signal, "SIGHUP", None) or signal.getsignal(n) != signal.SIG_IGN
-    ]
-    previous = {number: signal.signal(number, lambda number, _: received.append(number)) for number in heeded}
-    try:
+    is_nohup = sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    with _noted("SIGINT", "SIGTERM", "SIGBREAK", *(() if is_nohup else ("SIGHUP",))) as received:
         yield lambda: bool(received)
+
+
+@contextmanager
+def _noted(*names: str) -> Iterator[list[int]]:
+    received: list[int] = []
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    previous = {
+        number: signal.signal(number, lambda number, _: received.append(number)) for number in numbers
+    }
+    try:
+        yield received
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

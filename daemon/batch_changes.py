@@ -51,6 +51,8 @@ def stop(db: Database, instrument: InstrumentConfig, change: StopBatch) -> Batch
     )
     if batch is None:
         raise InputError(f"{instrument.name} has no batch running there. See `ionnose batch list`.")
+    if change.at == "now":
+        at_ms = max(at_ms, batch.start_ms)
     if at_ms < batch.start_ms:
         raise InputError(
             f"batch {batch.name} would end before it started, at {format_ms(batch.start_ms)}. Give a later --at."

@@ -14,7 +14,6 @@ from ..spectra.errors import InputError
 from . import batch_changes, requests
 from .config import Config
 from .data_folder import DataFolder
-from .lessons import REFERENCE_REACH_MS
 from .messages import AlarmMessage
 from .monitoring.reference import DRIFT
 from .monitoring.streams import REQUESTED
@@ -86,7 +85,7 @@ def _store_values(db: Database, config: Config, change: Values) -> Reply:
     stream = config.instrument(change.instrument).stream(change.stream)
     values = [(quantity, parse_ms(time), value) for quantity, time, value in change.values]
     near = sum(
-        bool(scans.count(db, change.instrument, stream, at - REFERENCE_REACH_MS, at + REFERENCE_REACH_MS))
+        bool(scans.count(db, change.instrument, stream, at - references.REACH_MS, at + references.REACH_MS))
         for _, at, _ in values
     )
     if not near:

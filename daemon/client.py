@@ -1,6 +1,6 @@
 """Operating an installation from another process, whether or not its daemon is running."""
 
-import getpass
+import re
 import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
@@ -16,6 +16,7 @@ from ..drivers.files.options import TableOptions
 from ..models.bundle import Bundle
 from ..spectra.errors import InputError
 from . import queries, requests
+from .audit import user
 from .changes import Reply, apply_change
 from .config import Config
 from .data_folder import DataFolder, Endpoints
@@ -146,7 +147,7 @@ class Client:
     def change(self, change: AnyChange) -> Reply:
         self.config.instrument(change.instrument)
         self._require_store()
-        change = msgspec.structs.replace(change, who=_user())
+        change = msgspec.structs.replace(change, who=user())
         deadline = time.monotonic() + _CHANGE_PATIENCE_S
         while not self.folder.try_lock(wait_s=0.1):
             if endpoints := self.folder.endpoints():
@@ -173,13 +174,5 @@ class Client:
         configured = (self.config.publish.events, self.config.publish.control)
         if any(address.endswith((":*", ":0")) for address in configured):
             raise NoReplyError(f"no daemon is running on {self.folder.path}")
-        return Endpoints(
-            *(at.replace("//*:", "//127.0.0.1:").replace("//0.0.0.0:", "//127.0.0.1:") for at in configured)
-        )
-
-
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return "unknown"
+        events, control = (re.sub(r"//(\*|0\.0\.0\.0):", "//127.0.0.1:", address) for address in configured)
+        return Endpoints(events, control, self.config.publish.own_keys())

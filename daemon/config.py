@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import msgspec
 
@@ -16,7 +16,7 @@ from ..models.bundle import Bundle
 from ..spectra.errors import InputError
 from ..spectra.stored import Settings
 from .monitoring.settings import Monitoring, StreamSettings
-from .toml_file import convert, read_toml
+from .toml_file import convert, parse_toml
 
 _ENDPOINT = re.compile(r"tcp://(?P<host>[^/\s]+):(?P<port>\d{1,5}|\*)")
 _LOOPBACK = re.compile(r"127(\.\d{1,3}){3}")
@@ -27,19 +27,33 @@ class Publish(Settings, frozen=True):
 
     events: str = "tcp://127.0.0.1:5556"
     control: str = "tcp://127.0.0.1:5557"
+    secret_key: Path | None = None
+    allowed_keys: Path | None = None
     allow_unencrypted: bool = False
 
+    def own_keys(self) -> tuple[str, str] | None:
+        """Commands on the daemon's machine connect with the daemon's own key."""
+        return (path := str(self.secret_key.absolute()), path) if self.secret_key else None
+
     def __post_init__(self) -> None:
+        if self.allowed_keys and not self.secret_key:
+            raise ValueError(
+                "allowed_keys needs secret_key, the daemon's own. Make one with `ionnose keygen`"
+            )
+        if self.allowed_keys and not self.allowed_keys.is_dir():
+            raise ValueError(
+                f"allowed_keys is {self.allowed_keys}, which is no folder. Make it, for the clients' .key files"
+            )
         for key, endpoint in (("events", self.events), ("control", self.control)):
             parts = _ENDPOINT.fullmatch(endpoint)
             if not parts or (parts["port"] != "*" and int(parts["port"]) > 65535):
                 raise ValueError(f"{key} is {endpoint!r}. Write it like tcp://127.0.0.1:5556")
             if parts["host"] == "localhost":
                 raise ValueError(f"{key} is {endpoint!r}, but ZeroMQ listens on addresses. Write 127.0.0.1")
-            if not _LOOPBACK.fullmatch(parts["host"]) and not self.allow_unencrypted:
+            if not _LOOPBACK.fullmatch(parts["host"]) and not (self.secret_key or self.allow_unencrypted):
                 raise ValueError(
                     f"{key} is {endpoint!r}, where other machines could read every result. "
-                    "Use 127.0.0.1, or set allow_unencrypted = true"
+                    "Use 127.0.0.1, set secret_key to one from `ionnose keygen`, or set allow_unencrypted = true"
                 )
         if self.events == self.control and not self.events.endswith("*"):
             raise ValueError("events and control are the same address. Give each its own port")
@@ -77,9 +91,18 @@ class Mqtt(Settings, frozen=True):
         return read_text(self.password_file).strip() if self.password_file else None
 
 
+class Storage(Settings, frozen=True):
+    """Raw scans are pruned when they are ``raw_days`` old, and while the database is over ``max_gb``."""
+
+    raw_days: Annotated[float, msgspec.Meta(gt=0, le=1e5)] | None = None
+    max_gb: Annotated[float, msgspec.Meta(gt=0)] | None = None
+    warn_free_gb: Annotated[float, msgspec.Meta(ge=0)] = 1.0
+
+
 class _File(Settings, frozen=True):
     data_dir: Path
     publish: Publish = Publish()
+    storage: Storage = Storage()
     dashboard: Dashboard | None = None
     mqtt: Mqtt | None = None
     instruments: dict[str, Any] = msgspec.field(default_factory=dict)
@@ -119,6 +142,19 @@ class InstrumentConfig:
             )
         return name
 
+    def scans_as(self, other: Self) -> bool:
+        """Tell whether the two differ at most in their models and recipe."""
+        own, others = (
+            (
+                one.driver,
+                one.settings,
+                one.raw_average,
+                [getattr(one.monitoring, key) for key in Monitoring.__struct_fields__],
+            )
+            for one in (self, other)
+        )
+        return own == others
+
     def make_driver(self, context: Context | None = None) -> Driver[Any]:
         return find_driver(self.driver)(self.settings, context)
 
@@ -155,8 +191,10 @@ class Config:
     """A config file, checked, with its paths resolved."""
 
     path: Path
+    text: str
     data_dir: Path
     publish: Publish
+    storage: Storage
     dashboard: Dashboard | None
     mqtt: Mqtt | None
     instruments: Mapping[str, InstrumentConfig]
@@ -176,11 +214,14 @@ class Config:
 def load_config(path: str | PathLike[str]) -> Config:
     """Read and check a config file, touching no instrument and no data."""
     path = Path(path)
-    file = convert({"data_dir": "data", **read_toml(path)}, _File, path)
+    text = read_text(path)
+    file = convert({"data_dir": "data", **parse_toml(text, path)}, _File, path)
     if not file.instruments:
         raise InputError(f"{path} has no instruments. Add a table such as [instruments.offgas].")
     instruments = {name: _instrument(path, name, table) for name, table in file.instruments.items()}
-    return Config(path, file.data_dir, file.publish, file.dashboard, file.mqtt, instruments)
+    return Config(
+        path, text, file.data_dir, file.publish, file.storage, file.dashboard, file.mqtt, instruments
+    )
 
 
 def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:

@@ -3,6 +3,8 @@
 import hmac
 import logging
 import sqlite3
+import time
+from collections import deque
 from collections.abc import Mapping
 from functools import partial
 from typing import get_args
@@ -16,7 +18,7 @@ from .changes import Reply, apply_change
 from .children import Retrainer
 from .config import Config
 from .data_folder import DataFolder
-from .entries import Job
+from .instruments import Instruments
 from .recorder import Recorder
 from .requests import AnyChange, AnyRequest
 from .store import alarms
@@ -24,7 +26,8 @@ from .supervisor import Supervisor
 
 log = logging.getLogger(__name__)
 
-_WRITER_PATIENCE_S = 15.0
+_LARGEST_REQUEST_BYTES = 2**20
+_MOST_REQUESTS_A_SECOND = 500
 _OPS = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyRequest))
 
 _decoder: msgspec.json.Decoder[AnyRequest] = msgspec.json.Decoder(AnyRequest)
@@ -34,23 +37,32 @@ class Control:
     """Reads are answered from a connection of its own; changes are passed to the recorder."""
 
     def __init__(
-        self,
-        config: Config,
-        reader: Database,
-        recorder: Recorder,
-        supervisors: Mapping[str, Supervisor],
-        retrainer: Retrainer,
+        self, instruments: Instruments, reader: Database, recorder: Recorder, retrainer: Retrainer
     ) -> None:
-        self._config = config
-        self._folder = DataFolder(config.data_dir)
+        self._instruments = instruments
+        self._folder = DataFolder(instruments.config.data_dir)
         self._token = self._folder.ensure_token()
         self._reader = reader
         self._recorder = recorder
-        self._supervisors = supervisors
         self._retrainer = retrainer
+        self._recent: deque[float] = deque(maxlen=_MOST_REQUESTS_A_SECOND)
+
+    @property
+    def _config(self) -> Config:
+        return self._instruments.config
+
+    @property
+    def _supervisors(self) -> Mapping[str, Supervisor]:
+        return self._instruments.supervisors
 
     def answer(self, request: bytes) -> bytes:
+        if len(self._recent) == self._recent.maxlen and time.monotonic() - self._recent[0] < 1:
+            problem = f"there are over {_MOST_REQUESTS_A_SECOND} requests a second. Try again."
+            return msgspec.json.encode({"ok": False, "error": problem, "busy": True})
+        self._recent.append(time.monotonic())
         try:
+            if len(request) > _LARGEST_REQUEST_BYTES:
+                raise InputError(f"the request is over {_LARGEST_REQUEST_BYTES:,} bytes. Send it in parts.")
             return msgspec.json.encode({"ok": True, **self._reply(_decoder.decode(request))})
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             problem = f"the request cannot be read: {error}. Send a JSON object whose op is one of: {_OPS}."
@@ -88,7 +100,7 @@ class Control:
         if isinstance(request, requests.Retrain):
             self._retrainer.start(self._config.instrument(request.instrument).name)
             return {}
-        return self._in_recorder(Job(partial(self._change, request)))
+        return self._recorder.run_job(partial(self._change, request))
 
     def _overview(self, name: str) -> Reply:
         streams, trajectory = (
@@ -108,15 +120,6 @@ class Control:
             else {},
             "retraining": self._retrainer.describe(name),
         }
-
-    def _in_recorder(self, job: Job) -> Reply:
-        if self._recorder.note(job, "control"):
-            try:
-                return dict(job.outcome.result(_WRITER_PATIENCE_S))
-            except TimeoutError:
-                if not job.outcome.cancel():
-                    return dict(job.outcome.result())
-        raise InputError("the database is too busy, and nothing was changed. Try again.")
 
     def _change(self, change: AnyChange, db: Database) -> Reply:
         reply = apply_change(db, self._config, change)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlite_utils import Database
 
@@ -14,12 +14,16 @@ from .store.scans import PackedScan
 _OVERHEAD_BYTES = 2048
 
 
-@dataclass(frozen=True)
-class Result:
-    """What was said of a scan and, if the scan is only kept in an average, its value for every channel."""
+class Result(NamedTuple):
+    """What was said of a scan, and what it takes to work that out again.
+
+    ``reading`` is its value for every channel of each model, if the scan is only kept in an average.
+    ``follows`` is how many scans the chain had seen before it.
+    """
 
     message: LabelMessage
     reading: bytes | None
+    follows: int
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Job:
     """Work that needs the writing connection."""
 
     work: Callable[[Database], Any]
-    outcome: Future[Any] = field(default_factory=Future)
+    outcome: Future[Any]
 
 
 Item = Entry | Job | StatusMessage | SpectrumMessage

@@ -16,9 +16,6 @@ from .times import format_ms
 SCANS_AN_INTERVAL = 25
 """Neighbouring scans are near copies, so a long interval is thinned to this many, evenly spread."""
 
-REFERENCE_REACH_MS = 10 * 60_000
-"""A reference value is matched with the nearest scan, if there is one this close."""
-
 Run = Sequence[scans.Listed]
 """A scan, after those that the live chain would have averaged it with."""
 
@@ -53,7 +50,7 @@ def from_labels(db: Database, instrument: str, recipe: Recipe) -> Lesson:
 
 def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe) -> Lesson:
     values, known = references.values(db, instrument, quantity), batches.all_of(db, instrument)
-    around = [(at_ms - REFERENCE_REACH_MS, at_ms + REFERENCE_REACH_MS) for _, at_ms in values]
+    around = [(at_ms - references.REACH_MS, at_ms + references.REACH_MS) for _, at_ms in values]
     chain, window = for_stored_averages(db, instrument, around, recipe.chain)
     samples, periods = {}, []
     for ((stream, at_ms), value), period in zip(values.items(), around, strict=True):

@@ -2,6 +2,9 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..models.answer import Answer
 from ..models.bundle import Bundle
@@ -28,49 +31,55 @@ class Pipeline:
         self._monitor = monitor
         self._raw = RawKeeper(raw_average)
         self._following = bundles
-        self._labellers: dict[tuple[str, str | None], Labeller] = {}
-        self._reading: Floats | None = None
+        self._chains: dict[str | None, _Chains] = {}
         self._last_defect = ""
 
     def process(self, scan: Scan) -> Entry | None:
         """Give what to commit and publish, or ``None`` for a scan that was taken while the line was flushed."""
-        bundles, time_ms, self._reading = self.bundles, to_ms(scan.time) if scan.time else now_ms(), None
+        bundles, time_ms = self.bundles, to_ms(scan.time) if scan.time else now_ms()
         if (assigned := self._monitor.assign(scan, time_ms)) is None:
             return None
         scan = assigned
         if bundles is not self._following:
-            self._following, in_force = bundles, {bundle.id for bundle in bundles.values()}
-            self._labellers = {
-                key: labeller for key, labeller in self._labellers.items() if key[0] in in_force
-            }
-        answers = {quantity: (bundle.id, self._answer(scan, bundle)) for quantity, bundle in bundles.items()}
+            self._following, self._chains = bundles, {}
+        chains = self._chains.get(scan.stream) or self._chains.setdefault(scan.stream, _Chains())
+        answers = {
+            quantity: (bundle.id, self._answer(scan, bundle, chains)) for quantity, bundle in bundles.items()
+        }
         message = label_message(answers, scan, format_ms(time_ms))
         alarms = self._monitor.observe(scan, time_ms, message)
         raw = self._raw.keep(scan, time_ms)
         # Where the spectrum itself is not kept, the areas of all its peaks are.
-        is_kept = bool(raw) and raw[-1].spectra == 1
-        reading = None if is_kept or self._reading is None else self._reading.astype("<f4").tobytes()
-        return Entry(self._instrument, time_ms, raw, Result(message, reading), alarms=alarms)
+        is_needed = not (raw and raw[-1].spectra == 1) and 0 < len(chains.readings) == len(bundles)
+        reading = np.concatenate(chains.readings).astype("<f4").tobytes() if is_needed else None
+        result = Result(message, reading, chains.scans)
+        chains.readings.clear()
+        chains.scans += 1
+        return Entry(self._instrument, time_ms, raw, result, alarms=alarms)
 
     def interrupt(self) -> Entry:
         """Give the raw data still held, and start afresh, so that nothing is averaged across a break."""
-        self._labellers.clear()
+        self._chains = {}
         return Entry(self._instrument, now_ms(), self._raw.flush())
 
-    def _answer(self, scan: Scan, bundle: Bundle) -> Answer:
-        key = (bundle.id, scan.stream)
+    def _answer(self, scan: Scan, bundle: Bundle, chains: "_Chains") -> Answer:
         try:
-            if key not in self._labellers:
-                self._labellers[key] = bundle.model.follow(self._note_reading)
-            return self._labellers[key](scan)
+            if bundle.id not in chains.labellers:
+                chains.labellers[bundle.id] = bundle.model.follow(chains.readings.append)
+            return chains.labellers[bundle.id](scan)
         except Exception as error:
             # The scan is worth storing whatever went wrong with it.
             if repr(error) != self._last_defect:
                 self._last_defect = repr(error)
                 log.exception("%s: the chain failed on a scan", self._instrument)
-            self._labellers.pop(key, None)
+            self._chains.pop(scan.stream, None)
             return Answer("invalid", f"the chain failed: {error!r}")
 
-    def _note_reading(self, values: Floats) -> None:
-        if self._reading is None:
-            self._reading = values
+
+@dataclass
+class _Chains:
+    """One stream's labellers, by model. They start together, so that one count tells how far back they remember."""
+
+    labellers: dict[str, Labeller] = field(default_factory=dict)
+    readings: list[Floats] = field(default_factory=list)
+    scans: int = 0

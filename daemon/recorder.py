@@ -4,23 +4,30 @@ import logging
 import sqlite3
 import time
 from collections import Counter, deque
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from itertools import groupby
+from typing import TypeVar
 
 import msgspec
 import zmq
 from msgspec import UNSET
 from sqlite_utils import Database
 
+from ..spectra.errors import InputError
 from .entries import Entry, Item, Job
 from .inbox import LIVE_SHARE_BYTES, Inbox
 from .messages import StatusMessage, topic
 from .store import alarms, driver_memory, events, results, scans
+from .store.connection import is_damage
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
 _RETRY_S = 2.0
+_JOB_PATIENCE_S = 15.0
 _BACKLOG_BYTES = 128 * 2**20
 _NOTE_BYTES = 2048
 
@@ -32,19 +39,37 @@ class Recorder:
     stored when it works again, still without a ``seq``, so that no subscriber gets one twice.
     """
 
-    def __init__(self, db: Database, publisher: zmq.Socket[bytes], instruments: Collection[str]) -> None:
+    def __init__(self, db: Database, publisher: zmq.Socket[bytes]) -> None:
         self.inbox = Inbox[Item]()
         self.turned_at = time.monotonic()
+        self.warning: str | None = None
+        self.damage: str | None = None
         self._db = db
         self._publisher = publisher
-        self._seq_at_start = {name: results.last_seq(db, name) for name in instruments}
-        self._seq = dict(self._seq_at_start)
-        self._alarm_seq = {name: alarms.last_seq(db, name) for name in instruments}
+        self._seq_at_start: dict[str, int] = {}
+        self._seq: dict[str, int] = {}
+        self._alarm_seq: dict[str, int] = {}
         self._error: str | None = None
         self._retry_at = 0.0
         self._backlog: deque[Entry] = deque()
         self._backlog_bytes = 0
         self._lost: Counter[str] = Counter()
+
+    def enrol(self, instrument: str) -> None:
+        """Take up an instrument's counts from the store. Once the recorder runs, only a job may call this."""
+        if instrument not in self._seq:
+            self._alarm_seq[instrument] = alarms.last_seq(self._db, instrument)
+            self._seq[instrument] = self._seq_at_start[instrument] = results.last_seq(self._db, instrument)
+
+    def run_job(self, work: Callable[[Database], T], patience_s: float | None = _JOB_PATIENCE_S) -> T:
+        """Have the writer do something between two commits, and give what comes of it."""
+        outcome = Future[T]()
+        if self.note(Job(work, outcome), "jobs"):
+            with suppress(TimeoutError):
+                return outcome.result(patience_s)
+            if not outcome.cancel():
+                return outcome.result()
+        raise InputError("the database is too busy, and nothing was changed. Try again.")
 
     def note(self, item: Item, sender: str) -> bool:
         """Queue something small, on a share apart from the sender's scans."""
@@ -60,6 +85,7 @@ class Recorder:
             seq_at_start=self._seq_at_start[name],
             dropped=status.dropped + self._lost[name],
             store_error=self._error,
+            store_warning=self.warning,
         )
 
     def run(self) -> None:
@@ -120,6 +146,7 @@ class Recorder:
             if self._error is None:
                 log.error("Storing fails (%s). Labels still go out, marked as not stored.", error)
             self._error, self._retry_at = str(error), time.monotonic() + _RETRY_S
+            self.damage = f"The database is damaged: {error}." if is_damage(error) else self.damage
             return None
         if self._error is not None:
             log.info("Storing works again, and has caught up.")
@@ -135,9 +162,8 @@ class Recorder:
             if entry.result:
                 body = msgspec.json.encode(entry.result.message)
                 own_scan = ids[-1] if ids and entry.scans[-1].spectra == 1 else None
-                results.add(
-                    self._db, entry.result.message, body, entry.time_ms, own_scan, entry.result.reading
-                )
+                message, reading, follows = entry.result
+                results.add(self._db, message, body, entry.time_ms, (own_scan, reading, follows))
                 bodies.append((entry.instrument, body))
             for alarm in entry.alarms:
                 alarms.add(self._db, alarm)

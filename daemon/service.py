@@ -7,31 +7,29 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from typing import Self
 
-import zmq
-
 from ..spectra.errors import InputError
 from .children import DashboardProcess, Retrainer
 from .config import Config
 from .control import Control
 from .data_folder import DataFolder, Endpoints
 from .forwarding import Forwarder
-from .messages import State
+from .housekeeping import Housekeeper
+from .instruments import Instruments, load_models
+from .messages import AlarmMessage, State
 from .notify import notify
 from .recorder import Recorder
-from .store import alarms, models, results
-from .store.connection import open_reader, open_writer
-from .supervisor import Supervisor
+from .sockets import Socket, listening
+from .store import alarms, copies, events, results
+from .store.connection import DamagedStoreError, explained, open_reader, open_writer
+from .times import format_ms, now_ms, steady_clock
 
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 1.0
-_POLL_MS = 200
+_POLL_MS = 250
 _WRITER_STALLED_S = 30.0
 # A command that holds the lock lets go within this time; another daemon does not.
 _LOCK_PATIENCE_S = 2.0
-_SHUTDOWN_PATIENCE_S = 30.0
-_LARGEST_REQUEST_BYTES = 2**20
-_QUEUED_A_SUBSCRIBER = 10_000
 
 
 class Daemon:
@@ -41,10 +39,12 @@ class Daemon:
     """
 
     endpoints: Endpoints
+    _instruments: Instruments
 
     def __init__(self, config: Config) -> None:
-        self._config = config
-        self._configured = {name: instrument.load_models() for name, instrument in config.instruments.items()}
+        self.config = config
+        self.has_started = False
+        self._configured = load_models(config)
         self._stop = threading.Event()
         self._failure: BaseException | None = None
         self._teardown = ExitStack()
@@ -56,14 +56,26 @@ class Daemon:
         return self._dashboard.url if self._dashboard else None
 
     def __enter__(self) -> Self:
+        """A store that is damaged, or was found so while this daemon last ran, is set aside for a new one."""
+        damage, self._failure, self.has_started = self._failure, None, False
+        folder = DataFolder(self.config.data_dir)
+        if not folder.try_lock(_LOCK_PATIENCE_S):
+            raise InputError(f"another ionnose is running on {folder.path}. Stop it, or change data_dir.")
         with ExitStack() as stack:
-            self._start(stack)
-            self._teardown = stack.pop_all()
+            stack.callback(folder.unlock)
+            if not isinstance(damage, DamagedStoreError):
+                try:
+                    stack.enter_context(self._start(folder))
+                except DamagedStoreError as error:
+                    damage = error
+            if isinstance(damage, DamagedStoreError):
+                _replace_store(folder, self.config, damage)
+                stack.enter_context(self._start(folder))
+            self._teardown, self.has_started = stack.pop_all(), True
         notify("READY=1")
         return self
 
     def __exit__(self, *_: object) -> None:
-        notify("STOPPING=1")
         self._teardown.close()
 
     def stop(self) -> None:
@@ -77,81 +89,57 @@ class Daemon:
             raise self._failure
         return stopped
 
-    def _start(self, stack: ExitStack) -> None:
-        folder = DataFolder(self._config.data_dir)
-        if not folder.try_lock(_LOCK_PATIENCE_S):
-            raise InputError(f"another ionnose is running on {folder.path}. Stop it, or change data_dir.")
-        stack.callback(folder.unlock)
-        context = stack.enter_context(zmq.Context())
-        publisher = stack.enter_context(self._listen(context, zmq.PUB, "events"))
-        router = stack.enter_context(self._listen(context, zmq.ROUTER, "control"))
-        db = open_writer(folder.database)
-        stack.callback(db.close)
-        reader = stack.enter_context(open_reader(folder.database))
+    def reload(self, config: Config) -> bool:
+        """Take over a config's instruments and storage. Gives false, and does nothing, if anything else differs."""
+        if any(
+            getattr(config, key) != getattr(self.config, key)
+            for key in ("data_dir", "publish", "dashboard", "mqtt")
+        ):
+            return False
+        with explained(DataFolder(config.data_dir).database):
+            self._configured = self._instruments.follow(config)
+        self.config = config
+        return True
 
-        recorder = Recorder(db, publisher, self._config.instruments)
-        supervisors = {}
-        for name, instrument in self._config.instruments.items():
-            for configured in self._configured[name]:
-                models.adopt_configured(db, name, configured)
-            supervisors[name] = Supervisor(instrument, db, recorder)
-            try:
-                instrument.check_fit(*supervisors[name].pipeline.bundles.values())
-            except InputError as error:
-                # Refusing to start would also stop the recording from which a fitting model could be trained.
-                log.error("%s Until then its scans are recorded as invalid.", error)
-        control = Control(
-            self._config,
-            reader,
-            recorder,
-            supervisors,
-            stack.enter_context(closing(Retrainer(self._config.path))),
-        )
-        last_seqs = {
-            kind: {name: table.last_seq(db, name) for name in supervisors}
-            for kind, table in (("label", results), ("alarm", alarms))
-        }
-        self.endpoints = Endpoints(_local_address(publisher), _local_address(router))
-        folder.announce(self.endpoints)
-        log.info("Publishing on %s, control on %s", self.endpoints.events, self.endpoints.control)
-        if self._config.dashboard:
-            self._dashboard = stack.enter_context(
-                closing(DashboardProcess(self.endpoints, self._config.dashboard))
+    def _start(self, folder: DataFolder) -> ExitStack:
+        config = self.config
+        self._stop.clear()
+        with explained(folder.database), ExitStack() as stack:
+            publisher, router, self.endpoints = stack.enter_context(listening(config))
+            db = stack.enter_context(closing(open_writer(folder.database)))
+            reader = stack.enter_context(open_reader(folder.database))
+            steady_clock.resume(events.last_time_ms(db))
+            recorder = Recorder(db, publisher)
+            instruments = self._instruments = Instruments(config, self._configured, db, recorder, self._spawn)
+            control = Control(
+                instruments, reader, recorder, stack.enter_context(closing(Retrainer(config.path)))
             )
-            log.info("The dashboard is at %s", self.dashboard_url)
+            last_seqs = {
+                kind: {name: table.last_seq(db, name) for name in config.instruments}
+                for kind, table in (("label", results), ("alarm", alarms))
+            }
+            if config.dashboard:
+                self._dashboard = stack.enter_context(
+                    closing(DashboardProcess(self.endpoints, config.dashboard))
+                )
+                log.info("The dashboard is at %s", self.dashboard_url)
+            folder.announce(self.endpoints)
+            log.info("Publishing on %s, control on %s", self.endpoints.events, self.endpoints.control)
 
-        # Undone in reverse: the instruments stop and are made safe, and then the recorder drains.
-        stack.callback(self._spawn("recorder", recorder.run).join)
-        stack.callback(recorder.inbox.close)
-        stack.callback(
-            self._spawn("control", lambda: self._serve(router, control, recorder, supervisors)).join
-        )
-        stack.callback(
-            _join_all, [self._spawn(name, supervisor.run) for name, supervisor in supervisors.items()]
-        )
-        for supervisor in supervisors.values():
-            stack.callback(supervisor.stop.set)
-        if forwarder := self._forwarder:
-            stack.callback(
-                self._spawn("mqtt", lambda: forwarder.run(self.endpoints, last_seqs, self._stop)).join
-            )
-        stack.callback(self.stop)
-
-    def _listen(self, context: zmq.Context[zmq.Socket[bytes]], kind: int, key: str) -> zmq.Socket[bytes]:
-        endpoint = getattr(self._config.publish, key)
-        socket = context.socket(kind)
-        socket.linger = 1000
-        socket.maxmsgsize = _LARGEST_REQUEST_BYTES
-        socket.sndhwm = _QUEUED_A_SUBSCRIBER if kind == zmq.PUB else 16
-        try:
-            socket.bind(endpoint)
-        except zmq.ZMQError as error:
-            socket.close()
-            raise InputError(
-                f"{self._config.path}: publish.{key}: cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}. "
-                "Stop the program that uses it, or choose another address."
-            ) from error
-        return socket
+            # Undone in reverse: the instruments stop and are made safe, and then the recorder drains.
+            stack.callback(self._spawn("recorder", recorder.run).join)
+            stack.callback(recorder.inbox.close)
+            housekeeper = Housekeeper(lambda: instruments.config, recorder)
+            stack.callback(self._spawn("housekeeping", lambda: housekeeper.run(self._stop)).join)
+            stack.callback(self._spawn("control", lambda: self._serve(router, control, recorder)).join)
+            if forwarder := self._forwarder:
+                stack.callback(
+                    self._spawn("mqtt", lambda: forwarder.run(self.endpoints, last_seqs, self._stop)).join
+                )
+            instruments.start()
+            stack.callback(instruments.stop)
+            stack.callback(self.stop)
+            return stack.pop_all()
 
     def _spawn(self, name: str, work: Callable[[], None]) -> threading.Thread:
         def guarded() -> None:
@@ -165,48 +153,42 @@ class Daemon:
         thread.start()
         return thread
 
-    def _serve(
-        self,
-        router: zmq.Socket[bytes],
-        control: Control,
-        recorder: Recorder,
-        supervisors: dict[str, Supervisor],
-    ) -> None:
+    def _serve(self, router: Socket, control: Control, recorder: Recorder) -> None:
         heartbeat_due = 0.0
         while not self._stop.is_set():
             if time.monotonic() >= heartbeat_due:
                 heartbeat_due = time.monotonic() + _HEARTBEAT_S
-                _beat(recorder, list(supervisors.values()))
-                if self._dashboard:
-                    self._dashboard.revive()
+                self._beat(recorder)
             if router.poll(_POLL_MS):
                 *envelope, request = router.recv_multipart()
                 router.send_multipart([*envelope, control.answer(request)])
 
+    def _beat(self, recorder: Recorder) -> None:
+        if recorder.damage:
+            raise DamagedStoreError(recorder.damage)
+        health = self._instruments.beat()
+        if making_progress([status.state for status in health], time.monotonic() - recorder.turned_at):
+            notify(
+                "WATCHDOG=1\nSTATUS=" + ", ".join(f"{status.instrument} {status.state}" for status in health)
+            )
+        if self._dashboard:
+            self._dashboard.revive()
 
-def _beat(recorder: Recorder, supervisors: list[Supervisor]) -> None:
-    refusals = [supervisor.refusal for supervisor in supervisors]
-    if all(refusals):
-        raise InputError("\n".join(map(str, refusals)))
-    health = [supervisor.beat() for supervisor in supervisors]
-    if making_progress([status.state for status in health], time.monotonic() - recorder.turned_at):
-        notify("WATCHDOG=1\nSTATUS=" + ", ".join(f"{status.instrument} {status.state}" for status in health))
+
+def _replace_store(folder: DataFolder, config: Config, damage: DamagedStoreError) -> None:
+    detail = f"the database was damaged, and is set aside as {copies.replace_damaged(folder.database)}"
+    log.error("%s Recording goes on in a new one: %s.", damage, detail)
+    with closing(open_writer(folder.database)) as db, db.atomic():
+        for name in config.instruments:
+            time = format_ms(now_ms())
+            alarms.add(
+                db,
+                AlarmMessage(
+                    time=time, instrument=name, stream=None, alarm="store", event="raised", detail=detail
+                ),
+            )
 
 
 def making_progress(states: Iterable[State], writer_idle_s: float) -> bool:
     """A restart interrupts every instrument, so one hung driver among working ones does not earn it."""
     return writer_idle_s < _WRITER_STALLED_S and set(states) - {"finished"} != {"hung"}
-
-
-def _join_all(threads: list[threading.Thread]) -> None:
-    deadline = time.monotonic() + _SHUTDOWN_PATIENCE_S
-    for thread in threads:
-        thread.join(max(0.0, deadline - time.monotonic()))
-        if thread.is_alive():
-            log.error(
-                "%s: the driver did not stop. Check that the instrument is in a safe state.", thread.name
-            )
-
-
-def _local_address(socket: zmq.Socket[bytes]) -> str:
-    return socket.getsockopt_string(zmq.LAST_ENDPOINT).replace("//0.0.0.0:", "//127.0.0.1:")

@@ -4,21 +4,30 @@ import json
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, Self
 
 import zmq
 
+from .keys import read_key
+
 Message = dict[str, Any]
+Keys = tuple[str, str]
+"""The paths of the daemon's public key and of this client's secret key."""
 
 _REPLY_PATIENCE_S = 2.0
+_BUSY_WAIT_S = 0.05
 
 
 class NoReplyError(ConnectionError):
     """The daemon did not answer in time."""
 
 
-def client_socket(kind: int) -> zmq.Socket[bytes]:
+def client_socket(kind: int, keys: Keys | None = None) -> zmq.Socket[bytes]:
+    curve = (read_key(keys[0])[0], *read_key(keys[1], secret=True)) if keys else None
     socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
+    if curve:
+        socket.curve_serverkey, socket.curve_publickey, socket.curve_secretkey = curve
     socket.set(zmq.LINGER, 0)
     # Without pings, a connection to a PC that lost power would stay open and silent for ever.
     socket.set(zmq.HEARTBEAT_IVL, 5000)
@@ -26,16 +35,26 @@ def client_socket(kind: int) -> zmq.Socket[bytes]:
     return socket
 
 
-def ask(control: str, request: Mapping[str, Any] | bytes, timeout_s: float = _REPLY_PATIENCE_S) -> Message:
+def ask(
+    control: str,
+    request: Mapping[str, Any] | bytes,
+    timeout_s: float = _REPLY_PATIENCE_S,
+    keys: Keys | None = None,
+) -> Message:
     """Send one request to a control socket, and give the reply."""
+    deadline = time.monotonic() + timeout_s
     # A REQ socket that missed a reply is stuck, so each request gets its own.
-    with client_socket(zmq.REQ) as socket:
+    with client_socket(zmq.REQ, keys) as socket:
         socket.connect(control)
-        socket.send(request if isinstance(request, bytes) else json.dumps(request).encode())
-        if not socket.poll(round(timeout_s * 1000)):
-            raise NoReplyError(f"no daemon answers at {control}")
-        reply: Message = json.loads(socket.recv())
-        return reply
+        while (left_s := deadline - time.monotonic()) > 0:
+            socket.send(request if isinstance(request, bytes) else json.dumps(request).encode())
+            if not socket.poll(round(left_s * 1000)):
+                break
+            reply: Message = json.loads(socket.recv())
+            if not reply.get("busy"):
+                return reply
+            time.sleep(_BUSY_WAIT_S)
+    raise NoReplyError(f"no daemon answers at {control}")
 
 
 class Subscriber:
@@ -43,7 +62,7 @@ class Subscriber:
 
     ``after`` is the last ``seq`` already seen, as one number or by instrument: 0 gives all that is stored.
     Without it, labels start from now. To carry on in a later run, save ``position`` and pass it as ``after``.
-    With ``kind="alarm"`` it follows the alarms instead.
+    With ``kind="alarm"`` it follows the alarms instead. ``keys`` are for a daemon that has one.
     """
 
     def __init__(
@@ -53,15 +72,16 @@ class Subscriber:
         instrument: str | None = None,
         after: int | Mapping[str, int] | None = None,
         kind: str = "label",
+        keys: Keys | None = None,
     ) -> None:
         self._kind, self._last_key = kind, "seq" if kind == "label" else "alarm_seq"
         self.position: dict[str, int] = dict(after) if isinstance(after, Mapping) else {}
         """The ``seq`` of the last label given, by instrument."""
         self._start = after if isinstance(after, int) else None
-        self._control = control
+        self._ask = partial(ask, control, keys=keys)
         self._known_up_to: dict[str, int] = {}
         self._ready: deque[Message] = deque()
-        self._socket = client_socket(zmq.SUB)
+        self._socket = client_socket(zmq.SUB, keys)
         for topic in (kind, "status"):
             self._socket.subscribe(f"{topic}/{instrument}/" if instrument else f"{topic}/")
         self._socket.connect(events)
@@ -98,8 +118,7 @@ class Subscriber:
     def _catch_up(self) -> bool:
         for name, latest in self._known_up_to.items():
             if self.position[name] < latest:
-                reply = ask(
-                    self._control,
+                reply = self._ask(
                     {"op": "since", "topic": f"{self._kind}/{name}/", "seq": self.position[name]},
                 )
                 if not reply["ok"]:
@@ -130,6 +149,6 @@ class Subscriber:
 
     def _rewind_if_store_was_replaced(self, name: str) -> None:
         # The heartbeat may only be older than a catch-up, so ask how things stand now.
-        health = ask(self._control, {"op": "status"})["instruments"].get(name)
+        health = self._ask({"op": "status"})["instruments"].get(name)
         if health and health[self._last_key] < self.position[name]:
             self.position[name] = health["seq_at_start"] if self._kind == "label" else 0

@@ -23,7 +23,7 @@ from .pipeline import Pipeline
 from .recorder import Recorder
 from .requests import AnyChange, Reset, SetStream, StartBatch, StopBatch, SubmitTrajectory
 from .store import alarms, batches, driver_memory, models
-from .times import format_ms, now_ms
+from .times import format_ms, now_ms, steady_clock
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class Supervisor:
     def __init__(self, config: InstrumentConfig, db: Database, recorder: Recorder) -> None:
         """Take up from what is stored. The connection is not kept."""
         self.name = config.name
-        context = Context(memory=Memory(driver_memory.load(db, self.name)))
+        context = Context(steady_clock, Memory(driver_memory.load(db, self.name)))
         self.stop = context.stop
         standing = [
             (alarm["alarm"], alarm["stream"])
@@ -123,15 +123,15 @@ class Supervisor:
             monitor.streams.request(change.stream)
         elif isinstance(change, StartBatch | StopBatch | SubmitTrajectory):
             monitor.situation = _situation(db, self.name)
-        elif models.active_ids(db, self.name) != {
+        else:
+            self.follow_models(db)
+
+    def follow_models(self, db: Database) -> None:
+        if models.active_ids(db, self.name) != {
             quantity: b.id for quantity, b in self.pipeline.bundles.items()
         }:
             self.pipeline.bundles = bundles = models.in_force(db, self.name)
-            log.info(
-                "%s: now using %s",
-                self.name,
-                ", ".join(bundle.id for bundle in bundles.values()) or "no model",
-            )
+            log.info("%s: now using %s", self.name, ", ".join(b.id for b in bundles.values()) or "no model")
 
     def run(self) -> None:
         while not self._context.stop.is_set():

@@ -1,9 +1,17 @@
 """Times are stored as milliseconds since 1970, and published in UTC to the same precision."""
 
+import logging
+import threading
+import time
 from datetime import UTC, datetime, timedelta
 
+from ..drivers.base import Clock
 from ..drivers.files.dates import in_utc, read_moment
 
+log = logging.getLogger(__name__)
+
+# After a longer step the earlier time was plainly wrong, and carrying on from it would help nobody.
+_LONGEST_SMOOTHED_MS = 26 * 3_600_000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 
@@ -16,8 +24,38 @@ def from_ms(time_ms: int) -> datetime:
     return _EPOCH + time_ms * _MILLISECOND
 
 
-def now_ms() -> int:
-    return to_ms(datetime.now(UTC))
+class SteadyClock(Clock):
+    """The wall clock, except that it does not go back: after a step back it runs at half speed until that catches up.
+
+    Otherwise new scans would fall into periods that are already labelled, or into a batch that has ended.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._last = (0.0, time.monotonic())
+        self._is_ahead = False
+
+    def resume(self, time_ms: int) -> None:
+        """Carry on from a stamp of an earlier run, if that is later than any of this one."""
+        with self._lock:
+            self._last = max(self._last, (time_ms + 1, time.monotonic()))
+
+    def now_ms(self) -> int:
+        with self._lock:
+            wall_ms, at = time.time_ns() / 1e6, time.monotonic()
+            ahead_ms = self._last[0] + 500 * (at - self._last[1]) - wall_ms
+            if ahead_ms > 1000 and not self._is_ahead:
+                log.warning("The clock went back by %.0f s.", ahead_ms / 1000)
+            self._is_ahead = ahead_ms > 1000
+            self._last = (wall_ms + ahead_ms if 0 < ahead_ms < _LONGEST_SMOOTHED_MS else wall_ms, at)
+            return int(self._last[0])
+
+    def now(self) -> datetime:
+        return from_ms(self.now_ms())
+
+
+steady_clock = SteadyClock()
+now_ms = steady_clock.now_ms
 
 
 def format_ms(time_ms: int) -> str:
@@ -31,6 +69,7 @@ def parse_ms(text: str, dates: str | None = None, repeated_hour: str | None = No
     )
 
 
-def settled(time: datetime | str, dates: str | None = None, repeated_hour: str | None = None) -> str:
-    """Put a time in UTC before it is sent to the daemon, whose zone may be another than the user's."""
-    return format_ms(parse_ms(time if isinstance(time, str) else time.isoformat(), dates, repeated_hour))
+def settled(moment: datetime | str, dates: str | None = None, repeated_hour: str | None = None) -> str:
+    """Put a time in UTC before it is sent to the daemon, whose zone may be another. ``now`` is left to its clock."""
+    text = moment if isinstance(moment, str) else moment.isoformat()
+    return "now" if text.strip().lower() == "now" else format_ms(parse_ms(text, dates, repeated_hour))

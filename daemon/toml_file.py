@@ -17,6 +17,9 @@ from ..spectra.errors import InputError
 
 T = TypeVar("T")
 
+VERSION = 1
+"""Of configs and recipes. One that states none has version 1."""
+
 _PLAIN_WORDS = {
     "`int`": "a whole number",
     "`float`": "a number",
@@ -33,7 +36,7 @@ _PLAIN_WORDS = {
 
 def load_recipe(path: str | PathLike[str]) -> Recipe:
     """Read a recipe file."""
-    return convert(read_toml(Path(path)), Recipe, Path(path))
+    return convert(parse_toml(read_text(Path(path)), Path(path)), Recipe, Path(path))
 
 
 def with_options(recipe: Recipe, options: Mapping[str, object]) -> Recipe:
@@ -51,13 +54,18 @@ def with_options(recipe: Recipe, options: Mapping[str, object]) -> Recipe:
         raise InputError(f"--{option} {problem}") from error
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         backslash = re.search(r"hex value|'\\'|Unicode scalar", str(error))
         cure = "Write a Windows path in 'single quotes'." if backslash else "Mend that line."
         raise InputError(f"{path} is not valid TOML: {error}. {cure}") from error
+    if (version := table.pop("version", VERSION)) != VERSION:
+        raise InputError(
+            f"{path} has version {version!r}, and this ionnose reads version {VERSION}. Upgrade ionnose."
+        )
+    return table
 
 
 def convert(

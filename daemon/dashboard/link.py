@@ -20,12 +20,13 @@ class DaemonLink:
 
     def __init__(self, endpoints: Endpoints) -> None:
         self.endpoints = endpoints
+        self._socket = endpoints.socket(zmq.SUB)
         self._latest: dict[tuple[str, str], dict[str | None, tuple[float, bytes]]] = {}
         self._answers: dict[str, tuple[float, Message]] = {}
         self._asking = threading.Lock()
 
     def listen(self, stop: threading.Event) -> None:
-        with self.endpoints.socket(zmq.SUB) as socket:
+        with self._socket as socket:
             socket.subscribe("")
             socket.connect(self.endpoints.events)
             while not stop.is_set():

@@ -52,8 +52,11 @@ class Alarms:
         trouble = health.detail if health.state in ("running", "retrying", "hung") else None
         if trouble is None and silent_s is not None and health.state != "finished":
             trouble = f"no scan has come for {silent_s:.0f} s"
-        instrument = self.see("instrument", None, trouble, health.time, _TROUBLED_HEARTBEATS)
-        return instrument + self.see("store", None, health.store_error or health.store_warning, health.time)
+        return [
+            *self.see("instrument", None, trouble, health.time, _TROUBLED_HEARTBEATS),
+            *self.see("store", None, health.store_error, health.time),
+            *self.see("disk", None, health.store_warning, health.time),
+        ]
 
 
 def rule_conditions(

@@ -14,13 +14,21 @@ from ...spectra.errors import InputError
 from .schema import FORMAT, migrations
 
 # Labels wait while the writer does, so it gives up soon on a lock that another program holds.
-_WRITER_PATIENCE_S = 1.0
+_WRITER_PATIENCE_S = 0.25
 _WAL_KEPT_BYTES = 16 * 2**20
+
+
+class DamagedStoreError(InputError):
+    """SQLite finds the file corrupt."""
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def open_writer(path: Path) -> Database:
     """Open the database, creating or migrating it. The caller must hold the data folder's lock."""
-    with _explained(path):
+    with explained(path):
         connection = sqlite3.connect(path, timeout=_WRITER_PATIENCE_S, check_same_thread=False)
         try:
             db = _checked(connection, path)
@@ -35,15 +43,19 @@ def open_writer(path: Path) -> Database:
 
 
 @contextmanager
-def open_reader(path: Path) -> Iterator[Database]:
+def open_reader(path: Path, any_format: bool = False) -> Iterator[Database]:
     """Open the database read-only. Fetch in pages: an open cursor keeps the log from being emptied."""
     if not path.exists():
         raise InputError(f"nothing is recorded in {path.parent} yet. Start the daemon with `ionnose run`.")
-    with _explained(path):
+    with explained(path):
         uri = f"{path.resolve().as_uri()}?mode=ro"
         with closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as connection:
             db = _checked(connection, path)
-            if migrations.pending(db):
+            if not db.table("results").exists() and any_format:
+                raise InputError(
+                    f"{path} is not a database of ionnose's. Name one that `ionnose backup` wrote."
+                )
+            if not any_format and migrations.pending(db):
                 raise InputError(f"{path} has an older format. Start the daemon once, which updates it.")
             yield db
 
@@ -58,14 +70,14 @@ def _checked(connection: sqlite3.Connection, path: Path) -> Database:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.DatabaseError as error:
-        damaged = getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-        cure = (
-            "Move it aside, or restore a copy."
-            if damaged
-            else "Check its permissions, the disk, and who has it open."
-        )
-        raise InputError(f"{path} cannot be used: {error}. {cure}") from error
+        if is_damage(error):
+            raise DamagedStoreError(
+                f"{path} is damaged: {error}. The daemon sets such a file aside."
+            ) from error
+        raise InputError(
+            f"{path} cannot be used: {error}. Check its permissions, the disk, and who has it open."
+        ) from error

@@ -1,5 +1,7 @@
 """The log of what happened to each instrument."""
 
+from typing import Any
+
 from sqlite_utils import Database
 
 
@@ -10,3 +12,27 @@ def add(
         "INSERT INTO events (instrument, time_ms, kind, detail, who) VALUES (?, ?, ?, ?, ?)",
         (instrument, time_ms, kind, detail, who),
     )
+
+
+def last_time_ms(db: Database) -> int:
+    return next(
+        (
+            time_ms
+            for (time_ms,) in db.execute("SELECT time_ms FROM events ORDER BY id DESC LIMIT 1").fetchall()
+        ),
+        0,
+    )
+
+
+def last_detail(db: Database, kind: str) -> str | None:
+    rows = db.execute("SELECT detail FROM events WHERE kind = ? ORDER BY id DESC LIMIT 1", (kind,)).fetchall()
+    return rows[0][0] if rows else None
+
+
+def changes(db: Database) -> list[dict[str, Any]]:
+    """Give what somebody did, as opposed to what happened."""
+    return [
+        *db.query(
+            "SELECT time_ms, who, instrument, kind AS change, detail FROM events WHERE who IS NOT NULL ORDER BY id"
+        )
+    ]

@@ -9,6 +9,7 @@ from sqlite_utils import Database
 from ...models.bundle import Bundle
 from ...spectra.errors import InputError
 from ..times import now_ms
+from . import events
 
 Action = Literal["configured", "promoted", "kept", "rolled-back"]
 Period = tuple[int, int]
@@ -103,3 +104,4 @@ def adopt_configured(db: Database, instrument: str, bundle: Bundle) -> None:
         with db.atomic():
             add(db, bundle)
             record(db, instrument, "configured", bundle, "named in the config", "config")
+            events.add(db, instrument, now_ms(), "configure", f'{{"model":"{bundle.id}"}}', "config")

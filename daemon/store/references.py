@@ -6,6 +6,9 @@ from sqlite_utils import Database
 
 from ..times import now_ms
 
+REACH_MS = 10 * 60_000
+"""A value is matched with the nearest scan, if there is one this close."""
+
 
 def add(
     db: Database, instrument: str, stream: str | None, values: Iterable[tuple[str, int, float]], who: str

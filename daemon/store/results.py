@@ -1,6 +1,7 @@
 """Results, each kept as the very bytes that were published."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from sqlite_utils import Database
 
@@ -10,25 +11,42 @@ _PAGE = 2000
 
 
 def add(
-    db: Database, message: LabelMessage, body: bytes, time_ms: int, scan_id: int | None, reading: bytes | None
+    db: Database,
+    message: LabelMessage,
+    body: bytes,
+    time_ms: int,
+    source: tuple[int | None, bytes | None, int],
 ) -> None:
-    db.conn.execute(
-        "INSERT INTO results (instrument, seq, scan, stream, time_ms, status, label, confidence, model, body, reading)"
-        " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (
-            message.instrument,
-            message.seq or None,
-            scan_id,
-            message.stream,
-            time_ms,
-            message.status,
-            message.label,
-            message.confidence,
-            message.model,
-            body.decode(),
-            reading,
-        ),
+    """``source`` is the scan's id, its reading, and how many scans it follows."""
+    said = (
+        message.instrument,
+        message.seq or None,
+        message.stream,
+        message.status,
+        message.label,
+        message.confidence,
     )
+    db.conn.execute(
+        "INSERT INTO results (instrument, seq, stream, status, label, confidence, model, time_ms, body, scan, reading,"
+        " follows) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (*said, message.model, time_ms, body.decode(), *source),
+    )
+
+
+def by_seq(db: Database, instrument: str, seq: int) -> dict[str, Any] | None:
+    return next(
+        iter([*db.query("SELECT * FROM results WHERE instrument = ? AND seq = ?", (instrument, seq))]), None
+    )
+
+
+def scans_up_to(db: Database, result: Mapping[str, Any], count: int) -> list[int]:
+    """Give those scans that are still kept, of a result and the ones before it on its stream."""
+    query = """SELECT scans.id FROM scans JOIN (
+                   SELECT scan FROM results WHERE +instrument = ? AND +stream IS ? AND id <= ? ORDER BY id DESC LIMIT ?
+               ) ON scan = scans.id ORDER BY scans.id"""
+    return [
+        found for (found,) in db.execute(query, (result["instrument"], result["stream"], result["id"], count))
+    ]
 
 
 def last_seq(db: Database, instrument: str) -> int:

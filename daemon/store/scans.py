@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 from sqlite_utils import Database
 
+from ...spectra.ms.centroids import is_centroided
 from ...spectra.scan import Axis, Scan
 from ..times import from_ms
 
@@ -52,12 +53,13 @@ def pack(scan: Scan, time_ms: int, first_ms: int | None = None, spectra: int = 1
         scan.technique,
         scan.unit,
         " ".join(axis.id for axis in axes),
+        is_centroided(scan),
         conditions,
         scan.fault,
         encoding,
         data,
     )
-    return PackedScan(when + what, axes, spectra, len(data))
+    return PackedScan(when + what, axes, spectra, len(data) + is_centroided(scan) * len(axes[0].positions))
 
 
 def add_axes(db: Database, scans: Iterable[PackedScan]) -> None:
@@ -69,8 +71,8 @@ def add_axes(db: Database, scans: Iterable[PackedScan]) -> None:
 def add(db: Database, scan: PackedScan) -> int | None:
     """Store a scan whose axes ``add_axes`` stored, and give its id."""
     return db.conn.execute(
-        "INSERT INTO scans (instrument, time_ms, first_ms, spectra, stream, technique, unit, axes, conditions,"
-        " fault, encoding, data) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO scans (instrument, time_ms, first_ms, spectra, stream, technique, unit, axes, own_axis,"
+        " conditions, fault, encoding, data) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         scan.row,
     ).lastrowid
 

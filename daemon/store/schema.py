@@ -21,6 +21,7 @@ def m001_first_tables(db: Database) -> None:
             "technique": str,
             "unit": str,
             "axes": str,
+            "own_axis": int,
             "conditions": str,
             "fault": str,
             "encoding": str,
@@ -28,6 +29,7 @@ def m001_first_tables(db: Database) -> None:
         },
         pk="id",
     ).create_index(["instrument", "time_ms"])
+    db.execute("CREATE INDEX idx_scans_own_axis ON scans (axes) WHERE own_axis")
     db.table("results").create(
         {
             "id": int,
@@ -42,6 +44,7 @@ def m001_first_tables(db: Database) -> None:
             "model": str,
             "body": str,
             "reading": bytes,
+            "follows": int,
         },
         pk="id",
     ).create_index(["instrument", "seq"], unique=True).create_index(["instrument", "stream", "time_ms"])

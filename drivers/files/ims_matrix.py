@@ -53,7 +53,7 @@ def read_scans(path: Path) -> Iterator[Scan]:
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
     """Give the lines from the header on, without empty ones."""
     started = False
-    for line, text in enumerate(read_lines(path), 1):
+    for line, text in enumerate(read_lines(path, "latin-1"), 1):
         filled = text.strip(',;\t "\n')
         started = started or line > 5 or sum(map(filled.count, ",;\t")) >= _LEAST_COLUMNS - 1
         if started and filled:

@@ -43,8 +43,11 @@ def read_bytes(path: Path, most: int) -> bytes:
         return binary.read()
 
 
-def read_lines(path: Path, code_page: str | None = None) -> Iterator[str]:
-    """Give a file's lines one by one, unpacked and decoded. ``code_page`` is for those that are not Unicode."""
+def read_lines(path: Path, code_page: str | None = "cp1252") -> Iterator[str]:
+    """Give a file's lines one by one, unpacked and decoded.
+
+    ``code_page`` is for those that are not Unicode. With ``None``, Windows-1252 is assumed and that is logged.
+    """
     check_size(path)
     encoding = _encoding(first_bytes(path))
     errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"

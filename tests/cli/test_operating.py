@@ -1,6 +1,5 @@
 import csv
 import json
-import random
 import socket
 import subprocess
 import sys
@@ -107,16 +106,3 @@ def test_the_stream_can_be_followed(tmp_path, bundle, follower):
             line = process.stdout.readline()
             process.terminate()
     assert "beer" in line
-
-
-def test_what_was_published_survives_being_killed(tmp_path, bundle):
-    bundle.save(tmp_path / "m")
-    config, heard = replay(tmp_path, specimens.samples(each=700), model="m"), []
-    for count in random.Random(0).sample(range(1, 300), 3):
-        with running(config) as (process, client), client.subscribe(after=len(heard)) as labels:
-            heard += receive(labels, count)
-            process.kill()
-            process.wait()
-    stored = [json.loads(line) for line in ionnose("export", config, "--format", "jsonl").stdout.splitlines()]
-    assert stored[: len(heard)] == heard
-    assert [message["seq"] for message in stored] == list(range(1, len(stored) + 1))

@@ -80,6 +80,6 @@ def test_a_newer_database_is_refused(tmp_path):
 
 def test_a_damaged_database_is_left_alone(tmp_path):
     (tmp_path / "bad.db").write_bytes(b"precious" * 1000)
-    with pytest.raises(InputError, match="Move it aside"):
+    with pytest.raises(InputError, match="is damaged"):
         open_writer(tmp_path / "bad.db")
     assert (tmp_path / "bad.db").read_bytes() == b"precious" * 1000

@@ -12,6 +12,7 @@ from ionnose.spectra.stored import Settings
 
 DRIVERS = {"ticker": "ticking:Ticker"}
 MASSES = Axis.of_channels(range(1, 201))
+POISONED = Axis("mz", "Th", MASSES.values, channels=([],) * len(MASSES))
 CLASSES = ("air", "beer", "cider")
 
 
@@ -26,11 +27,15 @@ def samples(count=90, seed=0):
 
 
 class TickerSettings(Settings, frozen=True):
-    """A ``rate`` of 0 is as fast as scans are taken. It hangs while the file ``hang`` exists."""
+    """A ``rate`` of 0 is as fast as scans are taken. It hangs while the file ``hang`` exists.
+
+    While ``poison`` exists, its scans are on an axis that makes the chain raise.
+    """
 
     rate: float = 10.0
     count: int = 2**62
     hang: Path | None = None
+    poison: Path | None = None
 
 
 class Ticker(Driver):
@@ -61,4 +66,5 @@ class Ticker(Driver):
         if (values := next(self.rows, None)) is None:
             raise NoMoreScans
         now = self.context.clock.now()
-        return Scan(values, (MASSES,), "ms", time=now, conditions={"file": repr(time.monotonic())})
+        axis = POISONED if self.settings.poison and self.settings.poison.exists() else MASSES
+        return Scan(values, (axis,), "ms", time=now, conditions={"file": repr(time.monotonic())})

@@ -1,0 +1,114 @@
+"""Who changed what, and whether a stored result follows from its stored input."""
+
+import getpass
+import math
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+import numpy as np
+from sqlite_utils import Database
+
+from ..models.answer import Answer
+from ..models.model import Model
+from ..spectra.errors import InputError
+from .config import Config
+from .data_folder import DataFolder
+from .store import events, models, results, scans
+from .store.connection import open_reader
+from .times import format_ms, now_ms
+
+# A reading is stored with seven digits.
+_TOLERANCE = 1e-4
+_LEAD_INS = (0, 2000)
+
+
+def user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def note_config(db: Database, config: Config) -> None:
+    """Keep the config's text whenever it differs from the last. Nobody tells who edited a file, only who owns it."""
+    if events.last_detail(db, "config") != config.text:
+        who = user()
+        if sys.platform != "win32":
+            with suppress(KeyError, OSError):
+                who = f"{who} (the file is {config.path.owner()}'s)"
+        events.add(db, "", now_ms(), "config", config.text, who)
+
+
+def trail(config: Config) -> list[dict[str, Any]]:
+    """Give every change that somebody made, oldest first."""
+    with open_reader(DataFolder(config.data_dir).database) as db:
+        return [{"time": format_ms(row.pop("time_ms")), **row} for row in events.changes(db)]
+
+
+def recompute(config: Config, instrument: str, seq: int) -> list[dict[str, Any]]:
+    """Run each model of a stored result on its stored input. Gives both answers, and whether they agree."""
+    config.instrument(instrument)
+    with open_reader(DataFolder(config.data_dir).database) as db:
+        if (row := results.by_seq(db, instrument, seq)) is None:
+            raise InputError(
+                f"{instrument} has no result {seq}. Its last is {results.last_seq(db, instrument)}."
+            )
+        said = _answers(msgspec.json.decode(row["body"]))
+        if not said:
+            raise InputError(
+                f"result {seq} of {instrument} was recorded without a model. There is nothing to recompute."
+            )
+        return [
+            {
+                "seq": seq,
+                "model": model_id,
+                **_again(db, row, models.load(db, model_id).model, stored, position),
+            }
+            for position, (model_id, stored) in enumerate(said.items())
+        ]
+
+
+def _answers(body: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    keys = ("status", "label", "probabilities", "features")
+    said = {body["model"]: {key: body[key] for key in keys}} if body["model"] else {}
+    for name, estimate in body.get("quantities", {}).items():
+        said[estimate["model"]] = {"status": estimate["status"], "value": body.get("values", {}).get(name)}
+    return said
+
+
+def _again(
+    db: Database, row: Mapping[str, Any], model: Model, stored: dict[str, Any], position: int
+) -> dict[str, Any]:
+    def compared(answer: Answer) -> dict[str, Any]:
+        again = {key: getattr(answer, key) for key in stored}
+        return {"agrees": _alike(stored, again), "stored": stored, "recomputed": again}
+
+    if row["scan"] is None and row["reading"] is not None:
+        readings = np.frombuffer(row["reading"], "<f4").astype(np.float64)
+        widths = [
+            len(models.load(db, other).model.chain.channels)
+            for other in _answers(msgspec.json.decode(row["body"]))
+        ]
+        return compared(model.answer(readings[sum(widths[:position]) :][: widths[position]], {}))
+    # Most chains forget within a few scans. One that does not is followed from where it began.
+    for lead_in in sorted({min(row["follows"], most) for most in (*_LEAD_INS, row["follows"])}):
+        ids = results.scans_up_to(db, row, lead_in + 1)
+        if row["scan"] not in ids:
+            raise InputError(
+                f"the scan of result {row['seq']} was pruned, or is kept only in a mean. Use a backup."
+            )
+        *_, answer = map(model.follow(), scans.StoredScans(db, ids))
+        if (found := compared(answer))["agrees"]:
+            break
+    return found
+
+
+def _alike(one: Any, other: Any) -> bool:
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(_alike(one[key], other[key]) for key in one)
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=_TOLERANCE, abs_tol=1e-300)
+    return bool(one == other)

@@ -1,0 +1,66 @@
+"""Keeping the store within its bounds, and warning before the disk fills."""
+
+import logging
+import shutil
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from sqlite_utils import Database
+
+from ..spectra.errors import InputError
+from .config import Config, Storage
+from .data_folder import DataFolder
+from .recorder import Recorder
+from .store import retention
+from .times import now_ms
+
+log = logging.getLogger(__name__)
+
+_EVERY_S = 30.0
+_BETWEEN_SLICES_S = 0.05
+_LARGEST_WAL_BYTES = 2**29
+_GB = 1e9
+_DAY_MS = 86_400_000
+
+
+class Housekeeper:
+    def __init__(self, config: Callable[[], Config], recorder: Recorder) -> None:
+        self._config, self._recorder = config, recorder
+        self._started = (now_ms(), time.monotonic())
+        self._is_too_large = False
+
+    def run(self, stop: threading.Event) -> None:
+        while True:
+            config, pruned = self._config(), 0
+            if config.storage.raw_days or config.storage.max_gb:
+                # A store that fails has its own alarm.
+                with suppress(InputError, sqlite3.Error):
+                    pruned = self._recorder.run_job(lambda db: self._prune(db, self._config().storage))
+            if (warning := self._warning(config)) and not self._recorder.warning:
+                log.warning("%s.", warning.capitalize())
+            self._recorder.warning = warning
+            if stop.wait(_BETWEEN_SLICES_S if pruned else _EVERY_S):
+                return
+
+    def _prune(self, db: Database, storage: Storage) -> int:
+        is_over = storage.max_gb is not None and retention.used_bytes(db) > storage.max_gb * _GB
+        # A clock that leaps ahead makes nothing old.
+        now = min(now_ms(), self._started[0] + round(1000 * (time.monotonic() - self._started[1])))
+        before_ms = None if is_over else round(now - storage.raw_days * _DAY_MS) if storage.raw_days else 0
+        pruned = retention.prune(db, before_ms) if before_ms != 0 else 0
+        self._is_too_large = is_over and not pruned
+        return pruned
+
+    def _warning(self, config: Config) -> str | None:
+        database = DataFolder(config.data_dir).database
+        with suppress(OSError):
+            if (free_gb := shutil.disk_usage(database).free / _GB) < config.storage.warn_free_gb:
+                return f"only {free_gb:.2g} GB are free on the data folder's disk"
+            if database.with_name(f"{database.name}-wal").stat().st_size > _LARGEST_WAL_BYTES:
+                return "the database's log cannot be emptied, since another program keeps a query open"
+        if self._is_too_large and config.storage.max_gb:
+            return "the database is over max_gb, and all that is left in it must be kept"
+        return None
