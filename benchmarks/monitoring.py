@@ -92,7 +92,9 @@ def _alarms():
         samples = course(scenario, seed, 720, pace)
         shows = next((s.target for s in samples if s.label in ("yeast", "clostridium")), 0)
         for sample in samples:
-            if pipeline.process(replace(sample.scans[0], time=from_ms(int(sample.target * HOUR_MS)))).alarms:
+            if pipeline.process([replace(sample.scans[0], time=from_ms(int(sample.target * HOUR_MS)))])[
+                0
+            ].alarms:
                 return sample.target - shows
         return None
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..spectra.scan import Scan
-from .messages import SpectrumAxis, SpectrumMessage
+from .messages import LabelMessage, SpectrumAxis, SpectrumMessage
 
 _MOST_POINTS_BY_DIMENSIONS = {1: 2000, 2: 150}
 
 
-def spectrum_message(scan: Scan, time: str) -> SpectrumMessage:
+def spectrum_message(scan: Scan, result: LabelMessage) -> SpectrumMessage:
     """Keep the most extreme value of each block of points, so that narrow peaks of either sign stay visible."""
     high = low = scan.values
     axes = []
@@ -19,9 +19,9 @@ def spectrum_message(scan: Scan, time: str) -> SpectrumMessage:
         axes.append(SpectrumAxis(axis.name, axis.unit, axis.values[starts].tolist()))
     high, low = high.astype(np.float64), low.astype(np.float64)
     return SpectrumMessage(
-        time=time,
-        instrument=scan.instrument,
-        stream=scan.stream,
+        time=result.time,
+        instrument=result.instrument,
+        stream=result.stream,
         technique=scan.technique,
         unit=scan.unit,
         axes=axes,

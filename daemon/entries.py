@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from sqlite_utils import Database
@@ -26,22 +27,21 @@ class Result(NamedTuple):
     follows: int
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """Things to commit together: any of raw data, a result, a driver's memory, an event, and alarms."""
 
     instrument: str
     time_ms: int
     scans: Sequence[PackedScan] = ()
     result: Result | None = None
-    memory: Mapping[str, str | None] = field(default_factory=dict)
+    memory: Mapping[str, str | None] = MappingProxyType({})
     event: tuple[str, str | None] | None = None
     alarms: Sequence[AlarmMessage] = ()
 
     @property
     def size_bytes(self) -> int:
         reading = self.result.reading if self.result else None
-        return _OVERHEAD_BYTES + sum(scan.size_bytes for scan in self.scans) + len(reading or b"")
+        return _OVERHEAD_BYTES + sum([scan.size_bytes for scan in self.scans]) + len(reading or b"")
 
 
 @dataclass(frozen=True)

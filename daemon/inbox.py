@@ -2,6 +2,7 @@
 
 import threading
 from collections import Counter, deque
+from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
@@ -20,16 +21,18 @@ class Inbox(Generic[T]):
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
-        self._items: deque[tuple[T, str, int]] = deque()
+        self._items: deque[tuple[Sequence[T], str, int]] = deque()
         self._held: Counter[str] = Counter()
         self._closed = False
 
-    def offer(self, item: T, sender: str, size_bytes: int, share_bytes: int, wait_s: float = 0) -> bool:
-        """Queue an item if the sender has, or within the wait gets, some of its share left."""
+    def offer(
+        self, items: Sequence[T], sender: str, size_bytes: int, share_bytes: int, wait_s: float = 0
+    ) -> bool:
+        """Queue items, to be taken together, if the sender has, or within the wait gets, some of its share left."""
         with self._changed:
             if not self._changed.wait_for(lambda: self._held[sender] < share_bytes, wait_s):
                 return False
-            self._items.append((item, sender, size_bytes))
+            self._items.append((items, sender, size_bytes))
             self._held[sender] += size_bytes
             self._changed.notify_all()
             return True
@@ -42,7 +45,7 @@ class Inbox(Generic[T]):
             for _, sender, size_bytes in taken:
                 self._held[sender] -= size_bytes
             self._changed.notify_all()
-        return [item for item, _, _ in taken]
+        return [item for items, _, _ in taken for item in items]
 
     def close(self) -> None:
         with self._changed:

@@ -113,15 +113,19 @@ def topic(kind: str, instrument: str) -> bytes:
     return f"{kind}/{instrument}/".encode()
 
 
-def label_message(answers: Mapping[str | None, tuple[str, Answer]], scan: Scan, time: str) -> LabelMessage:
+def label_message(
+    answers: Mapping[str | None, tuple[str, Answer]], scan: Scan, instrument: str, time: str
+) -> LabelMessage:
     """Join the answers of an instrument's models, each with its id. The first model speaks for the scan."""
-    unlabelled = Answer("invalid", scan.fault) if scan.fault else Answer("no-model")
-    model, answer = next(iter(answers.values()), (None, unlabelled))
+    model, answer = next(iter(answers.values()), None) or (
+        None,
+        Answer("invalid" if scan.fault else "no-model", scan.fault),
+    )
     estimates = {name: found for name, found in answers.items() if name is not None}
     file = scan.conditions.get("file")
     return LabelMessage(
         time=time,
-        instrument=scan.instrument,
+        instrument=instrument,
         stream=scan.stream,
         file=file if isinstance(file, str) else UNSET,
         status=answer.status,

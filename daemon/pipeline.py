@@ -1,15 +1,16 @@
 """From an instrument's scans to what is stored and published."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from itertools import repeat
 
 import numpy as np
 
 from ..models.answer import Answer
 from ..models.bundle import Bundle
-from ..models.model import Labeller
-from ..spectra.scan import Floats, Scan
+from ..spectra.errors import InvalidScanError
+from ..spectra.front_end import Reading
+from ..spectra.scan import Scan
 from .entries import Entry, Result
 from .messages import label_message
 from .monitoring.monitor import Monitor
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 
 Bundles = Mapping[str | None, Bundle]
 """An instrument's models, by their quantity. The classifier's is ``None``, and it comes first."""
+Outcome = tuple[Reading | None, Answer]
 
 
 class Pipeline:
@@ -34,52 +36,75 @@ class Pipeline:
         self._chains: dict[str | None, _Chains] = {}
         self._last_defect = ""
 
-    def process(self, scan: Scan) -> Entry | None:
-        """Give what to commit and publish, or ``None`` for a scan that was taken while the line was flushed."""
-        bundles, time_ms = self.bundles, to_ms(scan.time) if scan.time else now_ms()
-        if (assigned := self._monitor.assign(scan, time_ms)) is None:
-            return None
-        scan = assigned
-        if bundles is not self._following:
+    def process(self, scans: Sequence[Scan]) -> list[Entry]:
+        """Give what to commit and publish for each scan, but for those taken while the line was flushed."""
+        if len(scans) > 1 and (self._monitor.streams or any(scan.stream for scan in scans)):
+            # Each may be of another stream, or change the correction of the next.
+            return [entry for scan in scans for entry in self.process([scan])]
+        if (bundles := self.bundles) is not self._following:
             self._following, self._chains = bundles, {}
-        chains = self._chains.get(scan.stream) or self._chains.setdefault(scan.stream, _Chains())
-        answers = {
-            quantity: (bundle.id, self._answer(scan, bundle, chains)) for quantity, bundle in bundles.items()
-        }
-        message = label_message(answers, scan, format_ms(time_ms))
-        alarms = self._monitor.observe(scan, time_ms, message)
-        raw = self._raw.keep(scan, time_ms)
-        # Where the spectrum itself is not kept, the areas of all its peaks are.
-        is_needed = not (raw and raw[-1].spectra == 1) and 0 < len(chains.readings) == len(bundles)
-        reading = np.concatenate(chains.readings).astype("<f4").tobytes() if is_needed else None
-        result = Result(message, reading, chains.scans)
-        chains.readings.clear()
-        chains.scans += 1
-        return Entry(self._instrument, time_ms, raw, result, alarms=alarms)
+        times = [to_ms(scan.time) if scan.time else now_ms() for scan in scans]
+        scans = [*filter(None, map(self._monitor.assign, scans, times))]
+        if not scans:
+            return []
+        stream = scans[0].stream
+        chains = self._chains.get(stream) or self._chains.setdefault(stream, _Chains(bundles))
+        outcomes = {quantity: self._label(scans, quantity, chains) for quantity in bundles}
+        entries = []
+        for at, (scan, time_ms) in enumerate(zip(scans, times, strict=True)):
+            answers = {quantity: (bundles[quantity].id, own[at][1]) for quantity, own in outcomes.items()}
+            message = label_message(answers, scan, self._instrument, format_ms(time_ms))
+            alarms = self._monitor.observe(scan, time_ms, message)
+            raw = self._raw.keep(scan, time_ms)
+            # Where the spectrum itself is not kept, the areas of all its peaks are.
+            reading = (
+                None if raw and raw[-1].spectra == 1 else _packed([own[at][0] for own in outcomes.values()])
+            )
+            entries.append(
+                Entry(
+                    self._instrument, time_ms, raw, Result(message, reading, chains.scans + at), alarms=alarms
+                )
+            )
+        chains.scans += len(scans)
+        return entries
 
     def interrupt(self) -> Entry:
         """Give the raw data still held, and start afresh, so that nothing is averaged across a break."""
         self._chains = {}
         return Entry(self._instrument, now_ms(), self._raw.flush())
 
-    def _answer(self, scan: Scan, bundle: Bundle, chains: "_Chains") -> Answer:
+    def _label(self, scans: Sequence[Scan], quantity: str | None, chains: "_Chains") -> list[Outcome]:
+        read, found = chains.readers[quantity], list[Reading | Answer]()
+        for scan in scans:
+            try:
+                found.append(read(scan))
+            except InvalidScanError as error:
+                found.append(Answer("invalid", str(error)))
+            except Exception as error:  # noqa: BLE001 - the scan is worth storing whatever went wrong with it
+                found.append(self._defect(error, scan.stream))
+        readings = [one for one in found if isinstance(one, Reading)]
         try:
-            if bundle.id not in chains.labellers:
-                chains.labellers[bundle.id] = bundle.model.follow(chains.readings.append)
-            return chains.labellers[bundle.id](scan)
-        except Exception as error:
-            # The scan is worth storing whatever went wrong with it.
-            if repr(error) != self._last_defect:
-                self._last_defect = repr(error)
-                log.exception("%s: the chain failed on a scan", self._instrument)
-            self._chains.pop(scan.stream, None)
-            return Answer("invalid", f"the chain failed: {error!r}")
+            answers = iter(self._following[quantity].model.answers(readings) if readings else ())
+        except Exception as error:  # noqa: BLE001
+            answers = repeat(self._defect(error, scans[0].stream))
+        return [(one, next(answers)) if isinstance(one, Reading) else (None, one) for one in found]
+
+    def _defect(self, error: Exception, stream: str | None) -> Answer:
+        if repr(error) != self._last_defect:
+            self._last_defect = repr(error)
+            log.error("%s: the chain failed on a scan", self._instrument, exc_info=error)
+        self._chains.pop(stream, None)
+        return Answer("invalid", f"the chain failed: {error!r}")
 
 
-@dataclass
 class _Chains:
-    """One stream's labellers, by model. They start together, so that one count tells how far back they remember."""
+    """One stream's chains. They start together, so that one count tells how far back all of them remember."""
 
-    labellers: dict[str, Labeller] = field(default_factory=dict)
-    readings: list[Floats] = field(default_factory=list)
-    scans: int = 0
+    def __init__(self, bundles: Bundles) -> None:
+        self.readers = {quantity: bundle.model.chain.follow() for quantity, bundle in bundles.items()}
+        self.scans = 0
+
+
+def _packed(readings: Sequence[Reading | None]) -> bytes | None:
+    found = [reading.values for reading in readings if reading]
+    return np.concatenate(found).astype("<f4").tobytes() if 0 < len(found) == len(readings) else None

@@ -18,7 +18,7 @@ from sqlite_utils import Database
 from ..spectra.errors import InputError
 from .entries import Entry, Item, Job
 from .inbox import LIVE_SHARE_BYTES, Inbox
-from .messages import StatusMessage, topic
+from .messages import SpectrumMessage, StatusMessage, topic
 from .store import alarms, driver_memory, events, results, scans
 from .store.connection import is_damage
 
@@ -73,7 +73,7 @@ class Recorder:
 
     def note(self, item: Item, sender: str) -> bool:
         """Queue something small, on a share apart from the sender's scans."""
-        return self.inbox.offer(item, f"{sender}/notes", _NOTE_BYTES, LIVE_SHARE_BYTES)
+        return self.inbox.offer([item], f"{sender}/notes", _NOTE_BYTES, LIVE_SHARE_BYTES)
 
     def complete(self, status: StatusMessage) -> StatusMessage:
         """Add what the recorder knows to an instrument's health."""
@@ -90,14 +90,14 @@ class Recorder:
 
     def run(self) -> None:
         while items := self.inbox.take():
-            for _, run in groupby([item for item in items if isinstance(item, Entry | Job)], key=type):
+            for _, run in groupby([item for item in items if isinstance(item, (Entry, Job))], key=type):
                 self._write(list(run))
             if self._backlog:
                 self._record([])
             for item in items:
                 if isinstance(item, StatusMessage):
                     self._send("status", item.instrument, msgspec.json.encode(self.complete(item)))
-                elif not isinstance(item, Entry | Job):
+                elif isinstance(item, SpectrumMessage):
                     self._send("spectrum", item.instrument, msgspec.json.encode(item))
             self.turned_at = time.monotonic()
         self._retry_at = 0
@@ -155,21 +155,24 @@ class Recorder:
         return bodies
 
     def _insert(self, entries: Sequence[Entry]) -> list[tuple[str, bytes]]:
-        bodies = []
-        scans.add_axes(self._db, (scan for entry in entries for scan in entry.scans))
+        bodies, rows = [], []
+        ids = iter(
+            scans.add(self._db, [(entry.instrument, scan) for entry in entries for scan in entry.scans])
+        )
         for entry in entries:
-            ids = [scans.add(self._db, scan) for scan in entry.scans]
+            own_scan = None
+            for scan, scan_id in zip(entry.scans, ids, strict=False):
+                own_scan = scan_id if scan.spectra == 1 else None
             if entry.result:
-                body = msgspec.json.encode(entry.result.message)
-                own_scan = ids[-1] if ids and entry.scans[-1].spectra == 1 else None
                 message, reading, follows = entry.result
-                results.add(self._db, message, body, entry.time_ms, (own_scan, reading, follows))
-                bodies.append((entry.instrument, body))
+                bodies.append((entry.instrument, body := msgspec.json.encode(message)))
+                rows.append(results.row(message, body, entry.time_ms, (own_scan, reading, follows)))
             for alarm in entry.alarms:
                 alarms.add(self._db, alarm)
             driver_memory.apply(self._db, entry.instrument, entry.memory)
             if entry.event:
                 events.add(self._db, entry.instrument, entry.time_ms, *entry.event)
+        results.add(self._db, rows)
         return bodies
 
     def _hold(self, entries: Sequence[Entry]) -> list[tuple[str, bytes]]:

@@ -4,7 +4,6 @@ import logging
 import math
 import threading
 import time
-from dataclasses import replace
 
 from sqlite_utils import Database
 
@@ -32,6 +31,8 @@ LONGEST_RETRY_S = 10.0
 # Longer than any one call of a driver, including an instrument's self-calibration.
 HUNG_AFTER_S = 180.0
 _SPECTRUM_EVERY_S = 1.0
+_MOST_AT_ONCE = 64
+_LARGEST_GATHERED = 4096
 _LEAST_SILENCE_S = 60.0
 
 
@@ -163,15 +164,13 @@ class Supervisor:
                 self._enter("running", self._context.memory.get(LATCH))
             while not self._context.stop.is_set() and not self._reset.is_set():
                 self._turned_at = time.monotonic()
-                if (scan := self._driver.read()) is not None:
-                    self._hand_over(replace(scan, instrument=self.name))
-                    self._retry_s = FIRST_RETRY_S
+                self._read()
                 self._save_memory()
                 self._enter("running", self._context.memory.get(LATCH))
         finally:
             self._close()
             if (held := self.pipeline.interrupt()).scans:
-                self._queue(held)
+                self._queue([held])
 
     def _close(self) -> None:
         try:
@@ -182,35 +181,56 @@ class Supervisor:
         finally:
             self._save_memory()
 
-    def _hand_over(self, scan: Scan) -> None:
+    def _read(self) -> None:
+        """Small scans that are already waiting are labelled together, which costs far less for each."""
+        scans: list[Scan] = []
+        try:
+            while scan := self._driver.read():
+                scans.append(scan)
+                if (
+                    len(scans) == _MOST_AT_ONCE
+                    or scan.values.size > _LARGEST_GATHERED
+                    or not self._driver.has_more()
+                ):
+                    break
+        finally:
+            if scans:
+                self._hand_over(scans)
+                self._retry_s = FIRST_RETRY_S
+
+    def _hand_over(self, scans: list[Scan]) -> None:
         pause_s, self._scanned_at = time.monotonic() - self._scanned_at, time.monotonic()
         self._longest_pause_s = max(pause_s, 0.9 * self._longest_pause_s)
-        if (entry := self.pipeline.process(scan)) is None:
-            self._flushed += 1
+        entries = self.pipeline.process(scans)
+        self._flushed += len(scans) - len(entries)
+        if not entries:
             return
         if changes := self._context.memory.take_changes():
-            entry = replace(entry, memory=changes)
-        assert entry.result
-        result = entry.result
-        self._scans += 1
-        self._invalid += result.message.status == "invalid"
-        self._last_scan = result.message.time
-        if not self._queue(entry):
-            if not self._dropped:
-                log.error("%s: the store cannot keep up, and scans are being dropped.", self.name)
-            self._dropped += 1
-            if (entry.memory or entry.alarms) and not self._driver.can_wait:
-                self._recorder.note(replace(entry, scans=(), result=None), self.name)
-        if scan.values.size and time.monotonic() >= self._spectrum_due:
+            entries[-1] = entries[-1]._replace(memory=changes)
+        messages = [entry.result.message for entry in entries if entry.result]
+        self._scans += len(messages)
+        self._invalid += sum(message.status == "invalid" for message in messages)
+        self._last_scan = messages[-1].time
+        if not self._queue(entries):
+            self._drop(entries)
+        if scans[-1].values.size and time.monotonic() >= self._spectrum_due:
             self._spectrum_due = time.monotonic() + _SPECTRUM_EVERY_S
-            self._recorder.note(spectrum_message(scan, self._last_scan), self.name)
+            self._recorder.note(spectrum_message(scans[-1], messages[-1]), self.name)
 
-    def _queue(self, entry: Entry) -> bool:
-        inbox = self._recorder.inbox
+    def _queue(self, entries: list[Entry]) -> bool:
+        inbox, size_bytes = self._recorder.inbox, sum(entry.size_bytes for entry in entries)
         while self._driver.can_wait and not self._context.stop.is_set():
-            if inbox.offer(entry, self.name, entry.size_bytes, PATIENT_SHARE_BYTES, wait_s=1.0):
+            if inbox.offer(entries, self.name, size_bytes, PATIENT_SHARE_BYTES, wait_s=1.0):
                 return True
-        return inbox.offer(entry, self.name, entry.size_bytes, LIVE_SHARE_BYTES)
+        return inbox.offer(entries, self.name, size_bytes, LIVE_SHARE_BYTES)
+
+    def _drop(self, entries: list[Entry]) -> None:
+        if not self._dropped:
+            log.error("%s: the store cannot keep up, and scans are being dropped.", self.name)
+        self._dropped += len(entries)
+        for entry in entries:
+            if (entry.memory or entry.alarms) and not self._driver.can_wait:
+                self._recorder.note(entry._replace(scans=(), result=None), self.name)
 
     def _save_memory(self) -> None:
         if changes := self._context.memory.take_changes():

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from ..drivers.base import Clock
 from ..drivers.files.dates import in_utc, read_moment
@@ -59,7 +60,12 @@ now_ms = steady_clock.now_ms
 
 
 def format_ms(time_ms: int) -> str:
-    return from_ms(time_ms).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return f"{_format_second(time_ms // 1000)}.{time_ms % 1000:03}Z"
+
+
+@lru_cache(maxsize=16)
+def _format_second(second: int) -> str:
+    return from_ms(1000 * second).isoformat().removesuffix("+00:00")
 
 
 def parse_ms(text: str, dates: str | None = None, repeated_hour: str | None = None) -> int:

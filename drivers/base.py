@@ -97,6 +97,10 @@ class Driver(ABC, Generic[S]):
         """Give the axis of the scans to come, if it is known without touching the instrument."""
         return None
 
+    def has_more(self) -> bool:
+        """Tell whether ``read`` would give another scan at once. Such scans are labelled and committed together."""
+        return False
+
     def valve_positions(self) -> Sequence[int]:
         """Give the positions of an inlet valve, if scans state theirs as ``valve`` among their conditions."""
         return ()

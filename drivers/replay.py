@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from itertools import islice
 from pathlib import Path
 
@@ -14,6 +15,9 @@ from .base import Context, Driver, NoMoreScans
 from .files import read_samples, read_scans
 
 _LONGEST_WAIT_S = 1.0
+# Scans are labelled by their times, so those of a short file get one each, however fast it is played.
+_TICK = timedelta(milliseconds=1)
+_MOST_AHEAD = timedelta(seconds=0.5)
 
 
 class ReplaySettings(Settings, frozen=True, kw_only=True):
@@ -40,6 +44,7 @@ class Replay(Driver[ReplaySettings]):
         self._next: Scan | None = None
         self._played = 0
         self._due_s = 0.0
+        self._stamp = datetime.fromtimestamp(0, UTC)
 
     def axis(self) -> Axis | None:
         first = next(self._read_from(0), None)
@@ -66,7 +71,12 @@ class Replay(Driver[ReplaySettings]):
             self._due_s += 1 / self.settings.rate
         scan, self._next = self._next, None
         self._played += 1
-        return replace(scan, time=self.context.clock.now())
+        now = self.context.clock.now()
+        self._stamp = max(now, min(self._stamp + _TICK, now + _MOST_AHEAD))
+        return replace(scan, time=self._stamp)
+
+    def has_more(self) -> bool:
+        return self.context.clock.monotonic() >= self._due_s
 
     def close(self) -> None:
         self._scans, self._next = iter(()), None

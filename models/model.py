@@ -1,6 +1,6 @@
 """A trained model, applied with NumPy alone."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import msgspec
@@ -9,6 +9,7 @@ import numpy as np
 from ..spectra.chain import Chain, own_scans
 from ..spectra.channels import list_channels
 from ..spectra.errors import InputError, InvalidScanError
+from ..spectra.front_end import Reading
 from ..spectra.scan import Axis, Floats, Indices, Sample, Scan
 from ..spectra.stored import Stored, require
 from ..spectra.techniques import technique_mismatch
@@ -69,21 +70,15 @@ class Model(Stored, frozen=True):
         lacking = [name for position in self._needed if (name := self.chain.channels[position]) in absent]
         return self._needs(lacking) if lacking else None
 
-    def follow(self, on_reading: Callable[[Floats], None] | None = None) -> Labeller:
-        """Start on a stream of scans. The function given answers for each in turn, and remembers earlier ones.
-
-        ``on_reading`` gets each scan's values for all of the chain's channels.
-        """
+    def follow(self) -> Labeller:
+        """Start on a stream of scans. The function given answers for each in turn, and remembers earlier ones."""
         read = self.chain.follow()
 
         def label(scan: Scan) -> Answer:
             try:
-                reading = read(scan)
+                return self.answer(*read(scan))
             except InvalidScanError as error:
                 return Answer("invalid", str(error))
-            if on_reading:
-                on_reading(reading.values)
-            return self.answer(*reading)
 
         return label
 
@@ -107,29 +102,32 @@ class Model(Stored, frozen=True):
 
     def answer(self, values: Floats, diagnostics: Mapping[str, float]) -> Answer:
         """Answer for one reading of the chain's front end."""
-        with np.errstate(all="ignore"):
-            normalised = self.chain.levels.normalised(values)
-            scaled = self.chain.levels.scaled(normalised)
-        usable = np.abs(scaled) < _LARGEST_SCALED
-        if not usable.all():
-            if not usable[self._needed].all():
-                return Answer("invalid", self._why_unusable(values), diagnostics=dict(diagnostics))
-            scaled = np.where(usable, scaled, np.nan)
+        return self.answers([Reading(values, diagnostics)])[0]
 
-        said = self.task.answer(scaled[self.selected], self.features)
-        objection = (
-            self.novelty.objection(scaled, self.chain.channels)
-            if self.novelty and said.status == "ok"
-            else None
-        )
-        shown = self.selected if len(self.selected) <= _MOST_FEATURES_SHOWN else self.selected[:0]
-        return msgspec.structs.replace(
-            said,
-            status="unknown" if objection else said.status,
-            reason=objection or said.reason,
-            features=dict(zip(self.features, normalised[shown].tolist(), strict=False)),
-            diagnostics=dict(diagnostics),
-        )
+    def answers(self, readings: Sequence[Reading]) -> list[Answer]:
+        """Answer for several readings, in hardly more time than one takes."""
+        with np.errstate(all="ignore"):
+            normalised = self.chain.levels.normalised(np.array([reading.values for reading in readings]))
+            scaled = self.chain.levels.scaled(normalised)
+        usable, refused = np.abs(scaled) < _LARGEST_SCALED, {}
+        if not usable.all():
+            spoiled = np.flatnonzero(~usable[:, self._needed].all(axis=1))
+            refused = {at: self._why_unusable(readings[at].values) for at in spoiled.tolist()}
+            scaled[~usable], scaled[spoiled] = np.nan, 0
+
+        objections = self.novelty.objections(scaled, self.chain.channels) if self.novelty else {}
+        shown = normalised[:, self.selected if len(self.selected) <= _MOST_FEATURES_SHOWN else []].tolist()
+        answers = []
+        for at, said in enumerate(self.task.answers(scaled[:, self.selected], self.features)):
+            diagnostics = dict(readings[at].diagnostics)
+            if at in refused:
+                answers.append(Answer("invalid", refused[at], diagnostics=diagnostics))
+                continue
+            if at in objections and said.status == "ok":
+                said = msgspec.structs.replace(said, status="unknown", reason=objections[at])
+            features = dict(zip(self.features, shown[at], strict=False))
+            answers.append(msgspec.structs.replace(said, features=features, diagnostics=diagnostics))
+        return answers
 
     def _why_unusable(self, values: Floats) -> str:
         gaps = [self.chain.channels[at] for at in self._needed if not np.isfinite(values[at])]

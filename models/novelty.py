@@ -48,11 +48,11 @@ class Novelty(Stored, frozen=True):
         held_out = []
         for train, test in folds:
             partial = cls._fitted(rows[train[:: -(-len(train) // _MOST_ROWS_A_FOLD)]], count)
-            held_out += [partial._distances(row)[0] for row in rows[test]]
-        t2, residual, worst = map(_limit, np.array(held_out).T)
+            held_out.append(partial._distances(rows[test])[0])
+        t2, residual, worst = map(_limit, np.vstack(held_out).T)
         whole = cls._fitted(rows, count)
         # Components lean toward the rows that they were fitted on, so for T² it is those that lie furthest.
-        t2 = max(t2, _limit(np.array([whole._distances(row)[0][0] for row in rows])))
+        t2 = max(t2, _limit(whole._distances(rows)[0][:, 0]))
         return msgspec.structs.replace(whole, limits=(t2, residual, _WORST_CHANNEL_ALLOWANCE * worst))
 
     @classmethod
@@ -62,33 +62,34 @@ class Novelty(Stored, frozen=True):
         variances = np.maximum(singular[:count] ** 2 / len(rows), 1e-12)
         return cls(centre, spread, components[:count].copy(), variances, (np.inf, np.inf, np.inf))
 
-    def objection(self, row: Floats, channels: Sequence[str]) -> str | None:
-        """Say why a row is unlike the training data, or give ``None``. NaN marks a channel not measured."""
-        distances, scores, misfit = self._distances(row)
-        excess = [distance / limit for distance, limit in zip(distances, self.limits, strict=True)]
-        if max(excess) <= 1:
-            return None
-        blame = misfit if max(excess[1:]) > 1 else np.square(scores @ self.components)
-        worst = [channels[at] for at in np.argsort(-blame)[:3] if blame[at] >= blame.max() / 9]
-        return (
-            f"unlike the training data ({max(excess) ** 0.5:.1f} times the limit), most at {', '.join(worst)}"
-        )
+    def objections(self, rows: Floats, channels: Sequence[str]) -> dict[int, str]:
+        """Say why, for each row that is unlike the training data. NaN marks a channel not measured."""
+        distances, scores, misfit = self._distances(rows)
+        excess, reasons = distances / self.limits, {}
+        for row in np.flatnonzero((excess > 1).any(axis=1)).tolist():
+            blame = misfit[row] if excess[row, 1:].max() > 1 else np.square(scores[row] @ self.components)
+            worst = ", ".join(channels[at] for at in np.argsort(-blame)[:3] if blame[at] >= blame.max() / 9)
+            reasons[row] = (
+                f"unlike the training data ({excess[row].max() ** 0.5:.1f} times the limit), most at {worst}"
+            )
+        return reasons
 
-    def _distances(self, row: Floats) -> tuple[tuple[float, float, float], Floats, Floats]:
-        standard = (row - self.centre) / self.spread
-        scores = self.components @ standard
-        if np.isnan(scores[0]):
+    def _distances(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+        standard = (rows - self.centre) / self.spread
+        scores = standard @ self.components.T
+        for row in np.isnan(scores[:, 0]).nonzero()[0]:
             # The most probable scores given the measured channels, as in probabilistic PCA with unit noise.
-            seen = ~np.isnan(standard)
+            seen = ~np.isnan(standard[row])
             part = self.components[:, seen]
-            scores[:] = np.linalg.solve(part @ part.T + np.diag(1 / self.variances), part @ standard[seen])
-            standard = np.where(seen, standard, scores @ self.components)
+            scores[row] = np.linalg.solve(
+                part @ part.T + np.diag(1 / self.variances), part @ standard[row, seen]
+            )
+            standard[row, ~seen] = scores[row] @ self.components[:, ~seen]
         misfit = np.square(standard - scores @ self.components)
-        return (
-            (float(scores @ (scores / self.variances)), float(misfit.sum()), float(misfit.max())),
-            scores,
-            misfit,
+        distances = np.array(
+            [np.square(scores) @ (1 / self.variances), misfit.sum(axis=1), misfit.max(axis=1)]
         )
+        return distances.T, scores, misfit
 
 
 def _standardisation(rows: Floats) -> tuple[Floats, Floats]:

@@ -46,16 +46,14 @@ class Classification(Stored, frozen=True, tag="classification"):
     def __post_init__(self) -> None:
         require(len(self.classes) == self.predictor.n_classes, "the classes do not fit the classifier")
 
-    def answer(self, row: Floats, names: Sequence[str]) -> Answer:
-        shares = self.predictor.probabilities(row[None])[0]
-        best, probabilities = int(shares.argmax()), self.calibration.apply(shares).tolist()
-        return Answer(
-            "ok",
-            None,
-            self.classes[best],
-            probabilities[best],
-            dict(zip(self.classes, probabilities, strict=True)),
-        )
+    def answers(self, rows: Floats, names: Sequence[str]) -> list[Answer]:
+        shares = self.predictor.probabilities(rows)
+        return [
+            Answer("ok", None, self.classes[best], own[best], dict(zip(self.classes, own, strict=True)))
+            for best, own in zip(
+                shares.argmax(axis=1).tolist(), self.calibration.apply(shares).tolist(), strict=True
+            )
+        ]
 
 
 class Quantity(Stored, frozen=True, tag="quantity"):
@@ -83,7 +81,10 @@ class Quantity(Stored, frozen=True, tag="quantity"):
         plausible = (float(y.min()) - reach - margin, float(y.max()) + reach + margin)
         return cls(name, predictor, margin, X.min(axis=0) - room, X.max(axis=0) + room, plausible)
 
-    def answer(self, row: Floats, names: Sequence[str]) -> Answer:
+    def answers(self, rows: Floats, names: Sequence[str]) -> list[Answer]:
+        return [self._answer(row, names) for row in rows]
+
+    def _answer(self, row: Floats, names: Sequence[str]) -> Answer:
         with np.errstate(all="ignore"):
             value = float(self.predictor.values(row[None])[0])
         if not np.isfinite(value):

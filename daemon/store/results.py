@@ -1,36 +1,31 @@
 """Results, each kept as the very bytes that were published."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from sqlite_utils import Database
 
 from ..messages import LabelMessage
+from .bulk import insert_rows
+
+Row = tuple[object, ...]
 
 _PAGE = 2000
 
 
-def add(
-    db: Database,
-    message: LabelMessage,
-    body: bytes,
-    time_ms: int,
-    source: tuple[int | None, bytes | None, int],
-) -> None:
+def row(
+    message: LabelMessage, body: bytes, time_ms: int, source: tuple[int | None, bytes | None, int]
+) -> Row:
     """``source`` is the scan's id, its reading, and how many scans it follows."""
-    said = (
-        message.instrument,
-        message.seq or None,
-        message.stream,
-        message.status,
-        message.label,
-        message.confidence,
+    said = (message.status, message.label, message.confidence, message.model)
+    return (message.instrument, message.seq or None, message.stream, *said, time_ms, body.decode(), *source)
+
+
+def add(db: Database, rows: Sequence[Row]) -> None:
+    columns = (
+        "instrument, seq, stream, status, label, confidence, model, time_ms, body, scan, reading, follows"
     )
-    db.conn.execute(
-        "INSERT INTO results (instrument, seq, stream, status, label, confidence, model, time_ms, body, scan, reading,"
-        " follows) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (*said, message.model, time_ms, body.decode(), *source),
-    )
+    insert_rows(db, f"results ({columns})", rows)
 
 
 def by_seq(db: Database, instrument: str, seq: int) -> dict[str, Any] | None:

@@ -2,8 +2,7 @@
 
 import hashlib
 import zlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -15,8 +14,13 @@ from sqlite_utils import Database
 from ...spectra.ms.centroids import is_centroided
 from ...spectra.scan import Axis, Scan
 from ..times import from_ms
+from .bulk import insert_rows
 
 _COMPRESS_ABOVE_BYTES = 16_384
+_INTO = (
+    "scans (instrument, time_ms, first_ms, spectra, stream, technique, unit, axes, own_axis, conditions, fault,"
+    " encoding, data)"
+)
 _IN_PERIOD = "instrument = ?1 AND time_ms BETWEEN ?2 AND ?3 AND first_ms >= ?2"
 
 
@@ -26,11 +30,11 @@ class _AxisRow(NamedTuple):
     positions: bytes
 
 
+_ENCODER = msgspec.json.Encoder(enc_hook=float)
 _AXIS_ROWS = WeakKeyDictionary[Axis, _AxisRow]()
 
 
-@dataclass(frozen=True)
-class PackedScan:
+class PackedScan(NamedTuple):
     """A scan made ready for the writer, by its own instrument's thread."""
 
     row: tuple[object, ...]
@@ -47,12 +51,12 @@ def pack(scan: Scan, time_ms: int, first_ms: int | None = None, spectra: int = 1
         # The like bytes of all values go together, which is what makes numbers compress.
         planes = np.frombuffer(data, np.uint8).reshape(-1, scan.values.itemsize).T
         encoding, data = f"{encoding} shuffle-zlib", zlib.compress(planes.tobytes(), 1)
-    conditions = msgspec.json.encode(scan.conditions, enc_hook=float).decode()
-    when = (scan.instrument, time_ms, time_ms if first_ms is None else first_ms, spectra, scan.stream)
+    conditions = _ENCODER.encode(scan.conditions).decode()
+    when = (time_ms, time_ms if first_ms is None else first_ms, spectra, scan.stream)
     what = (
         scan.technique,
         scan.unit,
-        " ".join(axis.id for axis in axes),
+        " ".join([axis.id for axis in axes]),
         is_centroided(scan),
         conditions,
         scan.fault,
@@ -62,19 +66,12 @@ def pack(scan: Scan, time_ms: int, first_ms: int | None = None, spectra: int = 1
     return PackedScan(when + what, axes, spectra, len(data) + is_centroided(scan) * len(axes[0].positions))
 
 
-def add_axes(db: Database, scans: Iterable[PackedScan]) -> None:
-    """Store the axes of these scans, each distinct one once."""
-    axes = {axis.id: axis for scan in scans for axis in scan.axes}
-    db.conn.executemany("INSERT OR IGNORE INTO axes VALUES (?, ?, ?)", axes.values())
-
-
-def add(db: Database, scan: PackedScan) -> int | None:
-    """Store a scan whose axes ``add_axes`` stored, and give its id."""
-    return db.conn.execute(
-        "INSERT INTO scans (instrument, time_ms, first_ms, spectra, stream, technique, unit, axes, own_axis,"
-        " conditions, fault, encoding, data) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        scan.row,
-    ).lastrowid
+def add(db: Database, scans: Sequence[tuple[str, PackedScan]]) -> range:
+    """Store scans, each with its instrument's name, and give their ids. Each distinct axis is stored once."""
+    for axis in {axis.id: axis for _, scan in scans for axis in scan.axes}.values():
+        db.conn.execute("INSERT OR IGNORE INTO axes VALUES (?, ?, ?)", axis)
+    last = insert_rows(db, _INTO, [(instrument, *scan.row) for instrument, scan in scans])
+    return range(last - len(scans) + 1, last + 1)
 
 
 class Listed(NamedTuple):

@@ -98,6 +98,9 @@ class SerialLines(Driver[LinesSettings]):
             values, (self._axis,), settings.technique, settings.unit, now, conditions=settings.conditions()
         )
 
+    def has_more(self) -> bool:
+        return bool(self._lines)
+
     def close(self) -> None:
         if self._link:
             self._link.close()

@@ -30,7 +30,8 @@ class Linear(Stored, frozen=True, tag="linear"):
 
     def probabilities(self, X: Floats) -> Floats:
         """Give the probability of each class, as rows × classes."""
-        return softmax(X @ self.weights + self.intercepts)
+        # Row by row, so that no answer depends, even in its last bit, on the rows that came with it.
+        return softmax((X[:, None] @ self.weights)[:, 0] + self.intercepts)
 
 
 def softmax(scores: Floats) -> Floats:

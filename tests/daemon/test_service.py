@@ -109,7 +109,7 @@ def test_a_hung_driver_is_reported_and_holds_up_no_other(lab, monkeypatch):
 
 def test_a_defect_in_the_chain_costs_one_label_and_no_scan(lab, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ionnose.models.model.Model.answer", lambda *_: 1 / 0)
+        patch.setattr("ionnose.models.model.Model.answers", lambda *_: 1 / 0)
         assert "ZeroDivisionError" in lab.measure(scans("air"))[0]["reason"]
     assert lab.measure(scans("air"))[0]["label"] == "air"
     assert query(lab, "SELECT count(*) FROM scans") == [(2,)]

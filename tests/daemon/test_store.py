@@ -45,8 +45,7 @@ def test_a_scan_comes_back_as_it_was(db, values, axes):
     time = datetime(2026, 1, 5, 9, 30, 12, 250_000, UTC)
     scan = Scan(values, axes, "ms", "A", time, "a", "vessel 2", {"emission_ma": np.float32(1.5), "mode": "x"})
     packed = scans.pack(scan, to_ms(time))
-    scans.add_axes(db, [packed])
-    (back,) = scans.StoredScans(db, [scans.add(db, packed)])
+    (back,) = scans.StoredScans(db, [*scans.add(db, [("a", packed)])])
     np.testing.assert_array_equal(back.values, values, strict=True)
     assert (back.time, back.unit, back.stream, back.conditions) == (time, "A", "vessel 2", scan.conditions)
     assert [(a.channels, a.values.tolist()) for a in back.axes] == [

@@ -21,3 +21,11 @@ def test_reopening_keeps_the_place(tmp_path):
 def test_a_missing_file_names_the_key(tmp_path):
     with pytest.raises(InputError, match=r"^path"):
         Replay(ReplaySettings(path=tmp_path / "gone.csv")).open()
+
+
+def test_the_scans_of_a_short_file_can_be_labelled_apart(tmp_path):
+    (tmp_path / "scans.csv").write_text("44\n" + "1\n" * 200)
+    replay = Replay(ReplaySettings(path=tmp_path / "scans.csv", rate=0))
+    replay.open()
+    assert len({replay.read().time.isoformat(timespec="milliseconds") for _ in range(200)}) == 200
+    replay.close()

@@ -11,6 +11,7 @@ from ionnose.models.answer import Answer, vote
 from ionnose.models.recipe import Recipe
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError
+from ionnose.spectra.front_end import Reading
 from ionnose.spectra.recipe import ChainRecipe
 from ionnose.spectra.scan import Axis, Sample
 
@@ -102,3 +103,11 @@ def test_a_collapsed_signal_is_invalid_where_the_units_can_be_compared():
     label = train(in_amps, specimens.QUICK, validate=False).model.follow()
     assert "under a thousandth" in label(scan(beer() * 1e-4, unit="A")).reason
     assert label(scan(beer() * 1e-4)).label == "beer"
+
+
+def test_answers_together_are_those_of_each_alone(bundle):
+    rows = [sample.scans[0].values for sample in specimens.samples(each=2, seed=9)]
+    rows += [np.zeros(30), np.r_[rows[0][:-1], 1e-8], np.r_[np.nan, rows[0][1:]]]
+    together = bundle.model.answers([Reading(row, {}) for row in rows])
+    assert together == [bundle.model.answer(row, {}) for row in rows]
+    assert [answer.status for answer in together[-4:]] == ["ok", "invalid", "unknown", "invalid"]

@@ -54,6 +54,9 @@ class Ticker(Driver):
     def open(self):
         self.due = time.monotonic()
 
+    def has_more(self):
+        return not self.settings.rate
+
     def close(self):
         pass
 
