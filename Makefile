@@ -15,8 +15,10 @@ lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	link=$$(mktemp -d) && trap 'rm -r "$$link"' EXIT && ln -s "$(CURDIR)" "$$link/ionnose" && cd "$$link" && \
-	"$(CURDIR)/$(BIN)/mypy" --config-file ionnose/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" \
-		$(addprefix ionnose/,$(LAYERS))
+	for platform in linux win32; do \
+		"$(CURDIR)/$(BIN)/mypy" --config-file ionnose/pyproject.toml --platform $$platform \
+			--cache-dir "$(CURDIR)/.mypy_cache/$$platform" $(addprefix ionnose/,$(LAYERS)) || exit; \
+	done
 	$(BIN)/lint-imports
 
 # A subpackage missing from pyproject.toml works in the checkout and fails only here.

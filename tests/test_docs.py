@@ -1,13 +1,25 @@
 import re
+import shlex
 import tomllib
+from datetime import datetime
 from pathlib import Path
 
 import msgspec
 import pytest
 import specimens
+from ims_runs import STATES, gc_samples
 from lab import write_config
+from scripted import START, bench
+from typer.testing import CliRunner
 
+from ionnose.cli.main import app
+from ionnose.daemon.config import load_config
+from ionnose.daemon.toml_file import load_recipe
+from ionnose.drivers.simulation import PtrTof
+from ionnose.drivers.simulation.mea_writer import encode_mea
+from ionnose.drivers.simulation.tofdaq_writer import encode_tofdaq
 from ionnose.models.recipe import Recipe
+from ionnose.models.training import train
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,3 +48,65 @@ def test_the_recipe_shown_holds_the_defaults():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def commands():
+    """Give each command of the manual once, in the order of the README's table of pages."""
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    pages = dict.fromkeys(["../README.md", *re.findall(r"\| \[.*?\]\(docs/(.*?\.md)\)", readme)])
+    lines = (line for page in pages for block in blocks(page, "sh") for line in block.splitlines())
+    words = (
+        tuple(shlex.split(line.partition(" > ")[0], comments=True))
+        for line in lines
+        if line.startswith("ionnose ")
+    )
+    return [command[1:] for command in dict.fromkeys(words)]
+
+
+def record_a_morning(lab, folder):
+    """Also write the files that the manual names."""
+    for name in ("odours.csv", "new.csv"):
+        specimens.write_table(folder / name, specimens.samples(each=3))
+    runs = gc_samples(each=2)
+    for name, run in [("run", runs[0]), *((run.name, run) for run in runs)]:
+        (folder / f"{name}.mea").write_bytes(encode_mea(run.scans[0]))
+    (folder / "manifest.csv").write_text(
+        "file,label\n" + "".join(f"{run.name}.mea,{run.label}\n" for run in runs)
+    )
+    (folder / "sample.h5").write_bytes(encode_tofdaq([PtrTof(0).scan(STATES[2])] * 2))
+    lab.seconds = round((datetime(2026, 1, 5, 10).astimezone() - START).total_seconds())
+    (result,) = lab.measure(specimens.scans_of("air"), "offgas")
+    (folder / "hplc.csv").write_text(f"time,ethanol\n{result['time']},1\n")
+    lab.client.promote("offgas", train(specimens.samples(), specimens.QUICK, validate=False))
+
+
+def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
+    """``run`` and ``watch`` do not end, and ``init`` would replace the config. They have tests of their own."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("ionnose.daemon.priority.yield_to_daemon", lambda: None)
+
+    def run(*words):
+        done = CliRunner().invoke(
+            app, [*words, *(("--jobs", "1") if words[0] == "train" else ())], catch_exceptions=False
+        )
+        assert done.exit_code == 0, (words, done.output)
+
+    with bench(tmp_path, offgas=bundle) as lab:
+        with lab.running():
+            record_a_morning(lab, tmp_path)
+            for command in commands():
+                if command[0] not in ("run", "watch", "init", "restore"):
+                    run(*command)
+        run(*next(command for command in commands() if command[0] == "restore"))
+
+
+@pytest.mark.parametrize("page", ["monitoring.md", "security.md", "reliability.md", "files.md", "srs-rga.md"])
+def test_the_configs_of_the_manual_load(tmp_path, page):
+    (tmp_path / "allowed").mkdir()
+    for block in blocks(page, "toml"):
+        is_recipe, instrument = (
+            block.startswith("[chain"),
+            '[instruments.other]\ndriver = "folder"\npath = "."',
+        )
+        (tmp_path / "a.toml").write_text(block if is_recipe else block + instrument, encoding="utf-8")
+        assert (load_recipe if is_recipe else load_config)(tmp_path / "a.toml")
