@@ -111,7 +111,8 @@ def _import_values(
         print_json({"instrument": name, **reply})
     else:
         print(
-            f"{reply['values']} values are stored for {name}; {reply['near_a_scan']} are within ten minutes of a scan."
+            f"{reply['values']} values of {', '.join(reply['quantities'])} are stored for {name}; "
+            f" {reply['near_a_scan']} are within ten minutes of a scan."
         )
 
 

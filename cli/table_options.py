@@ -11,7 +11,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "label_column": (str | None, "HEADER", "The column that holds the labels."),
     "group_column": (str | None, "HEADER", "The column that holds the groups."),
     "ignore_column": (list[str] | None, "HEADER", "A column to pass over. May be repeated."),
-    "channel_column": (list[str] | None, "HEADER", "A column that is a channel, whatever its name."),
+    "channel_column": (list[str] | None, "HEADER", "A column that is measured, whatever its name."),
     "transpose": (bool, "", "The samples are in columns."),
     "label_case": (str | None, "keep|fold", "Labels that differ only in case are two, or one."),
     "decimal": (str | None, "MARK", "The decimal mark: . or ,"),
@@ -21,7 +21,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "repeated_hour": (str | None, "first|second", "For a local time when the clocks go back."),
 }
 OF_SAMPLES = tuple(_OPTIONS)[:-1]
-OF_VALUES = ("ignore_column", *tuple(_OPTIONS)[-5:])
+OF_VALUES = ("ignore_column", "channel_column", *tuple(_OPTIONS)[-5:])
 
 Command = Callable[..., None]
 

@@ -45,10 +45,9 @@ def start(db: Database, instrument: InstrumentConfig, change: StartBatch) -> Bat
 
 
 def stop(db: Database, instrument: InstrumentConfig, change: StopBatch) -> Batch:
-    batch, at_ms = (
-        batches.running(db, instrument.name).get(instrument.stream(change.stream)),
-        _past(change.at),
-    )
+    running, at_ms = batches.running(db, instrument.name), _past(change.at)
+    # Its stream may have left the config since it started.
+    batch = running.get(change.stream) or running.get(instrument.stream(change.stream))
     if batch is None:
         raise InputError(f"{instrument.name} has no batch running there. See `ionnose batch list`.")
     if change.at == "now":

@@ -49,7 +49,10 @@ def apply_change(db: Database, config: Config, change: AnyChange) -> Reply:
 
 
 def _label(db: Database, config: Config, change: Label) -> Reply:
-    stream = config.instrument(change.instrument).stream(change.stream)
+    # Labels can be taken from a stream that has left the config.
+    stream = (
+        change.stream if change.label is None else config.instrument(change.instrument).stream(change.stream)
+    )
     from_ms, to_ms = parse_ms(change.start), parse_ms(change.end)
     period = f"{format_ms(from_ms)} to {format_ms(to_ms)}"
     if from_ms > to_ms:
@@ -57,6 +60,7 @@ def _label(db: Database, config: Config, change: Label) -> Reply:
     recorded = scans.period(db, change.instrument)
     count = scans.count(db, change.instrument, stream, from_ms, to_ms)
     if recorded is None or not count:
+        config.instrument(change.instrument).stream(stream)
         known = (
             f"Its scans run from {' to '.join(map(format_ms, recorded))}." if recorded else "It has none yet."
         )
@@ -93,7 +97,7 @@ def _store_values(db: Database, config: Config, change: Values) -> Reply:
             f"no value is within ten minutes of a scan of {change.instrument}. Check the times and their zone."
         )
     references.add(db, change.instrument, stream, values, change.who)
-    return {"values": len(values), "near_a_scan": near}
+    return {"values": len(values), "near_a_scan": near, "quantities": sorted({value[0] for value in values})}
 
 
 def _promote(db: Database, config: Config, change: Promote) -> Reply:

@@ -60,6 +60,12 @@ def _model(instrument: InstrumentConfig, database: Path) -> str:
             }
             bundles = models.in_force(db, instrument.name) | new
         instrument.check_fit(*bundles.values())
+    known = (*bundles[None].model.classes, "unknown") if None in bundles else ()
+    for name, rule in instrument.monitoring.alarms.items():
+        if known and rule.state not in (None, *known):
+            raise InputError(
+                f"{instrument.place}.alarms.{name}.state is {rule.state!r}. Use one of: {', '.join(known)}."
+            )
     return "; ".join(f"{b.id}, on {len(b.model.features)} channels" for b in bundles.values()) or "none yet"
 
 
@@ -67,7 +73,7 @@ def _connection(instrument: InstrumentConfig, health: dict[str, Any] | None) -> 
     if health is not None:
         if health["state"] in ("retrying", "hung"):
             raise InputError(f"{instrument.place}: {health['detail']}")
-        return f"{health['state']}, in the daemon"
+        return f"{health['state']}, in the daemon, which tries any changed keys when it reloads"
     try:
         return instrument.make_driver().probe()
     except InputError as error:

@@ -1,7 +1,7 @@
 """The config file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -242,9 +242,10 @@ def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
         raise InputError(f"{path}: {place}.driver: {error}") from error
     own = {key: value for key, value in table.items() if key not in common_keys}
     settings = convert(own, driver.settings_type, path, place, also=common_keys)
-    if common.streams is None and (positions := driver(settings).valve_positions()):
-        names = tuple(f"valve-{position}" for position in range(max(positions) + 1))
-        common = msgspec.structs.replace(common, streams=StreamSettings(names, "valve"))
+    if (positions := driver(settings).valve_positions()) is not None:
+        common = msgspec.structs.replace(
+            common, streams=_valve_streams(common.streams, positions, f"{path}: {place}")
+        )
     return InstrumentConfig(
         name,
         f"{path}: {place}",
@@ -255,3 +256,23 @@ def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
         common.raw_average,
         common,
     )
+
+
+def _valve_streams(
+    streams: StreamSettings | None, positions: Sequence[int], place: str
+) -> StreamSettings | None:
+    if streams is None:
+        return (
+            StreamSettings(tuple(f"valve-{n}" for n in range(max(positions) + 1)), "valve")
+            if positions
+            else None
+        )
+    if streams.by != "valve":
+        return streams
+    named = range(streams.first_position, streams.first_position + len(streams.names))
+    if not positions or not set(positions) <= set(named):
+        raise InputError(
+            f"{place}.valve_positions is {list(positions)}, but streams.names are for positions {named[0]} to "
+            f"{named[-1]}. List some of those, or change streams.first_position."
+        )
+    return streams

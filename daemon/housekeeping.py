@@ -1,6 +1,7 @@
 """Keeping the store within its bounds, and warning before the disk fills."""
 
 import logging
+import math
 import shutil
 import sqlite3
 import threading
@@ -23,6 +24,8 @@ _EVERY_S = 30.0
 _BETWEEN_SLICES_S = 0.05
 _LARGEST_WAL_BYTES = 2**29
 _GB = 1e9
+# Results alone outgrow any max_gb in the end. Even then there must be time to label new scans.
+_DAYS_TO_LABEL = 1
 _DAY_MS = 86_400_000
 
 
@@ -34,25 +37,27 @@ class Housekeeper:
 
     def run(self, stop: threading.Event) -> None:
         while True:
-            config, pruned = self._config(), 0
+            config, has_more = self._config(), False
             if config.storage.raw_days or config.storage.max_gb:
                 # A store that fails has its own alarm.
                 with suppress(InputError, sqlite3.Error):
-                    pruned = self._recorder.run_job(lambda db: self._prune(db, self._config().storage))
+                    has_more = self._recorder.run_job(lambda db: self._prune(db, self._config().storage))
             if (warning := self._warning(config)) and not self._recorder.warning:
                 log.warning("%s.", warning.capitalize())
             self._recorder.warning = warning
-            if stop.wait(_BETWEEN_SLICES_S if pruned else _EVERY_S):
+            if stop.wait(_BETWEEN_SLICES_S if has_more else _EVERY_S):
                 return
 
-    def _prune(self, db: Database, storage: Storage) -> int:
-        is_over = storage.max_gb is not None and retention.used_bytes(db) > storage.max_gb * _GB
+    def _prune(self, db: Database, storage: Storage) -> bool:
+        def is_over() -> bool:
+            return storage.max_gb is not None and retention.used_bytes(db) > storage.max_gb * _GB
+
         # A clock that leaps ahead makes nothing old.
         now = min(now_ms(), self._started[0] + round(1000 * (time.monotonic() - self._started[1])))
-        before_ms = None if is_over else round(now - storage.raw_days * _DAY_MS) if storage.raw_days else 0
-        pruned = retention.prune(db, before_ms) if before_ms != 0 else 0
-        self._is_too_large = is_over and not pruned
-        return pruned
+        days = min(storage.raw_days or math.inf, _DAYS_TO_LABEL if is_over() else math.inf)
+        has_more = days < math.inf and retention.prune(db, round(now - days * _DAY_MS))
+        self._is_too_large = is_over() and (self._is_too_large or not has_more)
+        return has_more
 
     def _warning(self, config: Config) -> str | None:
         database = DataFolder(config.data_dir).database

@@ -19,6 +19,8 @@ from .supervisor import Supervisor
 log = logging.getLogger(__name__)
 
 _SHUTDOWN_PATIENCE_S = 30.0
+# An instrument checks its settings first thing, so it has long done that when it is still warming up.
+_TRIAL_S = 10.0
 
 Spawn = Callable[[str, Callable[[], None]], threading.Thread]
 Configured = Mapping[str, Sequence[Bundle]]
@@ -26,6 +28,12 @@ Configured = Mapping[str, Sequence[Bundle]]
 
 def load_models(config: Config) -> Configured:
     return {name: instrument.load_models() for name, instrument in config.instruments.items()}
+
+
+def _adopt(configured: Configured, db: Database) -> None:
+    for name, bundles in configured.items():
+        for bundle in bundles:
+            models.adopt_configured(db, name, bundle)
 
 
 class Instruments:
@@ -39,7 +47,8 @@ class Instruments:
         self._threads: dict[str, threading.Thread] = {}
         self._refusals_logged: set[str] = set()
         self._is_first_config = True
-        self._adopt(config, configured, db)
+        self._enrol(config, db)
+        _adopt(configured, db)
         self.supervisors: Mapping[str, Supervisor] = {
             name: self._supervisor(instrument, db) for name, instrument in config.instruments.items()
         }
@@ -60,23 +69,44 @@ class Instruments:
                 log.error("%s: the driver did not stop. Check that the instrument is in a safe state.", name)
 
     def follow(self, config: Config) -> Configured:
-        """Restart only the instruments whose scanning differs. Raises ``InputError`` before anything is stopped."""
-        configured, old, new = load_models(config), self.config.instruments, config.instruments
-        self._recorder.run_job(lambda db: self._adopt(config, configured, db))
+        """Change to a config, or raise ``InputError`` and keep to the present one."""
+        configured, present = load_models(config), self.config
+        new = {name: bundles for name, bundles in configured.items() if name not in present.instruments}
         self._is_first_config = False
+        # Trying the store first keeps a failing one from stopping any instrument.
+        self._recorder.run_job(lambda db: self._enrol(config, db))
+        self._recorder.run_job(lambda db: _adopt(new, db))
+        started = self._change_to(config)
+        deadline = time.monotonic() + _TRIAL_S
+        for supervisor in started:
+            supervisor.has_tried.wait(max(0.0, deadline - time.monotonic()))
+        if refusals := [str(supervisor.refusal) for supervisor in started if supervisor.refusal]:
+            self._recorder.run_job(lambda db: self._enrol(present, db))
+            self._change_to(present)
+            raise InputError("\n".join(refusals))
+
+        def adopt(db: Database) -> None:
+            _adopt(configured, db)
+            for supervisor in self.supervisors.values():
+                supervisor.follow_models(db)
+
+        self._recorder.run_job(adopt, patience_s=None)
+        return configured
+
+    def _change_to(self, config: Config) -> list[Supervisor]:
+        """Restart only the instruments whose scanning differs, and give those."""
+        old, new = self.config.instruments, config.instruments
         kept = {name: self.supervisors[name] for name in new if name in old and old[name].scans_as(new[name])}
         self.stop(old.keys() - kept.keys())
 
         def replace(db: Database) -> None:
-            for supervisor in kept.values():
-                supervisor.follow_models(db)
             self.supervisors = {name: kept.get(name) or self._supervisor(new[name], db) for name in new}
             self.config = config
 
         # As a job, it comes after all that the stopped instruments left to be stored.
         self._recorder.run_job(replace, patience_s=None)
         self.start()
-        return configured
+        return [self.supervisors[name] for name in new if name not in kept]
 
     def beat(self) -> list[StatusMessage]:
         """Publish the health. Raises ``InputError`` if at the start every instrument rejects its settings."""
@@ -89,13 +119,11 @@ class Instruments:
         self._refusals_logged = set(refusals)
         return [supervisor.beat() for supervisor in supervisors]
 
-    def _adopt(self, config: Config, configured: Configured, db: Database) -> None:
+    def _enrol(self, config: Config, db: Database) -> None:
         with db.atomic():
             audit.note_config(db, config)
-            for name, bundles in configured.items():
+            for name in config.instruments:
                 self._recorder.enrol(name)
-                for bundle in bundles:
-                    models.adopt_configured(db, name, bundle)
 
     def _supervisor(self, instrument: InstrumentConfig, db: Database) -> Supervisor:
         supervisor = Supervisor(instrument, db, self._recorder)

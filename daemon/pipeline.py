@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import repeat
 
 import numpy as np
 
 from ..models.answer import Answer
 from ..models.bundle import Bundle
+from ..spectra.channels import channel_name
 from ..spectra.errors import InvalidScanError
 from ..spectra.front_end import Reading
 from ..spectra.scan import Scan
@@ -54,7 +56,7 @@ class Pipeline:
         for at, (scan, time_ms) in enumerate(zip(scans, times, strict=True)):
             answers = {quantity: (bundles[quantity].id, own[at][1]) for quantity, own in outcomes.items()}
             message = label_message(answers, scan, self._instrument, format_ms(time_ms))
-            alarms = self._monitor.observe(scan, time_ms, message)
+            alarms = self._monitor.observe(scan, time_ms, message, partial(_channel, bundles, outcomes, at))
             raw = self._raw.keep(scan, time_ms)
             # Where the spectrum itself is not kept, the areas of all its peaks are.
             reading = (
@@ -103,6 +105,18 @@ class _Chains:
     def __init__(self, bundles: Bundles) -> None:
         self.readers = {quantity: bundle.model.chain.follow() for quantity, bundle in bundles.items()}
         self.scans = 0
+
+
+def _channel(
+    bundles: Bundles, outcomes: Mapping[str | None, list[Outcome]], at: int, name: str
+) -> float | None:
+    """Give any channel as ``features`` would, so that an alarm on it outlasts a change of selection."""
+    for quantity, bundle in bundles.items():
+        chain, reading = bundle.model.chain, outcomes[quantity][at][0]
+        if reading and (own := channel_name(name)) in chain.channels:
+            value = float(chain.levels.normalised(reading.values)[chain.channels.index(own)])
+            return value if np.isfinite(value) else None
+    return None
 
 
 def _packed(readings: Sequence[Reading | None]) -> bytes | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..drivers.files.dates import order_of
 from ..drivers.files.options import NO_OPTIONS, TableOptions
-from ..drivers.files.sheet import Sheet
+from ..drivers.files.sheet import Sheet, is_bookkeeping
 from ..spectra.errors import InputError
 from .times import format_ms, parse_ms
 
@@ -25,6 +25,13 @@ def read_references(path: Path, options: TableOptions = NO_OPTIONS) -> list[tupl
             sheet.header, "one column must be headed time, with a column for each quantity beside it."
         )
     columns = [at for at, key in enumerate(sheet.keys) if key not in _NO_QUANTITY and at not in sheet.ignored]
+    vouched = sheet.columns_named(options.channel_column or (), "channel")
+    if stray := [at for at in columns if is_bookkeeping(sheet.headers[at]) and at not in vouched]:
+        raise sheet.error(
+            sheet.header,
+            "this may be no quantity. Name it with --ignore-column or --channel-column.",
+            stray[0],
+        )
     if twice := [at for at in columns if sheet.keys.index(sheet.keys[at]) != at]:
         raise sheet.error(sheet.header, "this header occurs twice. Delete or rename one.", twice[0])
     rows = [(row, sheet.cells(row)) for row in sheet.rows()]

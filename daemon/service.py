@@ -176,7 +176,8 @@ class Daemon:
 
 
 def _replace_store(folder: DataFolder, config: Config, damage: DamagedStoreError) -> None:
-    detail = f"the database was damaged, and is set aside as {copies.replace_damaged(folder.database)}"
+    aside = copies.replace_damaged(folder.database, config.instruments)
+    detail = f"the database was damaged, and is set aside as {aside}"
     log.error("%s Recording goes on in a new one: %s.", damage, detail)
     with closing(open_writer(folder.database)) as db, db.atomic():
         for name in config.instruments:

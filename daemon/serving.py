@@ -23,7 +23,6 @@ def serve(
     while daemon:
         try:
             with daemon:
-                fallback = None
                 successor = _until_replaced(daemon, stop_requested, reload_requested)
             daemon, fallback = successor, daemon
         except DamagedStoreError:

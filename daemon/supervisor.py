@@ -61,6 +61,7 @@ class Supervisor:
             recorder.note(Entry(self.name, now_ms(), alarms=gone), self.name)
         self.refusal: InputError | None = None
         """Why the instrument rejects its settings, if it has never accepted them."""
+        self.has_tried = threading.Event()
         self._config = config
         self._context = context
         self._driver = config.make_driver(context)
@@ -245,6 +246,7 @@ class Supervisor:
         self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
     def _enter(self, state: State, detail: str | None) -> None:
+        self.has_tried.set()
         if (state, detail) == self._state:
             return
         self._state = (state, detail)

@@ -101,9 +101,9 @@ class Driver(ABC, Generic[S]):
         """Tell whether ``read`` would give another scan at once. Such scans are labelled and committed together."""
         return False
 
-    def valve_positions(self) -> Sequence[int]:
+    def valve_positions(self) -> Sequence[int] | None:
         """Give the positions of an inlet valve, if scans state theirs as ``valve`` among their conditions."""
-        return ()
+        return None
 
     @abstractmethod
     def probe(self) -> str:

@@ -9,6 +9,7 @@ from .base import LATCH, Context
 _TRIP_NOTED = "filament trip noted"
 # When the filament was last seen burning, unless it was put out on purpose since.
 _BURNING_AT = "filament burning at"
+MEMORY_KEYS = (LATCH, _TRIP_NOTED, _BURNING_AT)
 _NOTE_EVERY = timedelta(seconds=30)
 # A turbopump coasts through a short power cut. After a longer one the chamber may be at air pressure.
 _VACUUM_HOLDS = timedelta(minutes=2)

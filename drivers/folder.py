@@ -3,8 +3,10 @@
 import hashlib
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -44,13 +46,15 @@ class _Waiting:
     due_s: float
     failures: int = 0
     followed: bool = False
+    held: bool = False
 
 
 class _Taken(msgspec.Struct, array_like=True):
-    """How many of a file's scans are stored, the first one's hash, and the file's stamp if that was all."""
+    """How many of a file's scans are stored, their hash with and without the last, and its stamp if that was all."""
 
     scans: int = 0
-    first: str = ""
+    digest: str = ""
+    earlier: str = ""
     finished: _Stamp | None = None
 
 
@@ -111,7 +115,14 @@ class Folder(Driver[FolderSettings]):
         ready = []
         in_order = sorted(self._waiting.items(), key=lambda item: (item[1].stamp.modified_ns, item[0]))
         for position, (path, waiting) in enumerate(in_order):
-            if now >= waiting.due_s:
+            if (
+                now >= waiting.due_s
+                and not waiting.held
+                and self._recall(path).scans
+                and _ends_within_a_line(path)
+            ):
+                waiting.held, waiting.due_s = True, now + _PATIENCE_IN_SETTLES * self.settings.settle_s
+            elif now >= waiting.due_s:
                 ready.append((path, waiting.stamp, False))
             # The end of the file before a roll-over must be taken before the start of the next.
             elif suffix_of(path) in _GROWING and not waiting.followed and _all_done(in_order[:position], now):
@@ -142,19 +153,30 @@ class Folder(Driver[FolderSettings]):
         return waiting.failures == 2
 
     def _new_scans(self, path: Path, stamp: _Stamp, growing: bool) -> Iterator[Scan]:
-        """Go on from what is stored, unless the name now belongs to another measurement."""
-        taken, sum_s = self._recall(path), self.settings.sum_s
-        if taken.scans and _fingerprint(next(read_from(path, 0, sum_s=sum_s))) != taken.first:
-            taken = _Taken()
+        taken, sum_s = self._resume(path), self.settings.sum_s
         is_ignored = (not self.settings.pattern and is_stray(path)) or lists_files(path)
         for scan in () if is_ignored else read_from(path, taken.scans, growing, sum_s):
             if not growing and _stamp(path) != stamp:
                 return
-            taken = _Taken(taken.scans + 1, taken.first or _fingerprint(scan))
-            self._note(path, taken)
+            self._note(path, taken := _with(taken, scan, path))
             yield scan
         if not growing:
-            self._note(path, _Taken(taken.scans, taken.first, stamp))
+            self._note(path, msgspec.structs.replace(taken, finished=stamp))
+
+    def _resume(self, path: Path) -> _Taken:
+        """Go on from what is stored, unless the name now belongs to another measurement."""
+        stored, taken, resumed = self._recall(path), _Taken(), _Taken()
+        if stored.scans and suffix_of(path) in _GROWING:
+            is_same = _with(taken, next(read_from(path, 0)), path).digest == stored.digest
+            return msgspec.structs.replace(stored, finished=None) if is_same else taken
+        for scan in (
+            islice(read_from(path, 0, sum_s=self.settings.sum_s), stored.scans) if stored.scans else ()
+        ):
+            taken = _with(taken, scan, path)
+            # If only the last differs, it was taken half written, and is taken again.
+            if taken.digest in (stored.digest, stored.earlier):
+                resumed = taken
+        return resumed
 
     def _name(self, path: Path) -> str:
         # A name that is not valid Unicode could be neither stored nor published.
@@ -188,5 +210,16 @@ def _can_be_opened(path: Path) -> bool:
     return True
 
 
-def _fingerprint(scan: Scan) -> str:
-    return hashlib.sha256(scan.values.tobytes()).hexdigest()[:16]
+def _with(taken: _Taken, scan: Scan, path: Path) -> _Taken:
+    """A file that is followed as it grows is too large to read again, and is known by its first scan."""
+    if taken.scans and suffix_of(path) in _GROWING:
+        return _Taken(taken.scans + 1, taken.digest)
+    digest = hashlib.sha256(taken.digest.encode() + scan.values.tobytes()).hexdigest()[:16]
+    return _Taken(taken.scans + 1, digest, taken.digest)
+
+
+def _ends_within_a_line(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        file.seek(-2, os.SEEK_END)
+        return path.suffix.lower() in (".csv", ".tsv", ".txt") and {*file.read()}.isdisjoint(b"\r\n")
+    return False

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..spectra.scan import Sample
 from .dataset import Dataset
 from .record import ClassValidation, Validation
 
@@ -20,6 +21,7 @@ def cautions(
 ) -> Iterator[str]:
     yield from dataset.left_out[:5]
     yield from _of_quantity(dataset) if dataset.is_quantity else _of_classes(dataset)
+    yield from _of_copies(dataset)
     if outliers:
         fate = "They were removed" if removed else "They were kept: check them, or use --remove-outliers"
         yield f"These samples lie far from the rest: {', '.join(outliers[:10])}. {fate}."
@@ -27,6 +29,16 @@ def cautions(
         low, high = validation.interval
         if low <= validation.chance if isinstance(validation, ClassValidation) else high >= validation.chance:
             yield "These data do not show that the model beats guessing: chance lies within its interval."
+
+
+def _of_copies(dataset: Dataset) -> Iterator[str]:
+    firsts: dict[int, Sample] = {}
+    pairs = [(firsts.setdefault(hash(next(iter(s.scans)).values.tobytes()), s), s) for s in dataset.samples]
+    if copies := [(first, copy) for first, copy in pairs if first.group != copy.group]:
+        yield (
+            f"{len(copies)} samples are exact copies of others, such as {copies[0][1].name} of {copies[0][0].name}. "
+            "That flatters the validation: remove them, or give them one group."
+        )
 
 
 def _of_classes(dataset: Dataset) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Conditions that last become alarms, each raised once and cleared once."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Literal
 
 from ..messages import AlarmMessage, LabelMessage, StatusMessage
@@ -60,25 +60,28 @@ class Alarms:
 
 
 def rule_conditions(
-    rules: Mapping[str, AlarmRule], message: LabelMessage
+    rules: Mapping[str, AlarmRule], message: LabelMessage, channel: Callable[[str], float | None]
 ) -> Iterator[tuple[str, str | None, bool]]:
-    """Give each rule that this result can judge: its name, what is wrong, and whether that is already debounced."""
-    figures = (
-        {
-            **message.features,
-            **(message.diagnostics or {}),
-            **(message.offgas or {}),
-            **(message.values or {}),
-        }
-        if rules
-        else {}
-    )
+    """Give for each rule its name, what is wrong, and whether that is already debounced.
+
+    A rule that cannot be judged guards nothing, and that is an alarm of its own.
+    """
+    if message.status == "invalid":
+        return
+    figures, blind = {**(message.diagnostics or {}), **(message.offgas or {}), **(message.values or {})}, []
     for name, rule in rules.items():
-        if rule.state is not None and message.state:
-            yield name, f"the state is {rule.state}" if message.state == rule.state else None, True
-        elif rule.value in figures:
-            value = figures[rule.value]
+        if rule.value is None:
+            if rule.state not in (*message.probabilities, "unknown"):
+                blind.append(f"{name} waits for {rule.state!r}, which the model in force never says")
+            elif message.state:
+                yield name, f"the state is {rule.state}" if message.state == rule.state else None, True
+        elif (value := figures[rule.value] if rule.value in figures else channel(rule.value)) is not None:
             is_out = (rule.above is not None and value > rule.above) or (
                 rule.below is not None and value < rule.below
             )
             yield name, f"{rule.value} is {value:.4g}" if is_out else None, False
+        elif rule.value == "rq" and message.offgas:
+            yield name, None, False
+        else:
+            blind.append(f"{name} watches {rule.value!r}, which is no figure or channel of these results")
+    yield "rule", "; ".join(blind) or None, False

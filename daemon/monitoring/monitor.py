@@ -57,16 +57,19 @@ class Monitor:
         stream, is_flushing = self.streams.of(scan, time_ms)
         if is_flushing and not scan.fault:
             return None
+        valve = scan.conditions.get("valve", "not reported")
         lost = (
             None
             if stream
-            else f"the valve's position, {scan.conditions.get('valve')}, is none of the streams"
+            else f"the valve's position is {valve}, which is none of the streams. Check streams.by"
         )
         scan = replace(scan, stream=stream, fault=scan.fault or lost)
         return self.reference.with_correction(scan) if self.reference else scan
 
-    def observe(self, scan: Scan, time_ms: int, message: LabelMessage) -> list[AlarmMessage]:
-        """Add to a scan's result, and give the alarms that it raises or clears."""
+    def observe(
+        self, scan: Scan, time_ms: int, message: LabelMessage, channel: Callable[[str], float | None]
+    ) -> list[AlarmMessage]:
+        """Add to a scan's result, and give the alarms that it raises or clears. ``channel`` reads one by name."""
         conditions = [("invalid", message.reason if message.status == "invalid" else None, False)]
         if self.reference and scan.stream == self.reference.settings.stream:
             self.reference.see(scan)
@@ -78,14 +81,14 @@ class Monitor:
         else:
             message.offgas = (self.reference and self.reference.offgas(scan)) or UNSET
             conditions += [*self._state(message), *self._course(scan, time_ms, message)]
-            conditions += rule_conditions(self._settings.alarms, message)
-        return [
-            alarm
-            for name, detail, is_steady in conditions
-            for alarm in self._alarms.see(
-                name, scan.stream, detail, message.time, 1 if is_steady else self._settings.steady_scans
-            )
-        ]
+            conditions += rule_conditions(self._settings.alarms, message, channel)
+        lasting, found = self._settings.steady_scans, []
+        for name, detail, is_steady in conditions:
+            found += self._alarms.see(name, scan.stream, detail, message.time, 1 if is_steady else lasting)
+        if scan.stream is not None and message.status != "invalid":
+            # Scans that failed before their stream was known raised theirs on none.
+            found += self._alarms.see("invalid", None, None, message.time, lasting)
+        return found
 
     def _state(self, message: LabelMessage) -> list[tuple[str, str | None, bool]]:
         steady = self._states[message.stream]
@@ -100,6 +103,8 @@ class Monitor:
         if (situation := self.situation) is not self._following:
             self._following, self._locators = situation, {}
         batch = situation.batches.get(scan.stream)
+        if batch and time_ms < batch.start_ms:
+            return []
         message.batch = batch.name if batch else None
         if batch is None or situation.trajectory is None:
             return [("deviation", None, True)]

@@ -12,7 +12,7 @@ from ...spectra.stored import Settings
 Positive = Annotated[float, Meta(gt=0)]
 Count = Annotated[int, Meta(ge=1, le=1000)]
 
-BUILT_IN_ALARMS = ("deviation", "unknown", "invalid", "drift", "instrument", "store", "disk")
+BUILT_IN_ALARMS = ("deviation", "unknown", "invalid", "drift", "instrument", "store", "disk", "rule")
 
 
 class StreamSettings(Settings, frozen=True):

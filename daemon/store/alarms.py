@@ -7,6 +7,7 @@ from msgspec import UNSET
 from sqlite_utils import Database
 
 from ..messages import AlarmMessage
+from . import sequences
 
 
 def add(db: Database, message: AlarmMessage) -> None:
@@ -20,7 +21,7 @@ def add(db: Database, message: AlarmMessage) -> None:
 
 
 def last_seq(db: Database, instrument: str) -> int:
-    return db.execute("SELECT max(seq) FROM alarms WHERE instrument = ?", (instrument,)).fetchone()[0] or 0
+    return sequences.last(db, "alarms", instrument)
 
 
 def bodies_after(db: Database, instrument: str, seq: int, most: int) -> list[str]:

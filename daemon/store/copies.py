@@ -2,11 +2,16 @@
 
 import logging
 import sqlite3
+from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
 
+from sqlite_utils import Database
+
+from ...drivers import filament
 from ...spectra.errors import InputError
 from ..times import from_ms, now_ms
+from . import driver_memory, sequences
 from .connection import open_reader, open_writer
 
 log = logging.getLogger(__name__)
@@ -50,7 +55,16 @@ def set_aside(database: Path, why: str) -> Path:
     return folder / database.name
 
 
-def replace_damaged(database: Path) -> Path:
+def carry_over(replaced: Path, new: Database, instruments: Iterable[str]) -> None:
+    """Take from a replaced database what is true of the world and not of the data: each ``seq``, and the filaments."""
+    for name in instruments:
+        with suppress(InputError), open_reader(replaced) as old:
+            sequences.carry_over(old, new, name)
+            memory = driver_memory.load(old, name)
+            driver_memory.apply(new, name, {key: memory.get(key) for key in filament.MEMORY_KEYS})
+
+
+def replace_damaged(database: Path, instruments: Iterable[str]) -> Path:
     """Start a new database with whatever can be read of the models and the drivers' memory. Gives the old one."""
     damaged = set_aside(database, "damaged")
     with closing(open_writer(database)) as new:
@@ -61,4 +75,6 @@ def replace_damaged(database: Path) -> Path:
                         new.table(table).insert_all(old.table(table).rows)
             except (InputError, sqlite3.Error):
                 log.error("The table %s could not be salvaged.", tables[0])
+        with new.atomic():
+            carry_over(damaged, new, instruments)
     return damaged

@@ -6,6 +6,7 @@ from typing import Any
 from sqlite_utils import Database
 
 from ..messages import LabelMessage
+from . import sequences
 from .bulk import insert_rows
 
 Row = tuple[object, ...]
@@ -45,7 +46,7 @@ def scans_up_to(db: Database, result: Mapping[str, Any], count: int) -> list[int
 
 
 def last_seq(db: Database, instrument: str) -> int:
-    return db.execute("SELECT max(seq) FROM results WHERE instrument = ?", (instrument,)).fetchone()[0] or 0
+    return sequences.last(db, "results", instrument)
 
 
 def bodies_after(db: Database, instrument: str, seq: int, most: int) -> list[str]:

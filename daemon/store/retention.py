@@ -21,19 +21,23 @@ def used_bytes(db: Database) -> int:
     return int((pages - free) * size)
 
 
-def prune(db: Database, before_ms: int | None) -> int:
-    """Delete some of the oldest scans that nothing is learned from, and say how many."""
+def prune(db: Database, before_ms: int) -> bool:
+    """Delete some of the oldest scans that nothing is learned from, and say whether there may be more.
+
+    A scan from an old file is as young as its arrival.
+    """
     # The newest stays, or SQLite would give its id to another scan, which an old result would then name.
     query = """SELECT time_ms, id, length(data), axes FROM scans
-               WHERE instrument = ? AND time_ms > ? AND time_ms < ? AND +id < (SELECT max(id) FROM scans)
-               ORDER BY time_ms LIMIT ?"""
-    end_ms = _EVER if before_ms is None else before_ms
+               WHERE instrument = ? AND time_ms > ? AND time_ms < ? AND stored_ms < ?
+               AND +id < (SELECT max(id) FROM scans) ORDER BY time_ms LIMIT ?"""
     candidates = (
         row
         for instrument in _instruments(db)
         for after, until in _unprotected(db, instrument)
-        if after < end_ms
-        for row in db.execute(query, (instrument, after, min(until, end_ms), _SLICE_SCANS)).fetchall()
+        if after < before_ms
+        for row in db.execute(
+            query, (instrument, after, min(until, before_ms), before_ms, _SLICE_SCANS)
+        ).fetchall()
     )
     count = freed = 0
     with db.atomic():
@@ -48,7 +52,7 @@ def prune(db: Database, before_ms: int | None) -> int:
             count, freed = count + 1, freed + size
             if freed > _SLICE_BYTES:
                 break
-    return count
+    return count == _SLICE_SCANS or freed > _SLICE_BYTES
 
 
 def _instruments(db: Database) -> Iterator[str]:

@@ -13,13 +13,13 @@ from sqlite_utils import Database
 
 from ...spectra.ms.centroids import is_centroided
 from ...spectra.scan import Axis, Scan
-from ..times import from_ms
+from ..times import from_ms, now_ms
 from .bulk import insert_rows
 
 _COMPRESS_ABOVE_BYTES = 16_384
 _INTO = (
-    "scans (instrument, time_ms, first_ms, spectra, stream, technique, unit, axes, own_axis, conditions, fault,"
-    " encoding, data)"
+    "scans (instrument, stored_ms, time_ms, first_ms, spectra, stream, technique, unit, axes, own_axis,"
+    " conditions, fault, encoding, data)"
 )
 _IN_PERIOD = "instrument = ?1 AND time_ms BETWEEN ?2 AND ?3 AND first_ms >= ?2"
 
@@ -70,7 +70,8 @@ def add(db: Database, scans: Sequence[tuple[str, PackedScan]]) -> range:
     """Store scans, each with its instrument's name, and give their ids. Each distinct axis is stored once."""
     for axis in {axis.id: axis for _, scan in scans for axis in scan.axes}.values():
         db.conn.execute("INSERT OR IGNORE INTO axes VALUES (?, ?, ?)", axis)
-    last = insert_rows(db, _INTO, [(instrument, *scan.row) for instrument, scan in scans])
+    now = now_ms()
+    last = insert_rows(db, _INTO, [(instrument, now, *scan.row) for instrument, scan in scans])
     return range(last - len(scans) + 1, last + 1)
 
 

@@ -15,6 +15,7 @@ def m001_first_tables(db: Database) -> None:
             "id": int,
             "instrument": str,
             "time_ms": int,
+            "stored_ms": int,
             "first_ms": int,
             "spectra": int,
             "stream": str,
@@ -110,4 +111,5 @@ def m001_first_tables(db: Database) -> None:
         foreign_keys=[("model", "models", "id")],
     )
     db.table("driver_memory").create({"instrument": str, "key": str, "value": str}, pk=("instrument", "key"))
+    db.table("spent_seqs").create({"instrument": str, "kind": str, "seq": int}, pk=("instrument", "kind"))
     db.execute("PRAGMA user_version = 1")

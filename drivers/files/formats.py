@@ -116,10 +116,10 @@ def read_from(path: Path, start: int, growing: bool = False, sum_s: Window | Non
     if sum_s:
         return iter(() if start or growing else [summed(read_scans(path), sum_s)])
     found = find_format(path)
-    if not found.grows:
-        return islice(read_scans(path), start, None)
-    scans: Iterator[Scan] = import_module(found.module, __package__).read_scans(path, start, growing=growing)
-    return scans
+    read: Callable[..., Iterator[Scan]] = import_module(found.module, __package__).read_scans
+    if found.grows:
+        return read(path, start, growing=growing)
+    return islice(read(path, live=True) if found is TABLE else read(path), start, None)
 
 
 @dataclass(frozen=True)

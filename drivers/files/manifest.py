@@ -1,6 +1,7 @@
 """Manifests: a row for each sample, naming the file that holds its scans."""
 
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from ...spectra.channels import channel_mz
@@ -34,7 +35,8 @@ def _locate(sheet: Sheet, row: Row, name: str) -> Path:
     folder = sheet.path.absolute().parent
     # macOS and Windows spell the same accent in different ways.
     for spelling in (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)):
-        if (folder / spelling).is_file():
-            return folder / spelling
-    problem = f"there is no file {name!r}. Give its path relative to {folder}."
+        with suppress(OSError):
+            if (folder / spelling).is_file():
+                return folder / spelling
+    problem = f"there is no file {name!r}. Give its path relative to {folder}; or for a table, --ignore-column file."
     raise sheet.error(row, problem, sheet.roles["file"])

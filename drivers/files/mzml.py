@@ -2,9 +2,12 @@
 
 import base64
 import logging
+import shutil
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,7 @@ import numpy as np
 from ...spectra.errors import InputError, import_extra
 from ...spectra.ms.centroids import centroid_scan
 from ...spectra.scan import Scan
-from .text import MOST_ZLIB_RATIO, check_size
+from .text import MOST_ZLIB_RATIO, check_size, is_packed
 
 # One that pymzml ships with, so that it never tries to download the one that a file names.
 _VOCABULARY = "4.1.79"
@@ -27,7 +30,7 @@ def read_scans(path: Path) -> Iterator[Scan]:
     check_size(path)
     polarities = set()
     try:
-        with run.Reader(str(path), obo_version=_VOCABULARY) as spectra:
+        with _named_truly(path) as name, run.Reader(name, obo_version=_VOCABULARY) as spectra:
             for spectrum in spectra:
                 if spectrum.ms_level == 1:
                     polarities.add(spectrum.get_element_by_name("negative scan") is not None)
@@ -42,6 +45,16 @@ def read_scans(path: Path) -> Iterator[Scan]:
     except Exception as error:
         # pymzml has no exception of its own.
         raise InputError(f"{path}: damaged, cut short or not mzML ({error}). Convert it again.") from error
+
+
+@contextmanager
+def _named_truly(path: Path) -> Iterator[str]:
+    """pymzml tells a gzipped file by its suffix alone."""
+    if is_packed(path) == (path.suffix == ".gz"):
+        yield str(path)
+    else:
+        with TemporaryDirectory() as folder:
+            yield str(shutil.copyfile(path, Path(folder, "run.mzML" + ".gz" * is_packed(path))))
 
 
 def _scan(spectrum: Any) -> Scan:

@@ -17,6 +17,11 @@ ROLES = ("sample", "file", "label", "target", "group", "batch")
 _MISSING = frozenset({"", "na", "nan", "n/a", "#n/a"})
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_BOOKKEEPING = frozenset({
+    "#", "id", "no", "nr", "number", "index", "row", "run", "rep", "replicate", "order", "scan", "cycle", "vial",
+    "vessel", "position", "injection", "unnamed", "class",
+    "day", "date", "time", "timestamp", "elapsed", "hour", "hours",
+})  # fmt: skip
 _LINES_SNIFFED = 30
 _MOST_LINES_A_CELL = 100
 
@@ -198,6 +203,12 @@ class Sheet:
             if columns and (wanted or role not in taken or role in ("sample", "file", "batch")):
                 roles[role] = columns[0]
         return roles
+
+
+def is_bookkeeping(header: str) -> bool:
+    """Tell a header such as ``Vial`` or ``Time (h)``. A running number would pass for a channel, and be learned."""
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|^#$", header)
+    return any(word.lower() in _BOOKKEEPING and word != "NO" for word in words)
 
 
 def _key(header: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from itertools import chain
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...spectra.errors import InputError
 from ...spectra.scan import Axis, Floats, Scan
+from .dates import in_utc, read_moment
 from .runs import is_number, numbers
 from .text import read_lines
 
@@ -26,13 +28,22 @@ def read_scans(path: Path) -> Iterator[Scan]:
         elif is_number(cells[0]):
             break
         else:
-            header[" ".join(cells[0].casefold().split())] = "".join(cells[1:2])
+            header[" ".join(cells[0].casefold().split())] = ", ".join(cells[1:])
     else:
         raise InputError(f"{path}: the header is followed by no data. The file is cut short: copy it again.")
     unit, rows = header.get("units", ""), chain([line], lines)
     if "channel" in header:
-        return _against_time(path, rows, masses, unit, header.get("active channels in scan"))
+        return _against_time(path, rows, masses, unit, header.get("active channels in scan"), _start(header))
     return iter([_one_scan(path, rows, unit, header.get("data points in scan"))])
+
+
+def _start(header: dict[str, str]) -> datetime | None:
+    """The time is that of the PC that wrote the file, which is taken to be this one's."""
+    try:
+        start = in_utc(read_moment(header.get("start time", "")))
+    except InputError:
+        return None
+    return start if start.year < 9000 else None
 
 
 def _one_scan(path: Path, rows: Iterator[Line], unit: str, declared: str | None) -> Scan:
@@ -45,7 +56,12 @@ def _one_scan(path: Path, rows: Iterator[Line], unit: str, declared: str | None)
 
 
 def _against_time(
-    path: Path, rows: Iterator[Line], masses: list[float], unit: str, declared: str | None
+    path: Path,
+    rows: Iterator[Line],
+    masses: list[float],
+    unit: str,
+    declared: str | None,
+    start: datetime | None,
 ) -> Iterator[Scan]:
     _check_count(path, len(masses), declared, "channels")
     if not 0 < len(set(masses)) == len(masses):
@@ -53,7 +69,8 @@ def _against_time(
     axis = Axis.of_channels(masses)
     for row in rows:
         values = _row(path, row, 1 + len(masses))
-        yield Scan(values[1:], (axis,), "ms", unit, conditions={"elapsed_s": float(values[0])})
+        time = start + timedelta(seconds=values[0]) if start and 0 <= values[0] < 1e9 else None
+        yield Scan(values[1:], (axis,), "ms", unit, time, conditions={"elapsed_s": float(values[0])})
 
 
 def _check_count(path: Path, count: int, declared: str | None, what: str) -> None:

@@ -10,9 +10,10 @@ import msgspec
 import numpy as np
 
 from ...spectra.channels import channel_mz, channel_name
+from ...spectra.errors import InputError
 from ...spectra.scan import Axis, Floats, Sample, Scan, Technique
 from .annotations import Annotations
-from .sheet import ROLES, Row, Sheet
+from .sheet import ROLES, Row, Sheet, is_bookkeeping
 from .text import from_cell
 
 _MASS_HEADER = re.compile(r"m[/_. ]?z|mass(es)?|amu|channels?", re.IGNORECASE)
@@ -20,17 +21,13 @@ _SUMMARIES = frozenset({"total", "grand total", "sum", "mean", "average"})
 _DRIFT_HEADER = re.compile(r"(-?\d+[.,]?\d*) ?ms", re.IGNORECASE)
 _TECHNIQUES: dict[str, Technique] = {"mz": "ms", "drift": "ims", "channel": "table"}
 _IN_COLUMNS = "the samples seem to be in columns. Give --transpose."
-_NO_CHANNEL = re.compile(
-    r"(sample[ _.]?)?(id|no\.?|nr\.?|number|index|row|run|rep(licate)?|order|day|date|time(stamp)?|class|#)",
-    re.IGNORECASE,
-)
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _JSON_NUMBERS = msgspec.json.Decoder(tuple[float, ...])
 
 
-def read_scans(path: Path) -> Iterator[Scan]:
-    """Give a table's rows one by one."""
-    return (scan for sample in Table(Sheet(path)).samples() for scan in sample.scans)
+def read_scans(path: Path, live: bool = False) -> Iterator[Scan]:
+    """Give a table's rows one by one. If it is ``live``, a bad row after a good one is a damaged scan."""
+    return (scan for sample in Table(Sheet(path)).samples(live) for scan in sample.scans)
 
 
 class Table:
@@ -52,12 +49,18 @@ class Table:
         self._technique = _TECHNIQUES[self._axis.name]
         self._channels_come_last = self._columns == list(range(self._columns[0], len(headers)))
 
-    def samples(self) -> Iterator[Sample]:
+    def samples(self, live: bool = False) -> Iterator[Sample]:
         """Give each row, once the decimal mark is beyond doubt."""
         annotations = Annotations(self._sheet)
-        held = []
+        held: list[Sample] = []
         for count, row in enumerate(self._sheet.rows(), 1):
-            cells, values = self._parse_at_once(row) or self._parse_each_cell(row)
+            try:
+                cells, values = self._parse_at_once(row) or self._parse_each_cell(row)
+            except InputError as error:
+                if not live or count == 1 or held:
+                    raise
+                yield Sample(f"row {count}", (Scan.damaged(self._technique, str(error)),))
+                continue
             name = "" if self._name_column is None else from_cell(cells[self._name_column])
             if name.casefold() in _SUMMARIES:
                 raise self._sheet.error(
@@ -129,7 +132,7 @@ class Table:
                 raise sheet.error(sheet.header, problem, column)
         worded = [column for name, column in columns.items() if math.isnan(channel_mz(name))]
         if 2 * len(worded) > len(columns):
-            worded = [column for column in worded if _NO_CHANNEL.fullmatch(sheet.keys[column])]
+            worded = [column for column in worded if is_bookkeeping(sheet.headers[column])]
         vouched = sheet.columns_named(sheet.options.channel_column or (), "channel")
         if stray := [column for column in worded if column not in vouched]:
             problem = (

@@ -70,7 +70,7 @@ def check_size(path: Path, most: int = _LARGEST_FILE) -> None:
     with _explained(path):
         status = Path(path).stat()
     size = status.st_size
-    if _is_packed(path):
+    if is_packed(path):
         most = min(most, _LARGEST_UNPACKED)
         if size <= most < size * MOST_ZLIB_RATIO:
             size = _unpacked_size(path, most, (size, status.st_mtime_ns))
@@ -130,7 +130,7 @@ def sniff_delimiter(lines: Sequence[str]) -> str:
     return max(counts, key=counts.__getitem__) if any(counts.values()) else ","
 
 
-def _is_packed(path: Path) -> bool:
+def is_packed(path: Path) -> bool:
     with _explained(path), Path(path).open("rb") as file:
         return file.read(2) == b"\x1f\x8b"
 
@@ -138,7 +138,7 @@ def _is_packed(path: Path) -> bool:
 @contextmanager
 def opened(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
     """Open a file for its bytes, unpacked, with any failure explained."""
-    packed = _is_packed(path)
+    packed = is_packed(path)
     with _explained(path), gzip.open(path) if packed else Path(path).open("rb") as binary:
         yield binary
 

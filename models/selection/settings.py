@@ -16,7 +16,7 @@ class ThreeStepSettings(Settings, frozen=True, kw_only=True):
     pair_rescue: bool = True
     collinearity: Collinearity = "correlation"
     max_collinearity: Annotated[float, Meta(gt=0, le=1)] = 0.9
-    max_candidates: Annotated[int, Meta(ge=1, le=1000)] = 40
+    max_candidates: Annotated[int, Meta(ge=1, le=1000)] = 80
     searches: Annotated[int, Meta(ge=1, le=100)] = 5
     temperatures: Annotated[int, Meta(ge=1, le=10_000)] = 50
     moves: Annotated[int, Meta(ge=1, le=10_000)] = 40

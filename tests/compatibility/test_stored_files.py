@@ -8,7 +8,7 @@ import pytest
 from lab import receive
 from remembering import answers, contents
 
-from ionnose.daemon import audit, backups
+from ionnose.daemon import audit
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
 from ionnose.daemon.service import Daemon
@@ -26,7 +26,8 @@ def test_a_database_bundles_and_a_config_of_that_version(tmp_path, version):
         load_config(folder / "ionnose.toml"),
         json.loads((folder / "expected.json").read_text()),
     )
-    backups.restore(config, folder / "ionnose.db")
+    config.data_dir.mkdir()
+    shutil.move(folder / "ionnose.db", config.data_dir)
     open_writer(config.data_dir / "ionnose.db").close()
 
     assert contents(config) == expected["contents"]

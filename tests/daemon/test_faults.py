@@ -207,6 +207,18 @@ def test_sighup_applies_a_valid_config_and_keeps_the_old_one_otherwise(configure
     assert ["instruments.c" in text for text in texts[:2]] == [False, True]
 
 
+@pytest.mark.parametrize("more", [None, {"dashboard": {"listen": "127.0.0.1:0"}}])
+def test_sighup_goes_back_to_the_old_config_if_the_instrument_rejects_the_new(tmp_path, more):
+    with (
+        rigged("mks", tmp_path, [STATES[1]]) as rig,
+        running(config := write_config(tmp_path, a=rig.keys)) as (process, client),
+    ):
+        write_config(tmp_path, None, more, a=rig.keys | {"last_mass": 300})
+        process.send_signal(signal.SIGHUP)
+        until(lambda: "is not used: " in config.with_suffix(".log").read_text())
+        assert until(lambda: (now := health(client).get("a")) and now["scans"] and now)["invalid"] == 0
+
+
 def test_sigterm_leaves_the_filament_out_and_a_second_daemon_is_refused(tmp_path):
     with rigged("srs-rga", tmp_path, [STATES[1]]) as rig:
         with running(config := write_config(tmp_path, a=rig.keys)):
@@ -249,4 +261,5 @@ def test_a_backup_made_while_running_restores(configure, tmp_path, model):
     assert restored == everything[: len(restored)]
     assert len(list(client.folder.path.glob("replaced-*/ionnose.db"))) == 1
     with running(config) as (_, client), client.subscribe(after=len(restored)) as labels:
-        assert receive(labels, 1)[0]["model"] == model.id
+        (label,) = receive(labels, 1)
+    assert (label["seq"], label["model"]) == (len(everything) + 1, model.id)

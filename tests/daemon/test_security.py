@@ -97,7 +97,7 @@ OVERSIZED = {
     "result.json.gz": (lambda: bomb(b'{"FinishTime": '), "more than"),
     "line.csv": (lambda: b"1," * 2**24, "not text"),
     "book.xlsx": (lambda: zipped("xl/workbook.xml"), "unpacks to over"),
-    "run.mea": (lambda: b"Chunk sample count = 2000000000\nChunks count = 2000000000\n\0", "2000000000"),
+    "run.mea": (lambda: b"Chunk sample count = 2000000000\nChunks count = 2000000000\n\0", "Chunks count"),
     "tof.h5": (hdf5, "points"),
     "run.cdf": (netcdf, "cut short"),
     "a.model": (lambda: zipped("bundle.json"), "over 512 MB"),

@@ -21,6 +21,11 @@ from ionnose.spectra.ms.centroids import centroid_scan
 from ionnose.spectra.recipe import ChainRecipe
 
 
+def age(lab, up_to_id):
+    with closing(open_writer(lab.client.folder.database)) as db, db.atomic():
+        db.execute("UPDATE scans SET stored_ms = time_ms WHERE id <= ?", (up_to_id,))
+
+
 def column(lab, query):
     with open_reader(lab.client.folder.database) as db:
         return [value for (value,) in db.execute(query).fetchall()]
@@ -36,6 +41,7 @@ def test_only_raw_scans_that_nothing_is_learned_from_are_pruned(tmp_path, bundle
                 lab.client.start_batch("a", name, at=times[first - 1])
                 lab.client.stop_batch("a", at=times[first], good=good)
             lab.measure([centroid_scan(np.array([1.0, mz]), np.ones(2), {}) for mz in (2, 3, 3)])
+        age(lab, 503)
         lab.configure(storage=limit)
         with lab.running():
             until(lambda: column(lab, "SELECT id FROM scans") == [10, 11, 12, 20, 21, 503])
@@ -50,16 +56,15 @@ def test_only_raw_scans_that_nothing_is_learned_from_are_pruned(tmp_path, bundle
             audit.recompute(lab.config, "a", 100)
 
 
-def test_scans_younger_than_the_limit_stay(tmp_path, bundle):
+@pytest.mark.parametrize("limit", [{"raw_days": 1}, {"max_gb": 1e-6}])
+def test_scans_that_have_just_arrived_stay_however_old_their_times(tmp_path, bundle, limit):
     with bench(tmp_path, a=bundle) as lab:
-        lab.configure(storage={"raw_days": 1})
         with lab.running():
-            lab.measure(scans_of("air"))
-            for scan in scans_of("air", "air"):
-                lab.feeds["a"].put(scan)
-            until(lambda: lab.client.status()["a"]["seq"] == 3)
+            lab.measure(scans_of(*["air"] * 3))
+        age(lab, 1)
+        lab.configure(storage=limit)
         with lab.running():
-            until(lambda: column(lab, "SELECT id FROM scans") == [2, 3])
+            assert until(lambda: 1 not in (ids := column(lab, "SELECT id FROM scans")) and ids) == [2, 3]
 
 
 def test_the_trail_says_who_changed_what(tmp_path, bundle, monkeypatch):

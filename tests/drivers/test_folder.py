@@ -71,3 +71,18 @@ def test_a_share_that_goes_away_is_an_instrument_error(watch, tmp_path):
     tmp_path.rmdir()
     with pytest.raises(InstrumentError, match="share is up"):
         watch.scans()
+
+
+def test_a_log_is_followed_through_bad_rows_half_lines_and_replacement(tmp_path):
+    watch, log = Watch(tmp_path), tmp_path / "log.csv"
+
+    def after(text, for_s=5):
+        log.write_text(f"sample,44\n{text}")
+        os.utime(log, (watch.seconds, watch.seconds))
+        return [scan.fault[-16:] if scan.fault else scan.values[0] for scan in watch.scans(for_s)]
+
+    assert after("blank,0\na,OVER\nb,1\n") == [0, "--ignore-column.", 1]
+    assert after("blank,0\na,OVER\nb,1\nc,2e-1") == []
+    assert after("blank,0\na,OVER\nb,1\nc,2e-1", 30) == [0.2]
+    assert after("blank,0\na,OVER\nb,1\nc,2e-10\n") == [2e-10]
+    assert after("blank,0\na,5\nb,6\nc,7\n") == [0, 5, 6, 7]

@@ -92,3 +92,8 @@ def changed(position, **fields):
 def test_data_that_cannot_be_learned_from_are_refused_with_the_cause(rows, message):
     with pytest.raises(InputError, match=message):
         train(rows, QUICK)
+
+
+def test_copied_rows_are_warned_of():
+    warnings = train(specimens.samples() * 2, specimens.QUICK, validate=False).training.warnings
+    assert any(warning.startswith("24 samples are exact copies") for warning in warnings)

@@ -167,8 +167,8 @@ def targets():
         "run.mzML": mzml.getvalue(),
         "result.json": json.dumps(result),
         "scan.txt": title + "Data Points in Scan, 3 \n1.0, 6E-012, \n1.1, 7E-012, \n1.2, 1E-011, \n",
-        "series.txt": title
-        + "Active channels in Scan, 1\nChannel, Mass\n1, 2, H2, ON\n\n0.0, 3E-9, \n3.0, 4E-9, \n",
+        "series.txt": title + "Start time, Jan 5, 2026  01:03:24 PM\n"
+        "Active channels in Scan, 1\nChannel, Mass\n1, 2, H2, ON\n\n0.0, 3E-9, \n3.0, 4E-9, \n",
     }
     frame = frames.encode_cycle(frames.Cycle(7, 3.8e9, np.arange(5, dtype=np.float32), 8000.0, -200.0))
     others = {

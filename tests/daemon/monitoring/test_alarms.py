@@ -1,5 +1,6 @@
 import json
 import queue
+import re
 
 import jsonschema
 import pytest
@@ -8,6 +9,7 @@ from paho.mqtt import client as mqtt
 from scripted import bench
 from specimens import scan, scans_of
 
+from ionnose.daemon.checks import check
 from ionnose.daemon.messages import json_schema
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.scan import Scan
@@ -61,15 +63,31 @@ def test_an_alarm_whose_rule_is_removed_clears(lab):
         assert events(lab, 2) == ["spoiled raised", "spoiled cleared"]
 
 
-def test_a_threshold_must_be_passed_for_several_scans(lab, bundle):
-    marker = next(name for name in ("12", "21") if name in bundle.model.features)
-    label = {"12": "beer", "21": "cider"}[marker]
-    lab.configure({"alarms.high.value": marker, "alarms.high.above": 0.07})
+def test_a_threshold_must_be_passed_for_several_scans(lab):
+    lab.configure({"alarms.high.value": "m/z 12", "alarms.high.above": 0.07})
     with lab.running():
-        lab.measure(scans_of(*[label] * 4, "air"))
+        lab.measure(scans_of(*["beer"] * 4, "air"))
         assert lab.client.alarms("a") == []
-        lab.measure(scans_of(*[label] * 5))
+        lab.measure(scans_of(*["beer"] * 5))
         assert events(lab, 1) == ["high raised"]
+
+
+def test_a_channel_need_not_be_selected_and_a_rule_that_guards_nothing_says_so(lab, bundle):
+    other = next(name for name in bundle.model.chain.channels if name not in bundle.model.features)
+    rules = {"any.value": other, "any.above": 0, "ratio.value": "RQ", "ratio.above": 1, "typo.state": "Beer"}
+    lab.configure({f"alarms.{key}": value for key, value in rules.items()})
+    assert "typo.state is 'Beer'" in check(lab.config)[0].detail
+    with lab.running():
+        lab.measure(scans_of(*["air"] * 5))
+        assert events(lab, 2) == ["any raised", "rule raised"]
+        assert re.search("ratio watches 'RQ'.*typo waits for 'Beer'", lab.client.alarms("a")[1]["detail"])
+
+
+def test_invalid_scans_of_no_stream_clear_with_valid_ones_of_any(lab):
+    lab.configure({"streams.names": ["one"], "streams.by": "valve"})
+    with lab.running():
+        lab.measure([Scan.damaged("ms", "dark")] * 5 + scans_of(*["air"] * 5, conditions={"valve": 0}))
+        assert events(lab, 2) == ["invalid raised", "invalid cleared"]
 
 
 @pytest.mark.parametrize(

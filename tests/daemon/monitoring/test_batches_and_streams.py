@@ -29,13 +29,14 @@ def lab(tmp_path, bundle):
 def test_results_carry_the_batch_while_it_runs_and_across_a_restart(lab):
     with lab.running():
         before = lab.measure(scans_of("air"))
-        lab.client.start_batch("a", "B1", note="new medium")
+        lab.client.start_batch("a", "B1", at=at(3), note="new medium")
+        before += lab.measure(scans_of("air"))
         during = lab.measure(scans_of("air"))
     with lab.running():
         during += lab.measure(scans_of("air"))
         lab.client.stop_batch("a", good=True, note="no foam")
         after = lab.measure(scans_of("air"))
-    assert [result["batch"] for result in before + during + after] == [None, "B1", "B1", None]
+    assert [result["batch"] for result in before + during + after] == [None, None, "B1", "B1", None]
     (batch,) = lab.client.batches("a")
     assert (batch["good"], batch["note"]) == (True, "new medium\nno foam")
 
@@ -112,7 +113,7 @@ def test_a_schedule_names_the_stream(lab):
 def test_a_requested_stream_holds_across_a_restart_with_its_own_batch_and_labels(lab):
     lab.configure(VESSELS | {"streams.by": "request"})
     with lab.running():
-        lab.client.start_batch("a", "B2", "two")
+        lab.client.start_batch("a", "B2", "two", at(0))
         (first,) = lab.measure(scans_of("air"))
         lab.client.set_stream("a", "two")
     with lab.running():
@@ -128,7 +129,28 @@ def test_a_requested_stream_holds_across_a_restart_with_its_own_batch_and_labels
 
 def test_a_batch_name_stays_text_in_a_spreadsheet(lab):
     with lab.running():
-        lab.client.start_batch("a", "=1+1")
+        lab.client.start_batch("a", "=1+1", at=at(0))
         lab.measure(scans_of("air"))
     write_csv(lab.config, "a", output := io.StringIO())
     assert ",'=1+1," in output.getvalue()
+
+
+def test_a_batch_and_labels_from_before_the_streams_can_still_be_ended(lab):
+    with lab.running():
+        lab.measure(scans_of("air"))
+        lab.client.start_batch("a", "B1")
+    lab.configure(VESSELS | {"streams.by": "request"})
+    assert lab.client.stop_batch("a")["batch"] == "B1"
+    assert lab.client.label("a", at(0), at(9), None)["scans"] == 1
+
+
+@pytest.mark.parametrize("positions", [[], [1, 2]])
+def test_valve_positions_must_be_those_of_the_streams(tmp_path, positions):
+    keys = VESSELS | {
+        "driver": "mks",
+        "host": "127.0.0.1",
+        "streams.by": "valve",
+        "valve_positions": positions,
+    }
+    with pytest.raises(InputError, match="positions 0 to 1"):
+        load_config(write_config(tmp_path, a=keys))

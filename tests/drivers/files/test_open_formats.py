@@ -43,7 +43,7 @@ def test_andi_agrees_with_the_vendors_own_totals(data, name):
     )
 
 
-def test_mzml_agrees_with_a_plain_decoding(data):
+def test_mzml_agrees_with_a_plain_decoding(data, tmp_path):
     path, sums = data / "ms/batch04_QC17_rep01_262.mzML", []
     for array in ElementTree.parse(path).iterfind(".//{*}spectrum//{*}binaryDataArray"):
         names = {term.get("name") for term in array}
@@ -51,7 +51,8 @@ def test_mzml_agrees_with_a_plain_decoding(data):
             raw = b64decode(array.find("{*}binary").text)
             raw = decompress(raw) if "zlib compression" in names else raw
             sums.append(np.frombuffer(raw, "<f4" if "32-bit float" in names else "<f8").sum(dtype=float))
-    assert totals(path) == (88, sum(sums))
+    (packed := tmp_path / "A.MZML.GZ").write_bytes(gzip.compress(path.read_bytes(), 1))
+    assert [totals(path), totals(packed)] == [(88, sum(sums))] * 2
 
 
 def test_srs_exports_agree_with_numpy(data):
@@ -59,7 +60,12 @@ def test_srs_exports_agree_with_numpy(data):
     assert totals(one) == (1, np.loadtxt(one, delimiter=",", skiprows=22, usecols=1).sum())
     table = np.loadtxt(series, delimiter=",", skiprows=31, usecols=range(1, 11))
     assert totals(series) == (len(table), table.sum())
-    assert next(read_scans(series)).axes[0].channels[-2:] == ("44", "40")
+    first, second, *_ = read_scans(series)
+    assert first.axes[0].channels[-2:] == ("44", "40")
+    assert (f"{first.time.astimezone():%F %T}", (second.time - first.time).total_seconds()) == (
+        "2025-11-17 13:03:24",
+        3.015,
+    )
 
 
 def test_ionvision_agrees_with_its_json_and_its_classes_are_told_apart(data):

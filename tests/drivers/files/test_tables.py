@@ -58,6 +58,7 @@ def test_missing_cells_stay_missing(tmp_path):
         ("sample;28\na;1,234\n", "thousands"),
         ("sample;28\na;1,5\nb;1.234\n", "another decimal mark"),
         ("file,label\ngone.csv,x\n", "no file 'gone.csv'"),
+        pytest.param(f"file,label\n{'a' * 300},x\n", "no file 'aaa", id="too long a name"),
         ("file,label\ntable.csv,x\n./table.csv,y\n", "also listed"),
         (bytes(range(256)), "not text"),
     ],
@@ -104,11 +105,12 @@ def test_labels_that_differ_in_case_are_kept_or_folded(tmp_path):
     ]
 
 
-def test_a_running_number_among_named_channels_is_no_channel_unless_said(tmp_path):
-    path = saved(tmp_path, "ID,label,ethanol,acetone\n1,a,2,3\n")
-    with pytest.raises(InputError, match=r"\(ID\).*--channel-column"):
+@pytest.mark.parametrize("header", ["ID", "Time (h)", "SampleNo", "Unnamed: 0", "vial"])
+def test_a_running_number_among_named_channels_is_no_channel_unless_said(tmp_path, header):
+    path = saved(tmp_path, f"NO,label,{header},NO2\n1,a,2,3\n")
+    with pytest.raises(InputError, match=r"column 3.*--channel-column"):
         read_samples(path)
-    assert len(read_samples(path, channel_column=["id"])[0].scans[0].values) == 3
+    assert len(read_samples(path, channel_column=[header])[0].scans[0].values) == 3
 
 
 def test_another_code_page_can_be_named(tmp_path, caplog):
