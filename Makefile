@@ -8,7 +8,7 @@ demo: .venv/installed-all
 	$(BIN)/ionnose demo $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 # mypy takes a package's name from its folder, so it reads the checkout through a link named ionnose.
 lint: .venv/installed-lint
