@@ -37,7 +37,7 @@ def demo(
     remark(f"Selected: {', '.join(bundle.model.features)}. Now a new batch, in which a yeast gets in.")
     batch, end = LiveBatch(rig), math.inf
     with stop_requests() as stop_requested, batch.labelled(bundle) as (daemon, labels):
-        remark(f"Watch it at {daemon.dashboard_url}")
+        remark(f"Watch it at {daemon.dashboard_url} (the token is in {daemon.config.data_dir / 'token'})")
         while not stop_requested() and not daemon.wait(0) and time.monotonic() < end:
             if (message := labels.receive(0.1)) is None:
                 continue

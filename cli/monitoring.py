@@ -126,9 +126,9 @@ def dashboard(
     ] = None,
 ) -> None:
     """Serve the dashboard for one or more daemons, on any PC."""
-    from ..daemon.config import Dashboard
     from ..daemon.dashboard.web import serving
     from ..daemon.data_folder import Endpoints
+    from ..daemon.settings import Dashboard
 
     try:
         settings = Dashboard(listen, tuple(host or ()), allow_unencrypted)

@@ -11,8 +11,8 @@ from typing import IO
 import msgspec
 
 from ..spectra.errors import InputError
-from .config import Dashboard
 from .data_folder import Endpoints
+from .settings import Dashboard
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..spectra.errors import import_extra
-from .config import Mqtt
 from .data_folder import Endpoints
+from .settings import Mqtt
 from .subscriber import Message, Subscriber
 
 log = logging.getLogger(__name__)

@@ -12,9 +12,10 @@ from contextlib import suppress
 from sqlite_utils import Database
 
 from ..spectra.errors import InputError
-from .config import Config, Storage
+from .config import Config
 from .data_folder import DataFolder
 from .recorder import Recorder
+from .settings import Storage
 from .store import retention
 from .times import now_ms
 

@@ -2,20 +2,17 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from functools import partial
 from itertools import repeat
-
-import numpy as np
 
 from ..models.answer import Answer
 from ..models.bundle import Bundle
-from ..spectra.channels import channel_name
 from ..spectra.errors import InvalidScanError
 from ..spectra.front_end import Reading
 from ..spectra.scan import Scan
 from .entries import Entry, Result
 from .messages import label_message
 from .monitoring.monitor import Monitor
+from .monitoring.readings import Readings
 from .raw_keeping import RawKeeper
 from .times import format_ms, now_ms, to_ms
 
@@ -56,12 +53,13 @@ class Pipeline:
         for at, (scan, time_ms) in enumerate(zip(scans, times, strict=True)):
             answers = {quantity: (bundles[quantity].id, own[at][1]) for quantity, own in outcomes.items()}
             message = label_message(answers, scan, self._instrument, format_ms(time_ms))
-            alarms = self._monitor.observe(scan, time_ms, message, partial(_channel, bundles, outcomes, at))
+            readings = Readings(
+                [(bundles[quantity].model.chain, own[at][0]) for quantity, own in outcomes.items()]
+            )
+            alarms = self._monitor.observe(scan, time_ms, message, readings)
             raw = self._raw.keep(scan, time_ms)
             # Where the spectrum itself is not kept, the areas of all its peaks are.
-            reading = (
-                None if raw and raw[-1].spectra == 1 else _packed([own[at][0] for own in outcomes.values()])
-            )
+            reading = None if raw and raw[-1].spectra == 1 else readings.packed()
             entries.append(
                 Entry(
                     self._instrument, time_ms, raw, Result(message, reading, chains.scans + at), alarms=alarms
@@ -105,20 +103,3 @@ class _Chains:
     def __init__(self, bundles: Bundles) -> None:
         self.readers = {quantity: bundle.model.chain.follow() for quantity, bundle in bundles.items()}
         self.scans = 0
-
-
-def _channel(
-    bundles: Bundles, outcomes: Mapping[str | None, list[Outcome]], at: int, name: str
-) -> float | None:
-    """Give any channel as ``features`` would, so that an alarm on it outlasts a change of selection."""
-    for quantity, bundle in bundles.items():
-        chain, reading = bundle.model.chain, outcomes[quantity][at][0]
-        if reading and (own := channel_name(name)) in chain.channels:
-            value = float(chain.levels.normalised(reading.values)[chain.channels.index(own)])
-            return value if np.isfinite(value) else None
-    return None
-
-
-def _packed(readings: Sequence[Reading | None]) -> bytes | None:
-    found = [reading.values for reading in readings if reading]
-    return np.concatenate(found).astype("<f4").tobytes() if 0 < len(found) == len(readings) else None

@@ -110,10 +110,11 @@ class Recorder:
         for job in (item for item in run if isinstance(item, Job)):
             if job.outcome.set_running_or_notify_cancel():
                 try:
-                    job.outcome.set_result(job.work(self._db))
+                    outcome = job.work(self._db)
+                    self._publish_alarms()
+                    job.outcome.set_result(outcome)
                 except Exception as error:  # noqa: BLE001 - whoever waits for the job gets it
                     job.outcome.set_exception(error)
-            self._publish_alarms()
 
     def _record(self, entries: Sequence[Entry]) -> None:
         if not entries and not self._backlog:

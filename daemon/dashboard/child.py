@@ -6,8 +6,8 @@ import sys
 import msgspec
 
 from ...spectra.errors import InputError
-from ..config import Dashboard
 from ..data_folder import Endpoints
+from ..settings import Dashboard
 from .web import serving
 
 

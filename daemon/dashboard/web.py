@@ -11,8 +11,8 @@ import flask
 from waitress.server import create_server
 
 from ...spectra.errors import InputError
-from ..config import Dashboard
 from ..data_folder import Endpoints
+from ..settings import Dashboard
 from .link import DaemonLink
 from .metrics import metrics_text
 

@@ -13,6 +13,7 @@ from ..messages import AlarmMessage, LabelMessage
 from ..store.batches import Batch
 from .alarms import Alarms, Key, rule_conditions
 from .debounce import SteadyState
+from .readings import Readings
 from .reference import Reference
 from .settings import Monitoring
 from .streams import Streams
@@ -67,21 +68,20 @@ class Monitor:
         return self.reference.with_correction(scan) if self.reference else scan
 
     def observe(
-        self, scan: Scan, time_ms: int, message: LabelMessage, channel: Callable[[str], float | None]
+        self, scan: Scan, time_ms: int, message: LabelMessage, readings: Readings
     ) -> list[AlarmMessage]:
-        """Add to a scan's result, and give the alarms that it raises or clears. ``channel`` reads one by name."""
+        """Add to a scan's result, and give the alarms that it raises or clears."""
         conditions = [("invalid", message.reason if message.status == "invalid" else None, False)]
         if self.reference and scan.stream == self.reference.settings.stream:
-            self.reference.see(scan)
-            message.drift = drift = self.reference.drift
-            is_out = drift > self.reference.settings.drift_limit
-            conditions.append(
-                ("drift", f"the response has drifted by {drift:.0%}" if is_out else None, False)
-            )
+            if (drift := self.reference.see(scan, readings)) is not None:
+                message.drift, is_out = drift, drift > self.reference.settings.drift_limit
+                conditions.append(
+                    ("drift", f"the response has drifted by {drift:.0%}" if is_out else None, False)
+                )
         else:
             message.offgas = (self.reference and self.reference.offgas(scan)) or UNSET
             conditions += [*self._state(message), *self._course(scan, time_ms, message)]
-            conditions += rule_conditions(self._settings.alarms, message, channel)
+            conditions += rule_conditions(self._settings.alarms, message, readings.channel)
         lasting, found = self._settings.steady_scans, []
         for name, detail, is_steady in conditions:
             found += self._alarms.see(name, scan.stream, detail, message.time, 1 if is_steady else lasting)

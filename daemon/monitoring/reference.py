@@ -1,5 +1,6 @@
 """What is learned from the reference stream: the drift, and the sensitivities for off-gas figures."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import msgspec
@@ -8,10 +9,12 @@ import numpy as np
 from ...drivers.base import Memory
 from ...spectra.errors import InvalidScanError
 from ...spectra.ms import gases
+from ...spectra.ms.centroids import is_centroided
 from ...spectra.ms.drift import CORRECTION, DriftTracker
 from ...spectra.ms.unit_mass import to_unit_masses
 from ...spectra.recipe import MsRecipe
 from ...spectra.scan import Scan
+from .readings import Readings
 from .settings import OffGasSettings, ReferenceSettings
 
 DRIFT = "reference drift"
@@ -29,32 +32,34 @@ class Reference:
         self._drift = msgspec.json.decode(memory.get(DRIFT) or "{}", type=DriftTracker)
         self._correction = self._drift.correction()
 
-    @property
-    def drift(self) -> float:
-        return self._drift.drift
-
     def start_afresh(self) -> None:
         self._drift, self._correction = DriftTracker(), "{}"
 
-    def see(self, scan: Scan) -> None:
-        """Take a scan of the reference."""
+    def see(self, scan: Scan, readings: Readings) -> float | None:
+        """Take a scan of the reference, and give the drift. One that is no list of channels needs a model's."""
         try:
-            readings = _by_mass(scan)
-            self._drift.see(readings)
-            self._correction = self._drift.correction()
-            self._memory.set(DRIFT, msgspec.json.encode(self._drift).decode())
-            if self._offgas:
-                currents = gases.own_currents(readings)
+            channels = _by_mass(scan) if _has_channels(scan) else readings.as_scan()
+        except InvalidScanError:
+            return None
+        if channels is None:
+            return None
+        if not self._drift.knows(channels):
+            self.start_afresh()
+        self._drift.see(channels)
+        self._correction = self._drift.correction()
+        self._memory.set(DRIFT, msgspec.json.encode(self._drift).decode())
+        if self._offgas:
+            with suppress(InvalidScanError):
+                currents = gases.own_currents(channels)
                 self._currents = [
                     *self._currents[1 - _CALIBRATION_SCANS :],
                     (currents / currents[0]).tolist(),
                 ]
                 self._memory.set(_CURRENTS, msgspec.json.encode(self._currents).decode())
-        except InvalidScanError:
-            return
+        return self._drift.drift
 
     def with_correction(self, scan: Scan) -> Scan:
-        if not (self.settings.correct and self._drift.baseline):
+        if not (self.settings.correct and self._drift.baseline and _has_channels(scan)):
             return scan
         return replace(scan, conditions={**scan.conditions, CORRECTION: self._correction})
 
@@ -73,8 +78,12 @@ class Reference:
         return fractions | gases.respiration(self._offgas.inlet, fractions, flow_mmol_l_h)
 
 
+def _has_channels(scan: Scan) -> bool:
+    return scan.technique in ("ms", "table") and not is_centroided(scan)
+
+
 def _by_mass(scan: Scan) -> Scan:
-    if scan.fault or len(scan.axes) > 1:
+    if scan.fault or not _has_channels(scan):
         raise InvalidScanError("the scan is not a list of channels")
     return (
         to_unit_masses(scan, MsRecipe()) if scan.technique == "ms" and scan.axes[0].channels is None else scan

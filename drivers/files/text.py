@@ -16,9 +16,10 @@ from ...spectra.errors import InputError
 
 log = logging.getLogger(__name__)
 
-LONGEST_LINE = 2**24
 MOST_ZLIB_RATIO = 1032
 
+_LONGEST_LINE = 2**24
+_BLOCK = 2**18
 _LARGEST_FILE = 2**33
 _LARGEST_UNPACKED = 2**30
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -52,11 +53,7 @@ def read_lines(path: Path, code_page: str | None = "cp1252") -> Iterator[str]:
     encoding = _encoding(first_bytes(path))
     errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
     with opened(path) as binary, io.TextIOWrapper(binary, encoding, errors) as text:
-        while line := text.readline(LONGEST_LINE):
-            if "\0" in line or len(line) == LONGEST_LINE:
-                raise InputError(
-                    f"{path}: this is not text. Save it as plain text (CSV for a table) in UTF-8."
-                )
+        for line in _split(path, text):
             if line.isascii() or not _UNDECODED.search(line):
                 yield line
                 continue
@@ -177,3 +174,15 @@ def _encoding(start: bytes) -> str:
 @lru_cache(maxsize=256)
 def _say_code_page(path: Path) -> None:
     log.warning("%s is not Unicode, and is read as Windows-1252. If names look wrong, give --encoding.", path)
+
+
+def _split(path: Path, text: io.TextIOWrapper) -> Iterator[str]:
+    """``readline`` takes twice as long over lines of many kilobytes."""
+    rest = ""
+    while block := text.read(_BLOCK):
+        *lines, rest = (rest + block).split("\n")
+        if "\0" in block or len(rest) > _LONGEST_LINE:
+            raise InputError(f"{path}: this is not text. Save it as plain text (CSV for a table) in UTF-8.")
+        yield from (f"{line}\n" for line in lines)
+    if rest:
+        yield rest

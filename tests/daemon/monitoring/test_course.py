@@ -6,11 +6,13 @@ from datetime import timedelta
 import numpy as np
 import pytest
 from fermenting import DRY_AIR, course, seen
+from ims_runs import STATES
+from rigs import model_for
 from scripted import START, bench
 from specimens import scans_of
 
 from ionnose.daemon.good_batches import learn_trajectory, relearn_trajectory
-from ionnose.drivers.simulation import Batch, Quadrupole
+from ionnose.drivers.simulation import Batch, DriftTube, Quadrupole
 from ionnose.spectra.ms import gases
 from ionnose.spectra.recipe import ChainRecipe
 
@@ -106,3 +108,16 @@ def test_drift_is_reported_and_corrected(tmp_path, bundle, correct, status):
             assert through(1, "beer", 1, tilt)["status"] == status
             lab.client.reset("a", drift=True)
             assert through(0, "air", 10, tilt)["drift"] < 0.05
+
+
+def test_drift_of_an_ims_is_tracked_in_the_models_channels(tmp_path):
+    tube = DriftTube(0)
+    with bench(tmp_path, a=model_for("ims")) as lab:
+        lab.configure(WITH_REFERENCE)
+        with lab.running():
+            scans = [
+                replace(tube.scan(state), conditions={"valve": 0})
+                for state in [STATES[2]] * 10 + [STATES[1]] * 10
+            ]
+            results = lab.measure(scans)
+    assert results[9]["drift"] < 0.2 < results[-1]["drift"]

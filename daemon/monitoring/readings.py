@@ -1,0 +1,36 @@
+"""What the models' chains made of one scan, as monitoring needs it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...spectra.chain import Chain
+from ...spectra.channels import channel_name
+from ...spectra.front_end import Reading
+from ...spectra.scan import Axis, Scan
+
+
+class Readings(NamedTuple):
+    """Each chain, with its reading if the scan was valid for it."""
+
+    by_chain: Sequence[tuple[Chain, Reading | None]]
+
+    def channel(self, name: str) -> float | None:
+        """Give any channel as ``features`` would, so that an alarm on it outlasts a change of selection."""
+        for chain, reading in self.by_chain:
+            if reading and (own := channel_name(name)) in chain.channels:
+                value = float(chain.levels.normalised(reading.values)[chain.channels.index(own)])
+                return value if np.isfinite(value) else None
+        return None
+
+    def as_scan(self) -> Scan | None:
+        """Give the first model's channels, such as the peaks that it finds."""
+        for chain, reading in self.by_chain[:1]:
+            if reading:
+                return Scan(reading.values, (Axis.of_channels(chain.channels),), "table")
+        return None
+
+    def packed(self) -> bytes | None:
+        found = [reading.values for _, reading in self.by_chain if reading]
+        return np.concatenate(found).astype("<f4").tobytes() if 0 < len(found) == len(self.by_chain) else None
