@@ -72,13 +72,14 @@ class TextQuadrupole(Driver[S]):
         self._in_control, self._scanning = True, False
         if self._is_lit():
             self._guard.burning(scanned=False)
-        elif self._guard.may_light(self._trip()):
+        elif self._guard.may_light(on_record := self._trip()):
             self._light()
             deadline = self.context.clock.monotonic() + _LIGHTING_S
             while not self._is_lit():
                 if self.context.stop.wait(_LIGHTING_POLL_S):
                     return
-                if self._trip() or self.context.clock.monotonic() > deadline:
+                # An earlier trip may stay on record until the emission is up.
+                if self._trip() not in (None, on_record) or self.context.clock.monotonic() > deadline:
                     self._on_trip("it did not light")
                     return
             self._guard.burning(scanned=False)
