@@ -20,8 +20,8 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "dates": (str | None, "dmy|mdy", "How to read 03/04/2026."),
     "repeated_hour": (str | None, "first|second", "For a local time when the clocks go back."),
 }
-OF_SAMPLES = tuple(_OPTIONS)[:-1]
-OF_VALUES = ("ignore_column", "channel_column", *tuple(_OPTIONS)[-5:])
+OF_SAMPLES = tuple(name for name in _OPTIONS if name != "repeated_hour")
+OF_VALUES = ("ignore_column", "channel_column", "decimal", "encoding", "sheet", "dates", "repeated_hour")
 
 Command = Callable[..., None]
 

@@ -16,7 +16,7 @@ from ..models.model import Model
 from ..spectra.errors import InputError
 from .config import Config
 from .data_folder import DataFolder
-from .store import events, models, results, scans
+from .store import events, models, results, scans, sequences
 from .store.connection import open_reader
 from .times import format_ms, now_ms
 
@@ -53,22 +53,19 @@ def recompute(config: Config, instrument: str, seq: int) -> list[dict[str, Any]]
     config.instrument(instrument)
     with open_reader(DataFolder(config.data_dir).database) as db:
         if (row := results.by_seq(db, instrument, seq)) is None:
-            raise InputError(
-                f"{instrument} has no result {seq}. Its last is {results.last_seq(db, instrument)}."
-            )
+            last = sequences.last(db, "results", instrument)
+            raise InputError(f"{instrument} has no result {seq}. Its last is {last}.")
         said = _answers(msgspec.json.decode(row["body"]))
         if not said:
             raise InputError(
                 f"result {seq} of {instrument} was recorded without a model. There is nothing to recompute."
             )
-        return [
-            {
-                "seq": seq,
-                "model": model_id,
-                **_again(db, row, models.load(db, model_id).model, stored, position),
-            }
-            for position, (model_id, stored) in enumerate(said.items())
-        ]
+        compared, offset = [], 0
+        for model_id, stored in said.items():
+            model = models.load(db, model_id).model
+            compared.append({"seq": seq, "model": model_id, **_again(db, row, model, stored, offset)})
+            offset += len(model.chain.channels)
+        return compared
 
 
 def _answers(body: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -80,19 +77,17 @@ def _answers(body: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _again(
-    db: Database, row: Mapping[str, Any], model: Model, stored: dict[str, Any], position: int
+    db: Database, row: Mapping[str, Any], model: Model, stored: dict[str, Any], offset: int
 ) -> dict[str, Any]:
+    """``offset`` is where the model's channels begin in the stored reading."""
+
     def compared(answer: Answer) -> dict[str, Any]:
         again = {key: getattr(answer, key) for key in stored}
         return {"agrees": _alike(stored, again), "stored": stored, "recomputed": again}
 
     if row["scan"] is None and row["reading"] is not None:
         readings = np.frombuffer(row["reading"], "<f4").astype(np.float64)
-        widths = [
-            len(models.load(db, other).model.chain.channels)
-            for other in _answers(msgspec.json.decode(row["body"]))
-        ]
-        return compared(model.answer(readings[sum(widths[:position]) :][: widths[position]], {}))
+        return compared(model.answer(readings[offset : offset + len(model.chain.channels)], {}))
     # Most chains forget within a few scans. One that does not is followed from where it began.
     for lead_in in sorted({min(row["follows"], most) for most in (*_LEAD_INS, row["follows"])}):
         ids = results.scans_up_to(db, row, lead_in + 1)

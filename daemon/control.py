@@ -103,12 +103,8 @@ class Control:
         return self._recorder.run_job(partial(self._change, request))
 
     def _overview(self, name: str) -> Reply:
-        streams, trajectory = (
-            self._config.instrument(name).monitoring.streams,
-            self._supervisors[name].monitor.situation.trajectory,
-        )
+        trajectory = self._supervisors[self._config.instrument(name).name].monitor.situation.trajectory
         return {
-            "streams": list(dict.fromkeys(streams.names)) if streams else [],
             "alarms": alarms.needing_attention(self._reader, name),
             "batches": queries.batch_list(self._reader, name),
             "models": [

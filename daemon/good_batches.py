@@ -9,6 +9,7 @@ from sqlite_utils import Database
 
 from ..models import archive
 from ..models.bundle import Bundle
+from ..models.model import MOST_FEATURES_SHOWN
 from ..models.spill import Spill
 from ..models.trajectory import LEAST_BATCHES, Course, Trajectory
 from ..spectra.chain import Chain, prepare
@@ -74,7 +75,9 @@ def learn_trajectory(
     chain = chain or Chain.learn([sample for samples in prepared for sample in samples], recipe)[0]
     chain = msgspec.structs.replace(chain, recipe=recipe)
     shown = sorted(
-        {name for bundle in bundles for name in bundle.model.features[:200]}.intersection(chain.channels)
+        {name for bundle in bundles for name in bundle.model.features[:MOST_FEATURES_SHOWN]}.intersection(
+            chain.channels
+        )
     )
     courses = []
     for raw, samples in zip(recorded, prepared, strict=True):

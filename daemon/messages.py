@@ -23,8 +23,8 @@ class Estimate(msgspec.Struct):
     model: str
 
 
-class LabelMessage(msgspec.Struct, kw_only=True):
-    """On label/NAME/: the result for one scan. It has either a seq, or stored = false."""
+class _Numbered(msgspec.Struct, kw_only=True):
+    """What begins every message that is stored, and that a subscriber can fetch again by its seq."""
 
     v: Literal[1] = 1
     seq: Annotated[int, Meta(ge=1)] | UnsetType = UNSET
@@ -32,6 +32,11 @@ class LabelMessage(msgspec.Struct, kw_only=True):
     time: Time
     instrument: str
     stream: str | None
+
+
+class LabelMessage(_Numbered, kw_only=True):
+    """On label/NAME/: the result for one scan. It has either a seq, or stored = false."""
+
     batch: str | None = None
     file: str | UnsetType = UNSET
     status: Status
@@ -51,15 +56,9 @@ class LabelMessage(msgspec.Struct, kw_only=True):
     drift: float | UnsetType = UNSET
 
 
-class AlarmMessage(msgspec.Struct, kw_only=True):
+class AlarmMessage(_Numbered, kw_only=True):
     """On alarm/NAME/: an alarm was raised, cleared or acknowledged. It has either a seq, or stored = false."""
 
-    v: Literal[1] = 1
-    seq: Annotated[int, Meta(ge=1)] | UnsetType = UNSET
-    stored: bool | UnsetType = UNSET
-    time: Time
-    instrument: str
-    stream: str | None
     alarm: str
     event: Literal["raised", "cleared", "acknowledged"]
     detail: str | None

@@ -10,7 +10,7 @@ from ..spectra.errors import InputError
 from . import batch_changes
 from .config import Config
 from .requests import Since, Timeline
-from .store import alarms, batches, labels, models, results
+from .store import batches, labels, models, results, sequences
 from .times import format_ms, parse_ms
 
 _MOST_MESSAGES = 1000
@@ -20,10 +20,9 @@ _TIMELINE_POINTS = 1200
 def since(db: Database, config: Config, request: Since) -> dict[str, Any]:
     parts = re.fullmatch(r"(label|alarm)/([^/]+)/", request.topic)
     if not parts or parts[2] not in config.instruments:
-        kept = ", ".join(f"{kind}/{name}/" for kind in ("label", "alarm") for name in config.instruments)
+        kept = ", ".join(f"{kind}/{name}/" for kind in sequences.TABLES for name in config.instruments)
         raise InputError(f"no messages are kept for the topic {request.topic!r}. Use one of: {kept}.")
-    read = results.bodies_after if parts[1] == "label" else alarms.bodies_after
-    bodies = read(db, parts[2], request.seq, _MOST_MESSAGES + 1)
+    bodies = sequences.bodies_after(db, sequences.TABLES[parts[1]], parts[2], request.seq, _MOST_MESSAGES + 1)
     return {"messages": list(map(msgspec.Raw, bodies[:_MOST_MESSAGES])), "more": len(bodies) > _MOST_MESSAGES}
 
 

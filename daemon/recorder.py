@@ -19,7 +19,7 @@ from ..spectra.errors import InputError
 from .entries import Entry, Item, Job
 from .inbox import LIVE_SHARE_BYTES, Inbox
 from .messages import SpectrumMessage, StatusMessage, topic
-from .store import alarms, driver_memory, events, results, scans
+from .store import alarms, driver_memory, events, results, scans, sequences
 from .store.connection import is_damage
 
 log = logging.getLogger(__name__)
@@ -58,8 +58,10 @@ class Recorder:
     def enrol(self, instrument: str) -> None:
         """Take up an instrument's counts from the store. Once the recorder runs, only a job may call this."""
         if instrument not in self._seq:
-            self._alarm_seq[instrument] = alarms.last_seq(self._db, instrument)
-            self._seq[instrument] = self._seq_at_start[instrument] = results.last_seq(self._db, instrument)
+            self._alarm_seq[instrument] = sequences.last(self._db, "alarms", instrument)
+            self._seq[instrument] = self._seq_at_start[instrument] = sequences.last(
+                self._db, "results", instrument
+            )
 
     def run_job(self, work: Callable[[Database], T], patience_s: float | None = _JOB_PATIENCE_S) -> T:
         """Have the writer do something between two commits, and give what comes of it."""
@@ -129,7 +131,7 @@ class Recorder:
     def _publish_alarms(self) -> None:
         with suppress(sqlite3.Error):
             for name, seq in self._alarm_seq.items():
-                for body in alarms.bodies_after(self._db, name, seq, -1):
+                for body in sequences.bodies_after(self._db, "alarms", name, seq, -1):
                     self._send("alarm", name, body.encode())
                     self._alarm_seq[name] += 1
 

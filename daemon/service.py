@@ -19,7 +19,7 @@ from .messages import AlarmMessage, State
 from .notify import notify
 from .recorder import Recorder
 from .sockets import Socket, listening
-from .store import alarms, copies, events, results
+from .store import alarms, copies, events, sequences
 from .store.connection import DamagedStoreError, explained, open_reader, open_writer
 from .times import format_ms, now_ms, steady_clock
 
@@ -115,8 +115,8 @@ class Daemon:
                 instruments, reader, recorder, stack.enter_context(closing(Retrainer(config.path)))
             )
             last_seqs = {
-                kind: {name: table.last_seq(db, name) for name in config.instruments}
-                for kind, table in (("label", results), ("alarm", alarms))
+                kind: {name: sequences.last(db, table, name) for name in config.instruments}
+                for kind, table in sequences.TABLES.items()
             }
             if config.dashboard:
                 self._dashboard = stack.enter_context(

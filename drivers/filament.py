@@ -14,6 +14,8 @@ _NOTE_EVERY = timedelta(seconds=30)
 # A turbopump coasts through a short power cut. After a longer one the chamber may be at air pressure.
 _VACUUM_HOLDS = timedelta(minutes=2)
 _LIGHTINGS_IN_VAIN = 3
+# How often a driver says that the filament is dark.
+DARK_REPORT_S = 2.0
 
 
 class FilamentGuard:

@@ -11,13 +11,16 @@ from ..spectra.errors import InputError
 from ..spectra.scan import Axis, Scan
 from ..spectra.stored import Settings
 from .base import Context, Driver, InstrumentError
-from .filament import FilamentGuard
+from .filament import DARK_REPORT_S, FilamentGuard
 
 Mass = Annotated[int, Meta(ge=1, le=999)]
 
-_DARK_REPORT_S = 2.0
 _LIGHTING_S = 30.0
 _LIGHTING_POLL_S = 0.2
+
+
+class RefusedError(InstrumentError):
+    """The instrument answered a command with an error."""
 
 
 class MassSettings(Settings, frozen=True, kw_only=True):
@@ -91,7 +94,7 @@ class TextQuadrupole(Driver[S]):
             if self.context.clock.monotonic() < self._report_at:
                 return None
             if not self._is_lit():
-                self._report_at = self.context.clock.monotonic() + _DARK_REPORT_S
+                self._report_at = self.context.clock.monotonic() + DARK_REPORT_S
                 return Scan.damaged("ms", self._guard.why_dark(), self.context.clock.now())
             self._start()
             self._scanning = True

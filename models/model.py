@@ -20,9 +20,9 @@ from .tasks import Classification, Quantity
 Labeller = Callable[[Scan], Answer]
 
 # Far past any real reading, and small enough that its square is still a float32.
-_LARGEST_SCALED = 1e15
+LARGEST_SCALED = 1e15
 # A model on a whole spectrum would put that spectrum in every message.
-_MOST_FEATURES_SHOWN = 200
+MOST_FEATURES_SHOWN = 200
 
 
 class Model(Stored, frozen=True):
@@ -109,14 +109,14 @@ class Model(Stored, frozen=True):
         with np.errstate(all="ignore"):
             normalised = self.chain.levels.normalised(np.array([reading.values for reading in readings]))
             scaled = self.chain.levels.scaled(normalised)
-        usable, refused = np.abs(scaled) < _LARGEST_SCALED, {}
+        usable, refused = np.abs(scaled) < LARGEST_SCALED, {}
         if not usable.all():
             spoiled = np.flatnonzero(~usable[:, self._needed].all(axis=1))
             refused = {at: self._why_unusable(readings[at].values) for at in spoiled.tolist()}
             scaled[~usable], scaled[spoiled] = np.nan, 0
 
         objections = self.novelty.objections(scaled, self.chain.channels) if self.novelty else {}
-        shown = normalised[:, self.selected if len(self.selected) <= _MOST_FEATURES_SHOWN else []].tolist()
+        shown = normalised[:, self.selected if len(self.selected) <= MOST_FEATURES_SHOWN else []].tolist()
         answers = []
         for at, said in enumerate(self.task.answers(scaled[:, self.selected], self.features)):
             diagnostics = dict(readings[at].diagnostics)

@@ -10,6 +10,7 @@ from ..spectra.chain import Chain
 from ..spectra.errors import InvalidScanError
 from ..spectra.scan import Floats, Indices, Scan
 from ..spectra.stored import Stored, require
+from .model import LARGEST_SCALED
 
 LEAST_BATCHES = 3
 
@@ -84,7 +85,7 @@ class Trajectory(Stored, frozen=True):
                 row = self.chain.levels.scaled(self.chain.levels.normalised(read(scan).values))
             except InvalidScanError:
                 return None
-            if not (np.abs(row) < 1e15).all():
+            if not (np.abs(row) < LARGEST_SCALED).all():
                 return None
             distances, misses = _distances(row, self.centre, self.spread)
             recent[:] += _SMOOTHING * (np.minimum(misses, 100).sum(axis=1) + self._log_spreads - recent)

@@ -67,7 +67,7 @@ class LiveBatch:
                 Daemon(load_config(path)) as daemon,
                 Subscriber(daemon.endpoints.events, daemon.endpoints.control, after=0) as labels,
             ):
-                Client(load_config(path)).start_batch("demo", "simulated batch")
+                Client(daemon.config).start_batch("demo", "simulated batch")
                 yield daemon, labels
 
     def _next_scan(self) -> Scan:

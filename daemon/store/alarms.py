@@ -12,21 +12,12 @@ from . import sequences
 
 def add(db: Database, message: AlarmMessage) -> None:
     """Store an event under the instrument's next ``seq``."""
-    seq = last_seq(db, message.instrument) + 1
+    seq = sequences.last(db, "alarms", message.instrument) + 1
     body = msgspec.json.encode(msgspec.structs.replace(message, seq=seq, stored=UNSET)).decode()
     db.execute(
         "INSERT INTO alarms (instrument, seq, alarm, stream, event, body) VALUES (?, ?, ?, ?, ?, ?)",
         (message.instrument, seq, message.alarm, message.stream, message.event, body),
     )
-
-
-def last_seq(db: Database, instrument: str) -> int:
-    return sequences.last(db, "alarms", instrument)
-
-
-def bodies_after(db: Database, instrument: str, seq: int, most: int) -> list[str]:
-    query = "SELECT body FROM alarms WHERE instrument = ? AND seq > ? ORDER BY seq LIMIT ?"
-    return [body for (body,) in db.execute(query, (instrument, seq, most)).fetchall()]
 
 
 def needing_attention(db: Database, instrument: str) -> list[dict[str, Any]]:

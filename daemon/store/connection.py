@@ -51,7 +51,7 @@ def open_reader(path: Path, any_format: bool = False) -> Iterator[Database]:
         uri = f"{path.resolve().as_uri()}?mode=ro"
         with closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as connection:
             db = _checked(connection, path)
-            if not db.table("results").exists() and any_format:
+            if any_format and not db.table("results").exists():
                 raise InputError(
                     f"{path} is not a database of ionnose's. Name one that `ionnose backup` wrote."
                 )

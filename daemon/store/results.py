@@ -6,7 +6,6 @@ from typing import Any
 from sqlite_utils import Database
 
 from ..messages import LabelMessage
-from . import sequences
 from .bulk import insert_rows
 
 Row = tuple[object, ...]
@@ -30,9 +29,8 @@ def add(db: Database, rows: Sequence[Row]) -> None:
 
 
 def by_seq(db: Database, instrument: str, seq: int) -> dict[str, Any] | None:
-    return next(
-        iter([*db.query("SELECT * FROM results WHERE instrument = ? AND seq = ?", (instrument, seq))]), None
-    )
+    found = list(db.query("SELECT * FROM results WHERE instrument = ? AND seq = ?", (instrument, seq)))
+    return found[0] if found else None
 
 
 def scans_up_to(db: Database, result: Mapping[str, Any], count: int) -> list[int]:
@@ -43,15 +41,6 @@ def scans_up_to(db: Database, result: Mapping[str, Any], count: int) -> list[int
     return [
         found for (found,) in db.execute(query, (result["instrument"], result["stream"], result["id"], count))
     ]
-
-
-def last_seq(db: Database, instrument: str) -> int:
-    return sequences.last(db, "results", instrument)
-
-
-def bodies_after(db: Database, instrument: str, seq: int, most: int) -> list[str]:
-    query = "SELECT body FROM results WHERE instrument = ? AND seq > ? ORDER BY seq LIMIT ?"
-    return [body for (body,) in db.execute(query, (instrument, seq, most)).fetchall()]
 
 
 def sampled(

@@ -1,10 +1,13 @@
-"""How far each topic's ``seq`` has come. A database that replaces another carries on from it, and reuses none."""
+"""Stored messages by their ``seq``. A database that replaces another carries on from it, and reuses none."""
 
 from typing import Literal
 
 from sqlite_utils import Database
 
 Table = Literal["results", "alarms"]
+
+TABLES: dict[str, Table] = {"label": "results", "alarm": "alarms"}
+"""Where the messages of each kind of topic are kept."""
 
 
 def last(db: Database, table: Table, instrument: str) -> int:
@@ -13,8 +16,12 @@ def last(db: Database, table: Table, instrument: str) -> int:
     return db.execute(query, (instrument, table)).fetchone()[0] or 0
 
 
+def bodies_after(db: Database, table: Table, instrument: str, seq: int, most: int) -> list[str]:
+    query = f"SELECT body FROM {table} WHERE instrument = ? AND seq > ? ORDER BY seq LIMIT ?"
+    return [body for (body,) in db.execute(query, (instrument, seq, most)).fetchall()]
+
+
 def carry_over(old: Database, new: Database, instrument: str) -> None:
-    table: Table
-    for table in ("results", "alarms"):
+    for table in TABLES.values():
         seq = max(last(db, table, instrument) for db in (old, new))
         new.execute("INSERT OR REPLACE INTO spent_seqs VALUES (?, ?, ?)", (instrument, table, seq))

@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from ...spectra.scan import Scan
 from ..base import InstrumentError
-from ..quadrupole import MassSettings, TextQuadrupole
+from ..quadrupole import MassSettings, RefusedError, TextQuadrupole
 from ..transport import Link, NoAnswerError
 from .protocol import NO_MORE_DATA, Cycles
 
@@ -124,7 +124,7 @@ class Hiden(TextQuadrupole[HidenSettings]):
     def _abort(self) -> None:
         # A unit that is not scanning may refuse these.
         for command in ("sset state Abort:", "data stop"):
-            with suppress(_RefusedError):
+            with suppress(RefusedError):
                 self._ask(command)
 
     def _synchronise(self) -> None:
@@ -137,7 +137,7 @@ class Hiden(TextQuadrupole[HidenSettings]):
         if command.startswith("data"):
             reply = reply.replace(NO_MORE_DATA, "")
         if error := re.search(r"\*C\d+\*", reply):
-            raise _RefusedError(f"{self._link.name} refuses {command!r} with {error[0]}")
+            raise RefusedError(f"{self._link.name} refuses {command!r} with {error[0]}")
         return reply
 
     def _number(self, command: str) -> float:
@@ -147,7 +147,3 @@ class Hiden(TextQuadrupole[HidenSettings]):
                 f"{self._link.name} answers {command!r} with {reply[:40]!r}. Is it a Hiden unit?"
             )
         return float(number[1])
-
-
-class _RefusedError(InstrumentError):
-    pass

@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from ...spectra.scan import Scan
 from ..base import Context, InstrumentError
-from ..quadrupole import MassSettings, TextQuadrupole
+from ..quadrupole import MassSettings, RefusedError, TextQuadrupole
 from ..transport import Link, NoAnswerError
 from . import protocol
 
@@ -92,7 +92,7 @@ class Mks(TextQuadrupole[MksSettings]):
 
     def _stop_scan(self) -> None:
         # A sensor that is not scanning may refuse this.
-        with suppress(_RefusedError):
+        with suppress(RefusedError):
             self._ask("ScanStop")
 
     def _start(self) -> None:
@@ -161,7 +161,7 @@ class Mks(TextQuadrupole[MksSettings]):
                     return reply
                 if reply[0][0] == name:
                     why = " ".join(field for line in reply[1:] for field in line)
-                    raise _RefusedError(f"{self._link.name} refuses {request!r}: {why}")
+                    raise RefusedError(f"{self._link.name} refuses {request!r}: {why}")
         raise NoAnswerError(f"{self._link.name} did not answer {request!r} in {_REPLY_S:g} s")
 
     def _listen(self) -> list[protocol.Message]:
@@ -176,7 +176,3 @@ class Mks(TextQuadrupole[MksSettings]):
             self._readings.append(line)
             self._heard_at = self.context.clock.monotonic()
         return messages
-
-
-class _RefusedError(InstrumentError):
-    pass

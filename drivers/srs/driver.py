@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...spectra.errors import InputError
 from ...spectra.scan import Axis, Scan
 from ..base import Context, Driver, InstrumentError
-from ..filament import FilamentGuard
+from ..filament import DARK_REPORT_S, FilamentGuard
 from ..transport import Link, NoAnswerError
 from . import protocol
 from .head import Head
@@ -16,7 +16,6 @@ from .settings import SrsSettings
 
 # The emission is read back to within 0.02 mA.
 _DARK_MA = 0.05
-_DARK_REPORT_S = 2.0
 # Single masses are read without the re-zero that starts a scan.
 _REZERO_EVERY_S = 600.0
 _LONGEST_READ_S = 0.5
@@ -147,7 +146,7 @@ class SrsRga(Driver[SrsSettings]):
                 continue
             yield scan
             if not self._lit:
-                next_at = max(next_at, clock.monotonic() + _DARK_REPORT_S)
+                next_at = max(next_at, clock.monotonic() + DARK_REPORT_S)
             while (wait_s := next_at - clock.monotonic()) > 0:
                 self.context.stop.wait(min(wait_s, _LONGEST_READ_S))
                 yield None
