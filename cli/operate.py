@@ -112,7 +112,7 @@ def _import_values(
     else:
         print(
             f"{reply['values']} values of {', '.join(reply['quantities'])} are stored for {name}; "
-            f" {reply['near_a_scan']} are within ten minutes of a scan."
+            f"{reply['near_a_scan']} are within ten minutes of a scan."
         )
 
 

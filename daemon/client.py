@@ -132,11 +132,17 @@ class Client:
 
     def _with_staged(self, name: str, data: bytes, request: AnyChange) -> Reply:
         self._require_store()
+        staged = self.folder.staged(name)
         try:
-            self.folder.staged(name).write_bytes(data)
+            try:
+                staged.write_bytes(data)
+            except OSError as error:
+                raise InputError(
+                    f"{staged} cannot be written: {error.strerror}. Nothing has changed."
+                ) from error
             return self.change(request)
         finally:
-            self.folder.staged(name).unlink(missing_ok=True)
+            staged.unlink(missing_ok=True)
 
     def _read(
         self, query: Callable[[Database, str], list[dict[str, Any]]], instrument: str

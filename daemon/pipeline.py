@@ -7,7 +7,7 @@ from itertools import repeat
 from ..models.answer import Answer
 from ..models.bundle import Bundle
 from ..spectra.errors import InvalidScanError
-from ..spectra.front_end import Reading
+from ..spectra.front_end import Reader, Reading
 from ..spectra.scan import Scan
 from .entries import Entry, Result
 from .messages import label_message
@@ -74,10 +74,10 @@ class Pipeline:
         return Entry(self._instrument, now_ms(), self._raw.flush())
 
     def _label(self, scans: Sequence[Scan], quantity: str | None, chains: "_Chains") -> list[Outcome]:
-        read, found = chains.readers[quantity], list[Reading | Answer]()
+        found: list[Reading | Answer] = []
         for scan in scans:
             try:
-                found.append(read(scan))
+                found.append(chains.read(quantity, scan))
             except InvalidScanError as error:
                 found.append(Answer("invalid", str(error)))
             except Exception as error:  # noqa: BLE001 - the scan is worth storing whatever went wrong with it
@@ -101,5 +101,12 @@ class _Chains:
     """One stream's chains. They start together, so that one count tells how far back all of them remember."""
 
     def __init__(self, bundles: Bundles) -> None:
-        self.readers = {quantity: bundle.model.chain.follow() for quantity, bundle in bundles.items()}
+        self._bundles = bundles
+        self._readers: dict[str | None, Reader] = {}
         self.scans = 0
+
+    def read(self, quantity: str | None, scan: Scan) -> Reading:
+        # Started here, a chain that fails at once costs an answer, as any other failure does, and not the scan.
+        if quantity not in self._readers:
+            self._readers[quantity] = self._bundles[quantity].model.chain.follow()
+        return self._readers[quantity](scan)

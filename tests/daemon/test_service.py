@@ -1,3 +1,4 @@
+import errno
 import json
 import sqlite3
 import stat
@@ -18,6 +19,7 @@ from ionnose.daemon.messages import json_schema
 from ionnose.daemon.service import Daemon
 from ionnose.daemon.subscriber import ask
 from ionnose.drivers.base import LATCH, InstrumentError
+from ionnose.spectra.chain import Chain
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.scan import Scan
 
@@ -187,3 +189,21 @@ def test_a_second_daemon_on_the_folder_is_refused(lab):
     with pytest.raises(InputError, match="another ionnose is running"), Daemon(lab.config):
         pass
     assert lab.measure(scans("air"))[0]["seq"] == 1
+
+
+def test_a_chain_that_cannot_start_loses_no_scan(lab, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Chain, "follow", lambda _: 1 / 0)
+        (failed,) = lab.measure(scans("air"))
+    assert (failed["status"], "the chain failed" in failed["reason"]) == ("invalid", True)
+    assert lab.measure(scans("beer"))[0]["label"] == "beer"
+    assert query(lab, "SELECT count(*) FROM scans") == [(2,)]
+
+
+def test_a_model_that_cannot_be_handed_over_is_a_clear_error(lab, bundle, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    with pytest.raises(InputError, match="cannot be written: No space left on device"):
+        lab.client.promote("ab", bundle)
