@@ -1,5 +1,6 @@
 """An installation in a temporary folder, driven as a user would drive it."""
 
+import itertools
 import json
 import os
 import shutil
@@ -7,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,11 @@ COMMAND = str(Path(sys.executable).with_name("ionnose"))
 PATIENCE_S = 60
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
 needs_broker = pytest.mark.skipif(not MOSQUITTO, reason="the Mosquitto broker is not installed")
+
+# Each worker has ports of its own, below those that the system hands out, so that a free one stays free.
+_PORTS_A_WORKER = 200
+_FIRST_PORT = 20_000 + _PORTS_A_WORKER * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 60)
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + _PORTS_A_WORKER))
 
 
 def ionnose(*arguments, code=0, **options):
@@ -35,8 +41,10 @@ def ionnose_json(*arguments):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    for port in itertools.islice(_PORTS, _PORTS_A_WORKER):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("this worker's ports are all in use")
 
 
 def until(condition):
