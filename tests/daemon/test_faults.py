@@ -6,7 +6,9 @@ import resource
 import signal
 import sqlite3
 import subprocess
+import time
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -158,12 +160,33 @@ def test_a_retraining_that_dies_is_reported_and_changes_nothing(configure, model
             assert receive(labels, 1)[0]["model"] == model.id
 
 
-def test_a_clock_that_steps_breaks_no_order_and_no_batch(configure, tmp_path):
+@pytest.fixture
+def step(configure, tmp_path):
+    """A folder. The daemon's clock is off by as many seconds as the names of its files add up to."""
     (step := tmp_path / "step").mkdir()
     (tmp_path / "site" / "sitecustomize.py").write_text(
         "import os, time\nreal = time.time_ns\n"
         f"time.time_ns = lambda: real() + 10**9 * sum(map(int, os.listdir({str(step)!r})))\n"
     )
+    return step
+
+
+def test_the_end_of_daylight_saving_breaks_no_order_and_no_batch(configure, step):
+    # In this zone, 03:00 becomes 02:00 at that moment.
+    change, zone = datetime(2099, 10, 25, 1, tzinfo=UTC), os.environ | {"TZ": "CET-1CEST,M3.5.0,M10.5.0/3"}
+    with running(configure(), env=zone) as (_, client), client.subscribe(after=0) as labels:
+        client.start_batch("a", "B1")
+        (step / str(int(change.timestamp() - time.time()) - 3)).touch()
+        heard = []
+        while not heard or heard[-1] < change + timedelta(seconds=1):
+            heard.append(datetime.fromisoformat(receive(labels, 1)[0]["time"]))
+        stop = datetime.fromisoformat(client.stop_batch("a")["stop"])
+    assert heard == sorted(heard)
+    assert any(change - timedelta(seconds=5) < moment < change for moment in heard)
+    assert heard[-1] <= stop < change + timedelta(minutes=5)
+
+
+def test_a_clock_that_steps_breaks_no_order_and_no_batch(configure, step):
     with running(configure()) as (_, client), client.subscribe(after=0) as labels:
         client.start_batch("a", "B1")
         heard = receive(labels, 10)

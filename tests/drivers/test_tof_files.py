@@ -49,6 +49,7 @@ def test_times_are_utc_even_where_the_attributes_are_gone(data):
     first = next(read_scans(data / "ptr/mycobacteria/Control1.h5"))
     assert first.time.replace(microsecond=0, second=0) == datetime(2019, 7, 2, 9, 18, tzinfo=UTC)
     assert first.conditions["drift_pressure_mbar"] == pytest.approx(3.792, abs=1e-3)
+    assert first.conditions["valve"] == 7
 
 
 def test_segments_are_spectra_and_a_file_without_any_is_refused(data):
