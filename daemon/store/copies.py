@@ -78,3 +78,10 @@ def replace_damaged(database: Path, instruments: Iterable[str]) -> Path:
         with new.atomic():
             carry_over(damaged, new, instruments)
     return damaged
+
+
+def finish_interrupted(database: Path) -> None:
+    """Complete a replacement of the database that a crash cut short. The caller must hold the lock."""
+    incoming = database.with_suffix(".restored")
+    if incoming.exists() and not database.exists():
+        incoming.rename(database)
