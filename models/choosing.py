@@ -73,8 +73,8 @@ def cross_validate(table: Table, recipe: Recipe, repeats: int = 1) -> HeldOut:
         else:
             said.append(learner.fit(X[:, columns], y).predict(rows))
         tested.append(test)
-    rows = np.concatenate(tested)
-    return HeldOut(np.concatenate(said), table.y[rows], table.groups[rows])
+    held_out = np.concatenate(tested)
+    return HeldOut(np.concatenate(said), table.y[held_out], table.groups[held_out])
 
 
 def choose_learner(table: Table, recipe: Recipe) -> tuple[Recipe, HeldOut]:

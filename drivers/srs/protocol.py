@@ -64,7 +64,8 @@ def parse_number(line: bytes) -> float | None:
 
 def parse_currents(words: bytes) -> Floats:
     """Give amps."""
-    return np.frombuffer(words, "<i4") * AMPS_A_COUNT
+    currents: Floats = np.frombuffer(words, "<i4") * AMPS_A_COUNT
+    return currents
 
 
 def describe_error(status_bit: int, error_byte: int) -> str:

@@ -33,7 +33,8 @@ class FlightAxis:
         self._ends = flight[np.r_[0, np.column_stack([gaps, gaps + 1]).ravel(), len(flight) - 1]]
 
     def point_at(self, flight: Floats) -> Floats:
-        return np.interp(flight, self._flight, self._points)
+        points: Floats = np.interp(flight, self._flight, self._points)
+        return points
 
     def flight_at(self, points: Floats) -> Floats:
         return np.asarray(np.interp(points, self._points, self._flight))
