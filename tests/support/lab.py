@@ -17,13 +17,17 @@ from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
 
 COMMAND = str(Path(sys.executable).with_name("ionnose"))
-PATIENCE_S = 60
+# Only there to end a wait for what will never come.
+PATIENCE_S = 150
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
 needs_broker = pytest.mark.skipif(not MOSQUITTO, reason="the Mosquitto broker is not installed")
 
 # Each worker has ports of its own, below those that the system hands out, so that a free one stays free.
+# The run's process id shifts them, so that two runs on one machine seldom meet.
 _PORTS_A_WORKER = 200
-_FIRST_PORT = 20_000 + _PORTS_A_WORKER * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 60)
+_WORKER = os.environ.get("PYTEST_XDIST_WORKER")
+_BLOCK = os.getppid() + int(_WORKER.removeprefix("gw")) if _WORKER else os.getpid()
+_FIRST_PORT = 20_000 + _PORTS_A_WORKER * (_BLOCK % 60)
 _PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + _PORTS_A_WORKER))
 
 
@@ -63,10 +67,10 @@ def receive(subscriber, count):
     return messages
 
 
-def write_config(folder, publish=None, more=None, **instruments):
+def write_config(folder, publish=None, more=None, data_dir="data", **instruments):
     tables = {"publish": publish or {"events": "tcp://127.0.0.1:*", "control": "tcp://127.0.0.1:*"}}
     tables |= (more or {}) | {f"instruments.{name}": keys for name, keys in instruments.items()}
-    lines = ['data_dir = "data"']
+    lines = [f"data_dir = {json.dumps(str(data_dir))}"]
     for table, keys in tables.items():
         lines += [f"[{table}]", *(f"{key} = {json.dumps(value, default=str)}" for key, value in keys.items())]
     path = folder / "ionnose.toml"
@@ -75,14 +79,15 @@ def write_config(folder, publish=None, more=None, **instruments):
 
 
 @contextmanager
-def running(config, **options):
+def running(config, command=None, **options):
     """The real ``ionnose run``, as (process, client). It must end cleanly unless the test killed it."""
+    command = command or [COMMAND, "run", str(config)]
     client = Client(load_config(config))
     (client.folder.path / "endpoints.json").unlink(missing_ok=True)
     log = config.with_suffix(".log")
     with (
         log.open("w") as errors,
-        subprocess.Popen([COMMAND, "run", str(config)], stderr=errors, **options) as process,
+        subprocess.Popen(command, stderr=errors, **options) as process,
     ):
         try:
             until(lambda: client.folder.endpoints() or process.poll() is not None)
@@ -117,4 +122,5 @@ def install_drivers(monkeypatch, folder, **drivers):
     entries = "".join(f"{name} = {target}\n" for name, target in drivers.items())
     (record / "entry_points.txt").write_text(f"[ionnose.drivers]\n{entries}")
     monkeypatch.syspath_prepend(record.parent)
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, [record.parent, Path(__file__).parent])))
+    for path in (Path(__file__).parent, record.parent):
+        monkeypatch.setenv("PYTHONPATH", str(path), prepend=os.pathsep)
