@@ -15,6 +15,8 @@ from .filament import DARK_REPORT_S, FilamentGuard
 
 Mass = Annotated[int, Meta(ge=1, le=999)]
 
+# No head ends below hydrogen, so a lower limit is a value that has not been set yet.
+_MIN_TOP_MASS = 2
 _LIGHTING_S = 30.0
 _LIGHTING_POLL_S = 0.2
 
@@ -41,11 +43,27 @@ class MassSettings(Settings, frozen=True, kw_only=True):
         return list(self.masses or range(self.first_mass, self.last_mass + 1))
 
     def check_range(self, head: str, top: float) -> None:
-        if (highest := max(self.scanned())) > top:
-            key = "masses reaches" if self.masses else "last_mass is"
-            raise InputError(
-                f"{key} {highest}, but this head ({head}) ends at {top:g}. Lower it to {top:g} or less."
+        """Check that a head reaches every mass to be scanned.
+
+        Args:
+            head: The name that the head gave.
+            top: The highest m/z that it states.
+
+        Raises:
+            InstrumentError: It falls short, but does not yet know its name or its range.
+            InputError: It falls short, and the settings must change.
+        """
+        highest = max(self.scanned())
+        if highest <= top:
+            return
+        if not head.strip() or top < _MIN_TOP_MASS:
+            raise InstrumentError(
+                f"the head calls itself {head!r}, and says that it ends at mass {top:g}. It may still be starting"
             )
+        key = "masses reaches" if self.masses else "last_mass is"
+        raise InputError(
+            f"{key} {highest}, but this head ({head}) ends at {top:g}. Lower it to {top:g} or less."
+        )
 
 
 S = TypeVar("S", bound=MassSettings)

@@ -25,9 +25,12 @@ class Link:
     ) -> None:
         self.name = port
         self._clock = clock
+        # Listing the ports can fail in any way while an adapter is being plugged in.
+        with self._guarded("cannot be looked up", "Check the cable"):
+            device = resolve(port)
         try:
             self._port = serial.serial_for_url(
-                resolve(port),
+                device,
                 baudrate=baud,
                 stopbits=stop_bits,
                 rtscts=flow_control,
@@ -38,6 +41,9 @@ class Link:
             )
         except ValueError as error:
             raise InputError(f"port is {port!r}: {error}. Give a device, or socket://host:port.") from error
+        except OSError as error:
+            # A URL such as hwgrep:// searches for its port at once.
+            raise InstrumentError(f"{port} is not there ({error}). Check the cable") from error
         with self._guarded(
             "cannot be opened", "Check the cable and the name, and that no other program has it"
         ):
@@ -96,6 +102,8 @@ class Link:
     def _guarded(self, problem: str, cure: str) -> Iterator[None]:
         try:
             yield
+        except InstrumentError:
+            raise
         except Exception as error:
             # A lost port raises SerialException, OSError, termios.error or ValueError, depending on the call.
             raise InstrumentError(f"{self.name} {problem} ({error}). {cure}") from error

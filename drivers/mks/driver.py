@@ -16,6 +16,7 @@ from . import protocol
 
 _REPLY_S = 5.0
 _CHECK_AFTER_S = 1.0
+_NOT_READY = ("Config", "N/A")
 _UNTROUBLED = ("ON", "OFF", "WARM-UP", "COOL-DOWN")
 
 
@@ -56,6 +57,10 @@ class Mks(TextQuadrupole[MksSettings]):
         # The greeting is not waited for: pyserial flushes its input on opening, and so may have dropped it.
         info = protocol.pairs(self._ask("Info"))
         name = " ".join(filter(None, map(info.get, ("Name", "SerialNumber")))) or "MKS"
+        if (state := info.get("State")) in _NOT_READY:
+            raise InstrumentError(
+                f"{name} is in the state {state}. It is still starting, or needs setting up"
+            )
         if not info.get("MaxMass", "").isdecimal():
             raise NoAnswerError(f"{url} does not state its mass range. Is it an MKS sensor?")
         self.settings.check_range(name, int(info["MaxMass"]))

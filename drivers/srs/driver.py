@@ -88,7 +88,10 @@ class SrsRga(Driver[SrsSettings]):
                 "the head is not initialised, and does not know its mass range. Contact SRS"
             )
         self.settings.check_range(f"RGA{top}", top)
-        self._has_multiplier = head.ask("MO") == 1
+        multiplier_option = head.ask("MO")
+        if multiplier_option not in (0, 1):
+            raise NoAnswerError(f"the head answers MO? with {multiplier_option:g}. It may still be starting")
+        self._has_multiplier = multiplier_option == 1
         if self.settings.multiplier_volts and not self._has_multiplier:
             raise InputError("multiplier_volts is set, but this head has no multiplier. Remove the key.")
         return identity
