@@ -8,7 +8,7 @@ demo: .venv/installed-all
 	$(BIN)/ionnose demo $(ARGS)
 
 test: .venv/installed-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal --durations=10 $(ARGS)
 
 # mypy takes a package's name from its folder, so it reads the checkout through a link named ionnose.
 lint: .venv/installed-lint

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import specimens
-from lab import COMMAND, ionnose, ionnose_json, receive, running, write_config
+from lab import COMMAND, ionnose, ionnose_json, receive, running, until, write_config
 
 from ionnose.daemon.config import load_config
 
@@ -64,18 +64,20 @@ def test_record_label_retrain_and_roll_back(tmp_path):
     rows = [
         row for n in range(6) for row in specimens.samples(each=5, seed=n, labels=[["air", "beer"][n % 2]])
     ]
-    config = replay(tmp_path, rows, rate=100)
+    (tmp_path / "quick.toml").write_text('method = "lda"\n[three_step]\ntemperatures = 5\nmoves = 10')
+    config = replay(tmp_path, rows, rate=100, recipe="quick.toml")
     assert "no daemon" in ionnose("status", config, code=1).stderr
     with running(config) as (_, client), client.subscribe(after=0) as labels:
         recorded = receive(labels, 30)
         for start in range(0, 30, 5):
-            client.label("a", recorded[start]["time"], recorded[start + 4]["time"], "wrong")
-            period = ("--from", recorded[start]["time"], "--to", recorded[start + 4]["time"])
-            assert ionnose(
-                "label", config, "--instrument", "a", *period, rows[start].label
-            ).stdout.startswith("5 scans")
+            label = rows[start].label if start else "wrong"
+            client.label("a", recorded[start]["time"], recorded[start + 4]["time"], label)
+        period = ("--from", recorded[0]["time"], "--to", recorded[4]["time"])
+        corrected = ionnose("label", config, "--instrument", "a", *period, rows[0].label)
+        assert corrected.stdout.startswith("5 scans")
         (result,) = ionnose_json("retrain", config, "--instrument", "a")
         assert (result["outcome"], result["accuracy"]) == ("promoted", 1)
+        until(lambda: client.status()["a"]["model"] == result["model"])
         assert ionnose_json("status", config)[0]["model"] == result["model"]
     assert "nothing new" in ionnose("retrain", config).stdout
     assert f"*  {result['model']}" in ionnose("model", "list", config).stdout

@@ -4,7 +4,7 @@ import urllib.error
 import urllib.request
 
 import pytest
-from browsing import CHROMIUM, browser
+from browsing import CHROMIUM, browser, new_page
 from lab import COMMAND, PATIENCE_S, free_port, install_drivers, until
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
@@ -54,7 +54,7 @@ def standalone(lab):
 @needs_chromium
 def test_an_operator_at_the_page(lab, standalone):
     with browser() as chromium:
-        page, requested, errors = chromium.new_page(), [], []
+        page, requested, errors = new_page(chromium), [], []
         page.on("request", lambda request: requested.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(standalone)
@@ -88,7 +88,7 @@ def test_dragging_over_the_timeline_labels_it(lab):
     with lab.running(), browser() as chromium:
         lab.client.start_batch("a", "B1", at=START.isoformat())
         lab.measure(scans_of(*["air"] * 41))
-        page = chromium.new_page()
+        page = new_page(chromium)
         page.goto(lab.daemon.dashboard_url)
         page.fill("#token", lab.client.folder.token())
         expect(page.locator("#legend")).to_have_text("air")

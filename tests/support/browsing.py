@@ -1,6 +1,7 @@
 import shutil
 from contextlib import contextmanager
 
+from lab import PATIENCE_S
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -10,3 +11,9 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 def browser():
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM) as launched:
         yield launched
+
+
+def new_page(chromium):
+    page = chromium.new_page()
+    page.set_default_timeout(1000 * PATIENCE_S)
+    return page

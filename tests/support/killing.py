@@ -10,20 +10,24 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
 import ticking
 import zmq
-from lab import COMMAND, free_port, install_drivers, receive, running, write_config
+from lab import COMMAND, free_port, install_drivers, receive, running, until, write_config
 from specimens import QUICK
 
 from ionnose.daemon.store import models
 from ionnose.daemon.store.connection import open_reader
 from ionnose.daemon.subscriber import client_socket
 from ionnose.models.training import train
+
+# One life in so many is timed from its first line of log, so that kills also fall in the rest of the start.
+_EARLY_KILL_EVERY = 4
+_MIN_LABELS_A_LIFE = 5
 
 
 def kill_repeatedly(folder, kills, longest_life_s):
@@ -46,7 +50,13 @@ def kill_repeatedly(folder, kills, longest_life_s):
         wire.rcvhwm = 0
         wire.subscribe("label/")
         wire.connect(publish["events"])
-        for _ in range(kills):
+
+        def listen():
+            while wire.poll(0):
+                heard.append(wire.recv_multipart()[1].decode())
+            return len(heard)
+
+        for life in range(kills):
             if retraining is None or retraining.poll() is not None:
                 # Another seed makes it a new lesson.
                 (folder / "recipe.toml").write_text(f"seed = {chance.randrange(10**6)}\nmethod = 'lda'")
@@ -54,33 +64,53 @@ def kill_repeatedly(folder, kills, longest_life_s):
                 retraining = subprocess.Popen(
                     [COMMAND, "retrain", config], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
                 )
-            _live_and_die(config, client, bundles, chance.uniform(0, longest_life_s))
+            with _started(config, client) as process:
+                if life % _EARLY_KILL_EVERY != 1:
+                    _see_it_work(process, client, bundles, listen)
+                _swap_until_killed(process, client, bundles, chance.uniform(0, longest_life_s))
             if chance.random() < 0.1:
                 retraining.kill()
                 retraining.wait()
             while wire.poll(20):
-                heard.append(wire.recv_multipart()[1].decode())
+                listen()
             changes = _check(client.folder.database, heard)
     retraining.kill()
     retraining.wait()
     return len(heard), changes
 
 
-def _live_and_die(config, client, bundles, life_s):
-    """Its life counts from its opening the store, so that some kills fall in the rest of its start."""
+@contextmanager
+def _started(config, client):
     (client.folder.path / "endpoints.json").unlink(missing_ok=True)
     with subprocess.Popen([COMMAND, "run", config], stderr=subprocess.PIPE) as process:
-        process.stderr.readline()
-        killer = threading.Timer(life_s, process.kill)
-        killer.start()
-        while process.poll() is None:
-            request = {"op": "promote", "instrument": "a", "token": client.folder.token()}
-            for bundle in bundles:
-                with suppress(ConnectionError):
-                    client.endpoints().ask(request | {"model": bundle.id}, 0.1)
-            time.sleep(0.01)
-        killer.cancel()
-        assert process.returncode == -9, process.stderr.read()
+        try:
+            process.stderr.readline()
+            yield process
+        finally:
+            process.kill()
+
+
+def _see_it_work(process, client, bundles, listen):
+    """Wait for labels and changes of model, so that the kill has something to lose however slow the machine."""
+    until(lambda: client.folder.endpoints() or process.poll() is not None)
+    assert process.poll() is None, process.stderr.read()
+    enough = listen() + _MIN_LABELS_A_LIFE
+    for bundle in (*bundles, bundles[0]):
+        client.promote("a", bundle.id)
+    until(lambda: listen() >= enough)
+
+
+def _swap_until_killed(process, client, bundles, life_s):
+    killer = threading.Timer(life_s, process.kill)
+    killer.start()
+    while process.poll() is None:
+        request = {"op": "promote", "instrument": "a", "token": client.folder.token()}
+        for bundle in bundles:
+            with suppress(ConnectionError):
+                client.endpoints().ask(request | {"model": bundle.id}, 0.1)
+        time.sleep(0.01)
+    killer.cancel()
+    assert process.returncode == -9, process.stderr.read()
 
 
 def _check(database, heard):
