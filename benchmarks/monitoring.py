@@ -82,7 +82,7 @@ def _alarms():
     bundle = train([replace(s, target=None) for batch in batches for s in batch], validate=False)
     good = [course("lactic culture", seed) for seed in range(30, 50)]
     trajectory = learn_trajectory(good, bundle.model.chain.recipe, bundle.model.chain, [bundle])
-    situation = Situation({None: Batch("b", None, 0, None, False, "")}, trajectory)
+    situation = Situation([Batch("b", None, 0, None, False, "")], trajectory)
 
     def first_alarm(scenario, seed):
         """Give the hours from the contaminant's showing in the gas to the first alarm."""

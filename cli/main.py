@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ..spectra.errors import InputError
+from ..spectra.errors import InputError, TransientError
 from . import demo, export, files, history, init, monitoring, operate, serve, train, upkeep
 
 app = typer.Typer(
@@ -78,7 +78,7 @@ def main() -> None:
             sys.stdout.flush()
     except InputError as error:
         print(error, file=sys.stderr)
-        sys.exit(2)
+        sys.exit(1 if isinstance(error, TransientError) else 2)
     except BrokenPipeError:
         # The reader, such as head, has had enough. Python would fail again when it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -36,11 +36,14 @@ def start(
     instrument: Instrument = None,
     stream: Stream = None,
     at: At = "now",
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Its end, if it is already over.")] = None,
     note: Note = "",
 ) -> None:
     """Start a batch. Results carry its name until it is stopped."""
     client, own = one_instrument(config, instrument)
-    print("Batch {batch} started at {start}.".format(**client.start_batch(own, name, stream, at, note)))
+    started = client.start_batch(own, name, stream, at, note, until)
+    sentence = "Batch {batch} ran from {start} to {stop}." if until else "Batch {batch} started at {start}."
+    print(sentence.format(**started))
 
 
 @batch.command()

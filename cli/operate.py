@@ -37,6 +37,8 @@ def status(config: ConfigPath, json: Json = False) -> None:
         print(f"Storing fails: {error}")
     for warning in {instrument["store_warning"] for instrument in health} - {None}:
         print(f"Warning: {warning}")
+    for problem in {text for instrument in health for text in instrument.get("problems", {}).values()}:
+        print(f"Warning: {problem}")
 
 
 def watch(

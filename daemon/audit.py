@@ -54,7 +54,7 @@ def recompute(config: Config, instrument: str, seq: int) -> list[dict[str, Any]]
     with open_reader(DataFolder(config.data_dir).database) as db:
         if (row := results.by_seq(db, instrument, seq)) is None:
             last = sequences.last(db, "results", instrument)
-            raise InputError(f"{instrument} has no result {seq}. Its last is {last}.")
+            raise InputError(f"{instrument} has no result {seq}, or it was thinned out. Its last is {last}.")
         said = _answers(msgspec.json.decode(row["body"]))
         if not said:
             raise InputError(

@@ -33,15 +33,24 @@ def start(db: Database, instrument: InstrumentConfig, change: StartBatch) -> Bat
         raise InputError(
             f"{change.name!r} cannot name a new batch: it is empty, not one line, or taken. Choose another."
         )
+    stop_ms = None if change.until is None else _past(change.until)
+    if stop_ms is not None and stop_ms < at_ms:
+        raise InputError(
+            f"batch {name} would end before it started, at {format_ms(at_ms)}. Give a later --until."
+        )
+    batch = Batch(name, stream, at_ms, stop_ms, False, change.note)
     for other in known:
-        if other.stream == stream and (other.stop_ms is None or at_ms <= other.stop_ms):
-            cure = (
-                "is still running. Stop it first"
-                if other.stop_ms is None
-                else f"ran until {format_ms(other.stop_ms)}. Start later"
-            )
-            raise InputError(f"batch {name} would overlap batch {other.name}, which {cure}.")
-    return _saved(db, instrument, Batch(name, stream, at_ms, None, False, change.note))
+        if batch.holds(other.stream, other.start_ms) or other.holds(stream, at_ms):
+            raise InputError(f"batch {name} would overlap batch {other.name}, which {_cure(batch, other)}.")
+    return _saved(db, instrument, batch)
+
+
+def _cure(batch: Batch, other: Batch) -> str:
+    if batch.start_ms < other.start_ms:
+        return f"started at {format_ms(other.start_ms)}. Give its end, before that, with --until"
+    if other.stop_ms is None:
+        return "is still running. Stop it first"
+    return f"ran until {format_ms(other.stop_ms)}. Start later"
 
 
 def stop(db: Database, instrument: InstrumentConfig, change: StopBatch) -> Batch:

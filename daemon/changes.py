@@ -77,12 +77,19 @@ def _checked_label(db: Database, instrument: str, text: str) -> str:
     if not label or len(label) > _LONGEST_LABEL or not label.isprintable():
         raise InputError(f"{text!r} is no label. Give one line of 1 to {_LONGEST_LABEL} characters.")
     bundle = models.active(db, instrument)
-    known = {interval.label for interval in labels.intervals(db, instrument)}
-    known.update(bundle.model.classes if bundle else ())
+    known = {*(bundle.model.classes if bundle else ()), *_spellings_in_use(db, instrument, label)}
     twins = [name for name in known if name.casefold() == label.casefold()]
     if twins and label not in twins:
         raise InputError(f"{label!r} differs from the label {twins[0]!r} only in case. Use that spelling.")
     return label
+
+
+def _spellings_in_use(db: Database, instrument: str, label: str) -> set[str]:
+    """The intervals are worked out only if the label was last given in another letter case."""
+    uses = {name: at for name, at in labels.spellings(db, instrument) if name.casefold() == label.casefold()}
+    if not uses or max(uses, key=uses.__getitem__) == label:
+        return set(uses)
+    return {interval.label for interval in labels.intervals(db, instrument)}
 
 
 def _store_values(db: Database, config: Config, change: Values) -> Reply:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..drivers.base import InstrumentError
 from ..spectra.errors import InputError
+from .broker import Broker
 from .client import Client
 from .config import Config, InstrumentConfig
+from .settings import Mqtt
 from .store import models
 from .store.connection import open_reader
 from .subscriber import NoReplyError
@@ -35,7 +38,18 @@ def check(config: Config) -> list[Finding]:
             lambda one: list(_check(one, client.folder.database, running.get(one.name))),
             config.instruments.values(),
         )
-        return [finding for findings in found for finding in findings]
+        findings = [finding for findings in found for finding in findings]
+    return [*findings, _broker(config.mqtt)] if config.mqtt else findings
+
+
+def _broker(settings: Mqtt) -> Finding:
+    address = f"{settings.host}:{settings.port}"
+    try:
+        with closing(Broker(settings)) as broker:
+            broker.connect()
+    except (OSError, ValueError) as error:
+        return Finding("mqtt", "connection", False, f"the MQTT broker {address} cannot be used: {error}")
+    return Finding("mqtt", "connection", True, f"the broker {address} accepts us")
 
 
 def _check(instrument: InstrumentConfig, database: Path, health: dict[str, Any] | None) -> Iterator[Finding]:

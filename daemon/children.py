@@ -10,7 +10,7 @@ from typing import IO
 
 import msgspec
 
-from ..spectra.errors import InputError
+from ..spectra.errors import InputError, TransientError
 from .data_folder import Endpoints
 from .settings import Dashboard
 
@@ -86,6 +86,7 @@ class DashboardProcess:
         print(self._orders, file=process.stdin, flush=True)
         line = process.stdout.readline().strip()
         if not line.startswith("http://"):
-            with process:
-                raise InputError(line or "the dashboard did not start. See the log.")
+            process.communicate()
+            kind = InputError if process.returncode == 2 else TransientError
+            raise kind(line or "the dashboard did not start. See the log.")
         return process, line

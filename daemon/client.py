@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -14,7 +14,7 @@ from sqlite_utils import Database
 
 from ..drivers.files.options import TableOptions
 from ..models.bundle import Bundle
-from ..spectra.errors import InputError
+from ..spectra.errors import InputError, TransientError
 from . import queries, requests
 from .audit import user
 from .changes import Reply, apply_change
@@ -22,12 +22,16 @@ from .config import Config
 from .data_folder import DataFolder, Endpoints
 from .reference_table import read_references
 from .requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
-from .store import alarms, models
-from .store.connection import open_reader, open_writer
-from .subscriber import NoReplyError, Subscriber
-from .times import settled
+from .store import alarms, clock, copies, models
+from .store.connection import BusyStoreError, explained, open_reader, open_writer
+from .subscriber import NoReplyError, Subscriber, require_installation
+from .times import settled, steady_clock
 
 _CHANGE_PATIENCE_S = 30.0
+# Outlasts a daemon that is starting, or a virus scanner that has opened the database.
+_LOCK_TIMEOUT_S = 20.0
+_LOCK_RETRY_S = 0.25
+_ERRORS: Mapping[str | None, type[InputError]] = {"locked": BusyStoreError, "transient": TransientError}
 
 
 class Client:
@@ -39,7 +43,11 @@ class Client:
 
     def status(self) -> dict[str, dict[str, Any]]:
         """Give each instrument's health. Raises ``NoReplyError`` if the daemon is not running."""
-        return dict(self.endpoints().ask({"op": "status"})["instruments"])
+        endpoints = self.endpoints()
+        health = dict(endpoints.ask({"op": "status"})["instruments"])
+        for own in health.values():
+            require_installation(own, endpoints.installation, endpoints.control)
+        return health
 
     def subscribe(
         self, instrument: str | None = None, after: int | Mapping[str, int] | None = None, kind: str = "label"
@@ -77,9 +85,17 @@ class Client:
         return self._read(queries.batch_list, instrument)
 
     def start_batch(
-        self, instrument: str, name: str, stream: str | None = None, at: str = "now", note: str = ""
+        self,
+        instrument: str,
+        name: str,
+        stream: str | None = None,
+        at: str = "now",
+        note: str = "",
+        until: str | None = None,
     ) -> Reply:
-        return self.change(requests.StartBatch(name, stream, settled(at), note, instrument=instrument))
+        """Start a batch, or with ``until`` enter one that is over."""
+        end = None if until is None else settled(until)
+        return self.change(requests.StartBatch(name, stream, settled(at), note, end, instrument=instrument))
 
     def stop_batch(
         self, instrument: str, stream: str | None = None, at: str = "now", good: bool = False, note: str = ""
@@ -95,6 +111,11 @@ class Client:
 
     def alarms(self, instrument: str) -> list[dict[str, Any]]:
         """Give the alarms that stand, and those that cleared by themselves and were never acknowledged."""
+        request = {"op": "alarms", "instrument": self.config.instrument(instrument).name}
+        # Only the daemon knows of those raised while its store fails.
+        with suppress(NoReplyError):
+            if self.folder.endpoints() and self.status() and (reply := self.endpoints().ask(request))["ok"]:
+                return list(reply["alarms"])
         return self._read(alarms.needing_attention, instrument)
 
     def acknowledge(self, instrument: str, alarm: str | None = None) -> int:
@@ -154,21 +175,37 @@ class Client:
         self.config.instrument(change.instrument)
         self._require_store()
         change = msgspec.structs.replace(change, who=user())
-        deadline = time.monotonic() + _CHANGE_PATIENCE_S
-        while not self.folder.try_lock(wait_s=0.1):
-            if endpoints := self.folder.endpoints():
-                request = msgspec.json.encode(msgspec.structs.replace(change, token=self.folder.token()))
-                reply = endpoints.ask(request, _CHANGE_PATIENCE_S)
-                if not reply.pop("ok"):
-                    raise InputError(reply["error"])
-                return reply
-            if time.monotonic() > deadline:
-                raise NoReplyError(f"another process holds {self.folder.path} and does not answer")
+        deadline = time.monotonic() + _LOCK_TIMEOUT_S
+        while True:
+            try:
+                return self._try_change(change)
+            except BusyStoreError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(_LOCK_RETRY_S)
+
+    def _try_change(self, change: AnyChange) -> Reply:
+        if not self.folder.try_lock(wait_s=0.1):
+            return self._ask_daemon(change)
         try:
-            with closing(open_writer(self.folder.database)) as db:
+            copies.finish_interrupted(self.folder.database)
+            with explained(self.folder.database), closing(open_writer(self.folder.database)) as db:
+                steady_clock.resume(clock.last_stamp_ms(db))
                 return apply_change(db, self.config, change)
         finally:
             self.folder.unlock()
+
+    def _ask_daemon(self, change: AnyChange) -> Reply:
+        endpoints = self.folder.endpoints()
+        if endpoints is None:
+            raise BusyStoreError(
+                f"another command is changing {self.folder.path}. Try again when it has ended."
+            )
+        request = msgspec.json.encode(msgspec.structs.replace(change, token=self.folder.token()))
+        reply = endpoints.ask(request, _CHANGE_PATIENCE_S)
+        if reply.pop("ok"):
+            return reply
+        raise _ERRORS.get(reply.get("cause"), InputError)(reply["error"])
 
     def _require_store(self) -> None:
         with open_reader(self.folder.database):
@@ -176,9 +213,13 @@ class Client:
 
     def endpoints(self) -> Endpoints:
         if announced := self.folder.endpoints():
-            return announced
+            # After a crash, or in a copy of the folder, another daemon may be at those addresses.
+            return msgspec.structs.replace(announced, installation=self.folder.installation)
         configured = (self.config.publish.events, self.config.publish.control)
         if any(address.endswith((":*", ":0")) for address in configured):
             raise NoReplyError(f"no daemon is running on {self.folder.path}")
         events, control = (re.sub(r"//(\*|0\.0\.0\.0):", "//127.0.0.1:", address) for address in configured)
-        return Endpoints(events, control, self.config.publish.own_keys())
+        # A copy of the config on another PC names the daemon's address, and has no data folder to compare.
+        is_local = control.startswith("tcp://127.") or self.folder.database.exists()
+        installation = self.folder.installation if is_local else None
+        return Endpoints(events, control, self.config.publish.own_keys(), installation)

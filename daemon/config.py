@@ -15,6 +15,7 @@ from ..drivers.registry import find_driver
 from ..models.bundle import Bundle
 from ..spectra.errors import InputError
 from ..spectra.stored import Settings
+from .backup_settings import BackupSettings
 from .monitoring.settings import Monitoring, StreamSettings
 from .settings import Dashboard, Mqtt, Publish, Storage
 from .toml_file import convert, parse_toml
@@ -26,6 +27,7 @@ class _File(Settings, frozen=True):
     storage: Storage = Storage()
     dashboard: Dashboard | None = None
     mqtt: Mqtt | None = None
+    backup: BackupSettings | None = None
     instruments: dict[str, Any] = msgspec.field(default_factory=dict)
 
 
@@ -119,6 +121,7 @@ class Config:
     dashboard: Dashboard | None
     mqtt: Mqtt | None
     instruments: Mapping[str, InstrumentConfig]
+    backup: BackupSettings | None = None
 
     def instrument(self, name: str | None) -> InstrumentConfig:
         """Find an instrument. The name may be left out if there is only one."""
@@ -141,7 +144,15 @@ def load_config(path: str | PathLike[str]) -> Config:
         raise InputError(f"{path} has no instruments. Add a table such as [instruments.offgas].")
     instruments = {name: _instrument(path, name, table) for name, table in file.instruments.items()}
     return Config(
-        path, text, file.data_dir, file.publish, file.storage, file.dashboard, file.mqtt, instruments
+        path,
+        text,
+        file.data_dir,
+        file.publish,
+        file.storage,
+        file.dashboard,
+        file.mqtt,
+        instruments,
+        file.backup,
     )
 
 

@@ -2,7 +2,6 @@
 
 import hmac
 import logging
-import sqlite3
 import time
 from collections import deque
 from collections.abc import Mapping
@@ -12,7 +11,7 @@ from typing import get_args
 import msgspec
 from sqlite_utils import Database
 
-from ..spectra.errors import InputError
+from ..spectra.errors import InputError, TransientError
 from . import queries, requests
 from .changes import Reply, apply_change
 from .children import Retrainer
@@ -22,6 +21,7 @@ from .instruments import Instruments
 from .recorder import Recorder
 from .requests import AnyChange, AnyRequest
 from .store import alarms
+from .store.connection import BusyStoreError, DamagedStoreError, explained, open_reader
 from .supervisor import Supervisor
 
 log = logging.getLogger(__name__)
@@ -34,15 +34,12 @@ _decoder: msgspec.json.Decoder[AnyRequest] = msgspec.json.Decoder(AnyRequest)
 
 
 class Control:
-    """Reads are answered from a connection of its own; changes are passed to the recorder."""
+    """Reads are answered from a connection of their own; changes are passed to the recorder."""
 
-    def __init__(
-        self, instruments: Instruments, reader: Database, recorder: Recorder, retrainer: Retrainer
-    ) -> None:
+    def __init__(self, instruments: Instruments, recorder: Recorder, retrainer: Retrainer) -> None:
         self._instruments = instruments
         self._folder = DataFolder(instruments.config.data_dir)
         self._token = self._folder.ensure_token()
-        self._reader = reader
         self._recorder = recorder
         self._retrainer = retrainer
         self._recent: deque[float] = deque(maxlen=_MOST_REQUESTS_A_SECOND)
@@ -55,6 +52,9 @@ class Control:
     def _supervisors(self) -> Mapping[str, Supervisor]:
         return self._instruments.supervisors
 
+    def reload_token(self) -> None:
+        self._token = self._folder.ensure_token()
+
     def answer(self, request: bytes) -> bytes:
         if len(self._recent) == self._recent.maxlen and time.monotonic() - self._recent[0] < 1:
             problem = f"there are over {_MOST_REQUESTS_A_SECOND} requests a second. Try again."
@@ -63,13 +63,15 @@ class Control:
         try:
             if len(request) > _LARGEST_REQUEST_BYTES:
                 raise InputError(f"the request is over {_LARGEST_REQUEST_BYTES:,} bytes. Send it in parts.")
-            return msgspec.json.encode({"ok": True, **self._reply(_decoder.decode(request))})
+            with explained(self._folder.database):
+                return msgspec.json.encode({"ok": True, **self._reply(_decoder.decode(request))})
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             problem = f"the request cannot be read: {error}. Send a JSON object whose op is one of: {_OPS}."
+        except TransientError as error:
+            cause = "locked" if isinstance(error, BusyStoreError) else "transient"
+            return msgspec.json.encode({"ok": False, "error": str(error), "cause": cause})
         except InputError as error:
             problem = str(error)
-        except sqlite3.Error as error:
-            problem = f"the database fails: {error}. Nothing was changed."
         except Exception as error:
             log.exception("A request failed")
             problem = f"the request failed: {error!r}"
@@ -83,12 +85,8 @@ class Control:
                         n: self._recorder.complete(s.health()) for n, s in self._supervisors.items()
                     }
                 }
-            case requests.Since():
-                return queries.since(self._reader, self._config, request)
-            case requests.Timeline():
-                return queries.timeline(self._reader, self._config, request)
-            case requests.Overview():
-                return self._overview(self._config.instrument(request.instrument).name)
+            case requests.Since() | requests.Timeline() | requests.Overview() | requests.Alarms():
+                return self._read(request)
             case requests.Report():
                 if not self._folder.report(request.model).exists():
                     raise InputError(
@@ -102,14 +100,29 @@ class Control:
             return {}
         return self._recorder.run_job(partial(self._change, request))
 
-    def _overview(self, name: str) -> Reply:
-        trajectory = self._supervisors[self._config.instrument(name).name].monitor.situation.trajectory
+    def _read(
+        self, request: requests.Since | requests.Timeline | requests.Overview | requests.Alarms
+    ) -> Reply:
+        try:
+            with open_reader(self._folder.database) as db:
+                if isinstance(request, requests.Since):
+                    return queries.since(db, self._config, request)
+                if isinstance(request, requests.Timeline):
+                    return queries.timeline(db, self._config, request)
+                name = self._config.instrument(request.instrument).name
+                listed = {"alarms": alarms.needing_attention(db, name, self._recorder.backlog.alarms)}
+                return listed | self._overview(db, name) if isinstance(request, requests.Overview) else listed
+        except DamagedStoreError as error:
+            self._recorder.damage = f"The database is damaged: {error.__cause__}."
+            raise TransientError("the database is damaged, and is being salvaged. Try again.") from error
+
+    def _overview(self, db: Database, name: str) -> Reply:
+        trajectory = self._supervisors[name].monitor.situation.trajectory
         return {
-            "alarms": alarms.needing_attention(self._reader, name),
-            "batches": queries.batch_list(self._reader, name),
+            "batches": queries.batch_list(db, name),
             "models": [
                 line | {"report": self._folder.report(line["model"]).exists()}
-                for line in queries.model_history(self._reader, name)
+                for line in queries.model_history(db, name)
             ],
             "bands": {figure: band.tolist() for figure, band in trajectory.bands.items()}
             if trajectory

@@ -1,9 +1,11 @@
 """The data folder: the database, the writer's lock, the token, and where the running daemon listens."""
 
+import hashlib
 import os
 import re
 import secrets
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,6 +23,8 @@ class Endpoints(msgspec.Struct, frozen=True):
     events: str
     control: str
     keys: Keys | None = None
+    installation: str | None = None
+    """If given, a daemon of another installation at these addresses is refused."""
 
     @classmethod
     def parse(cls, address: str, keys: Keys | None = None) -> Self:
@@ -41,7 +45,7 @@ class Endpoints(msgspec.Struct, frozen=True):
     def subscribe(
         self, instrument: str | None = None, after: int | Mapping[str, int] | None = None, kind: str = "label"
     ) -> Subscriber:
-        return Subscriber(self.events, self.control, instrument, after, kind, self.keys)
+        return Subscriber(self.events, self.control, instrument, after, kind, self.keys, self.installation)
 
 
 class DataFolder:
@@ -53,6 +57,11 @@ class DataFolder:
         self._token = path / "token"
         self._endpoints = path / "endpoints.json"
         self._lock = filelock.FileLock(path / "lock", thread_local=False)
+
+    @cached_property
+    def installation(self) -> str:
+        """What tells this folder's daemon from another on the same ports. A copy of the folder has its own."""
+        return hashlib.sha256(os.fsencode(os.path.normcase(self.path.resolve()))).hexdigest()[:12]
 
     def try_lock(self, wait_s: float = 0) -> bool:
         """Become the writer, creating the folder if need be. The system frees the lock of a process that dies."""

@@ -20,11 +20,13 @@ class Result(NamedTuple):
 
     ``reading`` is its value for every channel of each model, if the scan is only kept in an average.
     ``follows`` is how many scans the chain had seen before it.
+    ``has_scan`` tells whether the last scan of its entry is its own, stored whole.
     """
 
     message: LabelMessage
     reading: bytes | None
     follows: int
+    has_scan: bool
 
 
 class Entry(NamedTuple):
@@ -37,6 +39,8 @@ class Entry(NamedTuple):
     memory: Mapping[str, str | None] = MappingProxyType({})
     event: tuple[str, str | None] | None = None
     alarms: Sequence[AlarmMessage] = ()
+    waits_for_store: bool = False
+    """Whether its source gives it again after a restart. Then it is neither dropped nor published unstored."""
 
     @property
     def size_bytes(self) -> int:

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import TextIO
 
@@ -63,7 +64,13 @@ def write_mzml(config: Config, instrument: str, output: TextIO) -> None:
     config.instrument(instrument)
     with open_reader(DataFolder(config.data_dir).database) as db:
         ids = _mass_spectra(db, instrument)
-        write_spectra(scans.StoredScans(db, ids), len(ids), output)
+        write_spectra(_still_stored(db, ids), output)
+
+
+def _still_stored(db: Database, ids: Iterable[int]) -> Iterator[Scan]:
+    for scan_id in ids:
+        with suppress(scans.PrunedScanError):
+            yield from scans.StoredScans(db, [scan_id])
 
 
 def _mass_spectra(db: Database, instrument: str) -> list[int]:

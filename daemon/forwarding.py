@@ -4,88 +4,145 @@ import json
 import logging
 import threading
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Any
 
-from ..spectra.errors import import_extra
-from .data_folder import Endpoints
+import msgspec
+from sqlite_utils import Database
+
+from .broker import Broker
+from .data_folder import DataFolder, Endpoints
 from .settings import Mqtt
-from .subscriber import Message, Subscriber
+from .store import sequences
+from .store.connection import open_reader
+from .subscriber import Message
 
 log = logging.getLogger(__name__)
 
+Positions = dict[str, dict[str, int]]
+"""The last ``seq`` sent, by kind of message and instrument."""
+
 _RETRY_S = 2.0
-_ACKNOWLEDGE_S = 10.0
-_SAVE_EVERY_S = 1.0
+_SAVE_INTERVAL_S = 1.0
+_POLL_S = 0.1
+_PAGE = 1000
 
 
 class Forwarder:
     """Sends each message at least once and in order. After a crash the last few may repeat, with their ``seq``."""
 
     def __init__(self, settings: Mqtt, folder: Path) -> None:
-        self._mqtt = import_extra("paho.mqtt.client", "mqtt", "[mqtt] in the config")
+        self._broker = Broker(settings)
         self._settings = settings
-        self._password = settings.password()
+        self._database = DataFolder(folder).database
         self._file = folder / "mqtt-position.json"
-        self._sent: dict[str, dict[str, int]] = {"label": {}, "alarm": {}}
-        self._reported = False
+        self._sent: Positions = {}
+        self._has_failed = False
+        self._save_at = 0.0
 
-    def run(self, endpoints: Endpoints, last_seqs: dict[str, dict[str, int]], stop: threading.Event) -> None:
-        """``last_seqs`` is where to start for a topic that was never forwarded."""
-        with suppress(OSError, ValueError):
-            self._sent = json.loads(self._file.read_text(encoding="utf-8"))
-        self._sent = {kind: seqs | self._sent.get(kind, {}) for kind, seqs in last_seqs.items()}
+    def resume(self, db: Database) -> None:
+        """Take up the saved positions. The first time, what is already stored counts as sent.
+
+        An instrument that has no position was added since, and is sent from its first message.
+        """
+        try:
+            saved = msgspec.json.decode(self._file.read_bytes(), type=Positions)
+            self._sent = {kind: saved.get(kind, {}) for kind in sequences.TABLES}
+        except FileNotFoundError:
+            self._sent = _last_seqs(db)
+        except (OSError, msgspec.DecodeError) as error:
+            log.warning(
+                "%s cannot be read (%s), so all that is stored is forwarded again.", self._file, error
+            )
+            self._sent = {kind: {} for kind in sequences.TABLES}
+        # A position beyond the store belongs to a database that was deleted.
+        for kind, last in _last_seqs(db).items():
+            self._sent[kind] = {name: min(seq, last.get(name, 0)) for name, seq in self._sent[kind].items()}
+        self._save()
+
+    def reload_password(self) -> None:
+        """Read the password's file again. Raises ``InputError`` if that fails."""
+        self._broker.reload_password()
+
+    def run(self, endpoints: Endpoints, report: Callable[[str | None], None], stop: threading.Event) -> None:
+        """Forward until ``stop`` is set. ``report`` is told why that fails, and ``None`` when it works."""
         while not stop.is_set():
             try:
-                self._session(endpoints, stop)
+                with closing(self._broker):
+                    self._broker.connect()
+                    self._forward(endpoints, lambda: report(None), stop)
             except (OSError, RuntimeError, ValueError) as error:
-                if not self._reported:
-                    log.warning("MQTT forwarding waits for %s: %s", self._settings.host, error)
-                self._reported = True
+                problem = (
+                    f"nothing reaches the MQTT broker {self._settings.host}:{self._settings.port}: {error}"
+                )
+                if not self._has_failed:
+                    log.warning("%s", problem)
+                self._has_failed = True
+                report(problem)
                 stop.wait(_RETRY_S)
             finally:
                 self._save()
 
-    def _session(self, endpoints: Endpoints, stop: threading.Event) -> None:
-        client = self._mqtt.Client(self._mqtt.CallbackAPIVersion.VERSION2)
-        client.username_pw_set(self._settings.username, self._password)
-        if self._settings.tls:
-            client.tls_set()
-        client.connect(self._settings.host, self._settings.port)
+    def _forward(self, endpoints: Endpoints, confirm: Callable[[], None], stop: threading.Event) -> None:
+        for kind, message in self._stored():
+            if stop.is_set():
+                return
+            self._send(kind, message)
+            self._sent[kind][message["instrument"]] = message["seq"]
+            confirm()
         with ExitStack() as stack:
-            stack.callback(lambda: client.socket() and client.socket().close())
             sources = {
-                kind: stack.enter_context(endpoints.subscribe(after=sent, kind=kind))
-                for kind, sent in self._sent.items()
+                kind: stack.enter_context(endpoints.subscribe(after=0, kind=kind)) for kind in self._sent
             }
-            save_at = 0.0
+            for kind, source in sources.items():
+                source.position.update(self._sent[kind])
             while not stop.is_set():
-                if failure := client.loop(0):
-                    raise ConnectionError(self._mqtt.error_string(failure))
+                self._broker.keep_alive()
                 for kind, source in sources.items():
-                    self._forward(client, kind, source)
-                if time.monotonic() > save_at:
-                    save_at = time.monotonic() + _SAVE_EVERY_S
-                    self._save()
+                    if (received := source.receive(_POLL_S if kind == "label" else 0)) is not None:
+                        self._send(kind, received)
+                    self._sent[kind] |= source.position
+                self._has_failed = False
+                confirm()
 
-    def _forward(self, client: Any, kind: str, source: Subscriber) -> None:
-        message: Message | None = source.receive(0.1 if kind == "label" else 0)
-        if message is None:
-            return
-        receipt = client.publish(
-            f"{self._settings.prefix}/{kind}/{message['instrument']}", json.dumps(message), qos=1
-        )
-        deadline = time.monotonic() + _ACKNOWLEDGE_S
-        while not receipt.is_published():
-            if client.loop(0.1) or time.monotonic() > deadline:
-                raise ConnectionError("the broker does not acknowledge")
-        self._sent[kind] |= source.position
-        self._reported = False
+    def _stored(self) -> Iterator[tuple[str, Message]]:
+        """Yield a page at a time of what is unsent, also of instruments that have left the config."""
+        for kind, table in reversed(sequences.TABLES.items()):
+            with open_reader(self._database) as db:
+                last_seqs = _last_seqs(db)[kind]
+            for name, last in last_seqs.items():
+                while (sent := self._sent[kind].get(name, 0)) < last:
+                    with open_reader(self._database) as db:
+                        bodies = sequences.bodies_after(db, table, name, sent, _PAGE)
+                    if not bodies:
+                        break
+                    yield from ((kind, json.loads(body)) for body in bodies)
+
+    def _send(self, kind: str, message: Message) -> None:
+        self._broker.publish(f"{self._settings.prefix}/{kind}/{message['instrument']}", json.dumps(message))
+        if time.monotonic() > self._save_at:
+            self._save()
 
     def _save(self) -> None:
+        self._save_at = time.monotonic() + _SAVE_INTERVAL_S
         text = json.dumps(self._sent)
         with suppress(OSError):
             if not self._file.exists() or self._file.read_text(encoding="utf-8") != text:
                 self._file.with_suffix(".partial").write_text(text, encoding="utf-8")
                 self._file.with_suffix(".partial").replace(self._file)
+
+
+def _last_seqs(db: Database) -> Positions:
+    return {
+        kind: {name: sequences.last(db, table, name) for name in _instruments(db, table)}
+        for kind, table in sequences.TABLES.items()
+    }
+
+
+def _instruments(db: Database, table: sequences.Table) -> Iterator[str]:
+    name = ""
+    while name := db.execute(f"SELECT min(instrument) FROM {table} WHERE instrument > ?", (name,)).fetchone()[
+        0
+    ]:
+        yield name

@@ -1,5 +1,6 @@
 """Recorded scans as training samples: those of labelled intervals, or those beside reference values."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -67,11 +68,12 @@ def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe
 def every_scan(db: Database, instrument: str) -> Iterator[Sample]:
     """Give each valid scan, with its label and group if it has them."""
     intervals, known = labels.intervals(db, instrument), batches.all_of(db, instrument)
+    by_stream = defaultdict(list)
+    for interval in intervals:
+        by_stream[interval.stream].append(interval)
     for scan in scans.all_sound(db, instrument):
         run = [scans.Listed(scan.id, scan.time_ms)]
-        own = next(
-            (i for i in intervals if i.stream == scan.stream and i.from_ms <= scan.time_ms <= i.to_ms), None
-        )
+        own = labels.holding(by_stream[scan.stream], scan.time_ms)
         group = _batch_of(known, scan.stream, run) or (f"interval {own.group}" if own else None)
         yield _sample(db, run, group, own.label if own else None)
 

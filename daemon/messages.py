@@ -10,6 +10,9 @@ from ..models.answer import Answer, Status
 from ..spectra.scan import Scan
 
 Time = Annotated[str, Meta(description="UTC, to the millisecond", extra_json_schema={"format": "date-time"})]
+OutageId = Annotated[
+    str, Meta(description="The same in a result sent with stored = false and in its stored copy")
+]
 Share = Annotated[float, Meta(ge=0, le=1)]
 State = Literal["connecting", "running", "retrying", "hung", "finished", "stopped"]
 
@@ -37,6 +40,7 @@ class _Numbered(msgspec.Struct, kw_only=True):
 class LabelMessage(_Numbered, kw_only=True):
     """On label/NAME/: the result for one scan. It has either a seq, or stored = false."""
 
+    outage_id: OutageId | UnsetType = UNSET
     batch: str | None = None
     file: str | UnsetType = UNSET
     status: Status
@@ -84,6 +88,8 @@ class StatusMessage(msgspec.Struct, kw_only=True):
     seq_at_start: int = 0
     store_error: str | None = None
     store_warning: str | None = None
+    problems: dict[str, str] = {}
+    installation: str | None = None
 
 
 class SpectrumAxis(msgspec.Struct):

@@ -58,13 +58,10 @@ class Pipeline:
             )
             alarms = self._monitor.observe(scan, time_ms, message, readings)
             raw = self._raw.keep(scan, time_ms)
+            is_whole = self._raw.keeps_whole(scan)
             # Where the spectrum itself is not kept, the areas of all its peaks are.
-            reading = None if raw and raw[-1].spectra == 1 else readings.packed()
-            entries.append(
-                Entry(
-                    self._instrument, time_ms, raw, Result(message, reading, chains.scans + at), alarms=alarms
-                )
-            )
+            result = Result(message, None if is_whole else readings.packed(), chains.scans + at, is_whole)
+            entries.append(Entry(self._instrument, time_ms, raw, result, alarms=alarms))
         chains.scans += len(scans)
         return entries
 

@@ -23,16 +23,18 @@ class RawKeeper:
         self._sum: Floats = np.empty(0)
         self._count = self._first_ms = self._last_ms = 0
 
+    def keeps_whole(self, scan: Scan) -> bool:
+        return self._wanted(scan) == 1 or bool(scan.fault) or not np.isfinite(scan.values).all()
+
     def keep(self, scan: Scan, time_ms: int) -> list[PackedScan]:
-        wanted = self._wanted(scan)
-        if wanted == 1 or scan.fault or not np.isfinite(scan.values).all():
+        if self.keeps_whole(scan):
             return [pack(scan, time_ms)]
         done = [] if self._last and _alike(self._last, scan) else self.flush()
         if not self._count:
             self._sum, self._first_ms = np.zeros(scan.values.shape), time_ms
         self._sum += scan.values
         self._last, self._last_ms, self._count = scan, time_ms, self._count + 1
-        return done + self.flush() if self._count >= wanted else done
+        return done + self.flush() if self._count >= self._wanted(scan) else done
 
     def flush(self) -> list[PackedScan]:
         """Give the mean of what is held, however few."""

@@ -41,6 +41,12 @@ class Overview(Request, frozen=True, tag="overview"):
     instrument: str
 
 
+class Alarms(Request, frozen=True, tag="alarms"):
+    """Give the alarms that need attention, also those that a failing store does not hold yet."""
+
+    instrument: str
+
+
 class Report(Request, frozen=True, tag="report"):
     """Give the report of a retrained model."""
 
@@ -93,6 +99,7 @@ class StartBatch(Change, frozen=True, tag="batch-start"):
     stream: str | None = None
     at: str = "now"
     note: Text = ""
+    until: str | None = None
 
 
 class StopBatch(Change, frozen=True, tag="batch-stop"):
@@ -160,4 +167,4 @@ AnyChange = (
     | SetStream
     | Acknowledge
 )
-AnyRequest = Status | Since | Timeline | Overview | Report | Retrain | AnyChange
+AnyRequest = Status | Since | Timeline | Overview | Alarms | Report | Retrain | AnyChange

@@ -5,9 +5,11 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Self
 
 from ..spectra.errors import InputError
+from . import store_care
 from .children import DashboardProcess, Retrainer
 from .config import Config
 from .control import Control
@@ -15,20 +17,24 @@ from .data_folder import DataFolder, Endpoints
 from .forwarding import Forwarder
 from .housekeeping import Housekeeper
 from .instruments import Instruments, load_models
-from .messages import AlarmMessage, State
+from .keys import read_key
+from .messages import State
+from .monitoring.settings import MQTT_ALARM
+from .mounts import require_mounted
 from .notify import notify
 from .recorder import Recorder
+from .recovery import replace_store
 from .sockets import Socket, listening
-from .store import alarms, copies, events, sequences
-from .store.connection import DamagedStoreError, explained, open_reader, open_writer
-from .times import format_ms, now_ms, steady_clock
+from .store import clock, copies
+from .store.connection import BusyStoreError, DamagedStoreError, explained
+from .times import steady_clock
 
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 1.0
 _POLL_MS = 250
 _WRITER_STALLED_S = 30.0
-# A command that holds the lock lets go within this time; another daemon does not.
+# Most commands that hold the lock let go within this time.
 _LOCK_PATIENCE_S = 2.0
 
 
@@ -40,10 +46,11 @@ class Daemon:
 
     endpoints: Endpoints
     _instruments: Instruments
+    _control: Control
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.has_started = False
+        self._secret_key = _secret_key(config)
         self._configured = load_models(config)
         self._stop = threading.Event()
         self._failure: BaseException | None = None
@@ -56,22 +63,21 @@ class Daemon:
         return self._dashboard.url if self._dashboard else None
 
     def __enter__(self) -> Self:
-        """A store that is damaged, or was found so while this daemon last ran, is set aside for a new one."""
-        damage, self._failure, self.has_started = self._failure, None, False
+        """Start. A database that is damaged is set aside, and what can be read of it is carried over."""
+        self._failure = None
         folder = DataFolder(self.config.data_dir)
-        if not folder.try_lock(_LOCK_PATIENCE_S):
-            raise InputError(f"another ionnose is running on {folder.path}. Stop it, or change data_dir.")
+        _lock(folder)
         with ExitStack() as stack:
             stack.callback(folder.unlock)
-            if not isinstance(damage, DamagedStoreError):
-                try:
-                    stack.enter_context(self._start(folder))
-                except DamagedStoreError as error:
-                    damage = error
-            if isinstance(damage, DamagedStoreError):
-                _replace_store(folder, self.config, damage)
+            with explained(folder.database):
+                copies.finish_interrupted(folder.database)
+            try:
                 stack.enter_context(self._start(folder))
-            self._teardown, self.has_started = stack.pop_all(), True
+            except DamagedStoreError as damage:
+                with explained(folder.database):
+                    replace_store(folder.database, self.config.instruments, str(damage))
+                stack.enter_context(self._start(folder))
+            self._teardown = stack.pop_all()
         notify("READY=1")
         return self
 
@@ -90,12 +96,18 @@ class Daemon:
         return stopped
 
     def reload(self, config: Config) -> bool:
-        """Take over a config's instruments and storage. Gives false, and does nothing, if anything else differs."""
-        if any(
-            getattr(config, key) != getattr(self.config, key)
-            for key in ("data_dir", "publish", "dashboard", "mqtt")
-        ):
+        """Take over a config's instruments, storage and backups, and read the secrets' files again.
+
+        Returns false, and does nothing, if anything else differs, or the daemon's own key has changed.
+        """
+        fixed_keys = ("data_dir", "publish", "dashboard", "mqtt")
+        if any(getattr(config, key) != getattr(self.config, key) for key in fixed_keys):
             return False
+        if _secret_key(config) != self._secret_key:
+            return False
+        if self._forwarder:
+            self._forwarder.reload_password()
+        self._control.reload_token()
         with explained(DataFolder(config.data_dir).database):
             self._configured = self._instruments.follow(config)
         self.config = config
@@ -106,18 +118,13 @@ class Daemon:
         self._stop.clear()
         with explained(folder.database), ExitStack() as stack:
             publisher, router, self.endpoints = stack.enter_context(listening(config))
-            db = stack.enter_context(closing(open_writer(folder.database)))
-            reader = stack.enter_context(open_reader(folder.database))
-            steady_clock.resume(events.last_time_ms(db))
-            recorder = Recorder(db, publisher)
-            instruments = self._instruments = Instruments(config, self._configured, db, recorder, self._spawn)
-            control = Control(
-                instruments, reader, recorder, stack.enter_context(closing(Retrainer(config.path)))
-            )
-            last_seqs = {
-                kind: {name: sequences.last(db, table, name) for name in config.instruments}
-                for kind, table in sequences.TABLES.items()
-            }
+            recorder = stack.enter_context(closing(Recorder(folder, publisher)))
+            steady_clock.resume(clock.last_stamp_ms(recorder.db))
+            instruments = Instruments(config, self._configured, recorder.db, recorder, self._spawn)
+            control = Control(instruments, recorder, stack.enter_context(closing(Retrainer(config.path))))
+            self._instruments = instruments
+            self._control = control
+            workers = self._workers(recorder)
             if config.dashboard:
                 self._dashboard = stack.enter_context(
                     closing(DashboardProcess(self.endpoints, config.dashboard))
@@ -129,17 +136,28 @@ class Daemon:
             # Undone in reverse: the instruments stop and are made safe, and then the recorder drains.
             stack.callback(self._spawn("recorder", recorder.run).join)
             stack.callback(recorder.inbox.close)
-            housekeeper = Housekeeper(lambda: instruments.config, recorder)
-            stack.callback(self._spawn("housekeeping", lambda: housekeeper.run(self._stop)).join)
             stack.callback(self._spawn("control", lambda: self._serve(router, control, recorder)).join)
-            if forwarder := self._forwarder:
-                stack.callback(
-                    self._spawn("mqtt", lambda: forwarder.run(self.endpoints, last_seqs, self._stop)).join
-                )
+            for name, work in workers.items():
+                stack.callback(self._spawn(name, partial(work, self._stop)).join)
             instruments.start()
             stack.callback(instruments.stop)
             stack.callback(self.stop)
             return stack.pop_all()
+
+    def _workers(self, recorder: Recorder) -> dict[str, Callable[[threading.Event], None]]:
+        """Set up the background work, by the name of its thread."""
+
+        def config() -> Config:
+            return self._instruments.config
+
+        workers = {"housekeeping": Housekeeper(config, recorder).run, **store_care.workers(config, recorder)}
+        report = partial(recorder.problems.__setitem__, MQTT_ALARM)
+        if self._forwarder:
+            self._forwarder.resume(recorder.db)
+            workers["mqtt"] = partial(self._forwarder.run, self.endpoints, report)
+        else:
+            report(None)
+        return workers
 
     def _spawn(self, name: str, work: Callable[[], None]) -> threading.Thread:
         def guarded() -> None:
@@ -164,8 +182,6 @@ class Daemon:
                 router.send_multipart([*envelope, control.answer(request)])
 
     def _beat(self, recorder: Recorder) -> None:
-        if recorder.damage:
-            raise DamagedStoreError(recorder.damage)
         health = self._instruments.beat()
         if making_progress([status.state for status in health], time.monotonic() - recorder.turned_at):
             notify(
@@ -175,19 +191,18 @@ class Daemon:
             self._dashboard.revive()
 
 
-def _replace_store(folder: DataFolder, config: Config, damage: DamagedStoreError) -> None:
-    aside = copies.replace_damaged(folder.database, config.instruments)
-    detail = f"the database was damaged, and is set aside as {aside}"
-    log.error("%s Recording goes on in a new one: %s.", damage, detail)
-    with closing(open_writer(folder.database)) as db, db.atomic():
-        for name in config.instruments:
-            time = format_ms(now_ms())
-            alarms.add(
-                db,
-                AlarmMessage(
-                    time=time, instrument=name, stream=None, alarm="store", event="raised", detail=detail
-                ),
-            )
+def _lock(folder: DataFolder) -> None:
+    require_mounted(folder.path)
+    if folder.try_lock(_LOCK_PATIENCE_S):
+        return
+    # Whoever takes the lock removes the last announcement, and only a daemon makes a new one.
+    if folder.endpoints():
+        raise InputError(f"another ionnose is running on {folder.path}. Stop it, or change data_dir.")
+    raise BusyStoreError(f"a command is changing {folder.path}. Start again when it has ended.")
+
+
+def _secret_key(config: Config) -> tuple[bytes, bytes] | None:
+    return read_key(config.publish.secret_key, secret=True) if config.publish.secret_key else None
 
 
 def making_progress(states: Iterable[State], writer_idle_s: float) -> bool:

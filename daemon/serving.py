@@ -1,38 +1,73 @@
-"""The daemon's whole life: it is started anew for a config that needs that, and after its store is found damaged."""
+"""The daemon's whole life: it waits for a locked store, and is started anew for a config that needs that."""
 
 import logging
+import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from os import PathLike
 
-from ..spectra.errors import InputError
-from .config import load_config
+from ..spectra.errors import InputError, TransientError
+from . import mounts
+from .config import Config, load_config
 from .notify import notify
 from .service import Daemon
-from .store.connection import DamagedStoreError
+from .store.connection import BusyStoreError
 
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.25
+# Within systemd's 90 s for a start. After it the daemon exits with 1, and is restarted.
+_LOCK_TIMEOUT_S = 60.0
 
 
 def serve(
     path: str | PathLike[str], stop_requested: Callable[[], bool], reload_requested: Callable[[], bool]
 ) -> None:
-    daemon: Daemon | None = Daemon(load_config(path))
+    """Run until told to stop. Raises ``TransientError`` if a later start may work with nothing changed."""
+    config = load_config(path)
+    try:
+        _serve(config, stop_requested, reload_requested)
+    except InputError as error:
+        if mounts.may_pass(error):
+            raise TransientError(f"{error} If its disk or share is not mounted yet, start again.") from error
+        raise
+
+
+def _serve(config: Config, stop_requested: Callable[[], bool], reload_requested: Callable[[], bool]) -> None:
+    daemon: Daemon | None = Daemon(config)
     fallback = None
     while daemon:
         try:
-            with daemon:
+            with ExitStack() as stack:
+                if not _start(daemon, stack, stop_requested):
+                    return
                 successor = _until_replaced(daemon, stop_requested, reload_requested)
-            daemon, fallback = successor, daemon
-        except DamagedStoreError:
-            if not daemon or not daemon.has_started:
-                raise
+            fallback = daemon
+            daemon = successor
         except InputError as error:
             if fallback is None:
                 raise
             log.error("The new config is not used: %s", error)
-            daemon, fallback = fallback, None
+            daemon = fallback
+            fallback = None
+
+
+def _start(daemon: Daemon, stack: ExitStack, stop_requested: Callable[[], bool]) -> bool:
+    """Start the daemon as soon as its store is free. Return false if it was told to stop before that."""
+    deadline = None
+    while not stop_requested():
+        try:
+            stack.enter_context(daemon)
+        except BusyStoreError as error:
+            if deadline is None:
+                log.warning("Waiting for the database: %s", error)
+                deadline = time.monotonic() + _LOCK_TIMEOUT_S
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(_POLL_S)
+        else:
+            return True
+    return False
 
 
 def _until_replaced(

@@ -83,8 +83,13 @@ class Mqtt(Settings, frozen=True):
 
 
 class Storage(Settings, frozen=True):
-    """Raw scans are pruned when they are ``raw_days`` old, and while the database is over ``max_gb``."""
+    """Raw scans are pruned when they are ``raw_days`` old, and while the database is over ``max_gb``.
+
+    Results that are ``result_days`` old are thinned to one of each status and label in ``result_interval_s``.
+    """
 
     raw_days: Annotated[float, msgspec.Meta(gt=0, le=1e5)] | None = None
     max_gb: Annotated[float, msgspec.Meta(gt=0)] | None = None
     warn_free_gb: Annotated[float, msgspec.Meta(ge=0)] = 1.0
+    result_days: Annotated[float, msgspec.Meta(gt=0, le=1e5)] | None = None
+    result_interval_s: Annotated[float, msgspec.Meta(ge=1, le=1e7)] = 600.0

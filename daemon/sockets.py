@@ -1,5 +1,6 @@
 """The daemon's two listening sockets, encrypted with CURVE if it has a key."""
 
+import errno
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import zmq
 
-from ..spectra.errors import InputError
+from ..spectra.errors import InputError, TransientError
 from .config import Config
 from .data_folder import Endpoints
 from .keys import read_key
@@ -65,8 +66,10 @@ def _bind(socket: Socket, config: Config, key: str, queued: int) -> str:
     try:
         socket.bind(endpoint)
     except zmq.ZMQError as error:
-        raise InputError(
-            f"{config.path}: publish.{key}: cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}. "
-            "Stop the program that uses it, or choose another address."
-        ) from error
+        problem = (
+            f"{config.path}: publish.{key}: cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}."
+        )
+        if error.errno in (zmq.EADDRNOTAVAIL, errno.ENODEV):
+            raise TransientError(f"{problem} Wait for the network, or choose another address.") from error
+        raise InputError(f"{problem} Stop the program that uses it, or choose another address.") from error
     return socket.getsockopt_string(zmq.LAST_ENDPOINT).replace("//0.0.0.0:", "//127.0.0.1:")

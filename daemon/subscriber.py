@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, Self
@@ -17,10 +17,27 @@ Keys = tuple[str, str]
 
 _REPLY_PATIENCE_S = 2.0
 _BUSY_WAIT_S = 0.05
+# More than the daemon can hold during an outage.
+_MAX_OUTAGE_IDS = 100_000
+# Heartbeats come each second. After a longer silence, another daemon may have taken the ports.
+_IDENTITY_VALID_S = 1.5
 
 
 class NoReplyError(ConnectionError):
     """The daemon did not answer in time."""
+
+
+class OtherDaemonError(NoReplyError):
+    """The daemon that answers belongs to another installation."""
+
+
+def require_installation(health: Message, installation: str | None, address: str) -> None:
+    """Raise ``OtherDaemonError`` if an instrument's health comes from another installation's daemon."""
+    if installation and health.get("installation") not in (None, installation):
+        raise OtherDaemonError(
+            f"this installation's daemon is not running: the one at {address} has another data folder. "
+            "Give each installation its own ports, under [publish]."
+        )
 
 
 def client_socket(kind: int, keys: Keys | None = None) -> zmq.Socket[bytes]:
@@ -62,7 +79,8 @@ class Subscriber:
 
     ``after`` is the last ``seq`` already seen, as one number or by instrument: 0 gives all that is stored.
     Without it, labels start from now. To carry on in a later run, save ``position`` and pass it as ``after``.
-    With ``kind="alarm"`` it follows the alarms instead. ``keys`` are for a daemon that has one.
+    With ``kind="alarm"`` it follows the alarms instead. ``keys`` are for a daemon that has one. With
+    ``installation``, as in the daemon's health, ``receive`` raises ``NoReplyError`` if another one answers.
     """
 
     def __init__(
@@ -73,7 +91,12 @@ class Subscriber:
         after: int | Mapping[str, int] | None = None,
         kind: str = "label",
         keys: Keys | None = None,
+        installation: str | None = None,
     ) -> None:
+        self._control = control
+        self._installation = installation
+        self._identified_until = 0.0
+        self._outage_ids: OrderedDict[str, None] = OrderedDict()
         self._kind, self._last_key = kind, "seq" if kind == "label" else "alarm_seq"
         self.position: dict[str, int] = dict(after) if isinstance(after, Mapping) else {}
         """The ``seq`` of the last label given, by instrument."""
@@ -103,24 +126,54 @@ class Subscriber:
     def receive(self, timeout_s: float) -> Message | None:
         """Give the next label, or ``None`` if none comes in about this time. Outlasts restarts of the daemon."""
         deadline = time.monotonic() + timeout_s
+        while self._fill(deadline):
+            message = self._ready.popleft()
+            if "seq" in message:
+                self.position[message["instrument"]] = message["seq"]
+            if not self._is_repeat(message):
+                return message
+        return None
+
+    def _fill(self, deadline: float) -> bool:
+        """Wait until a message is ready, and tell whether one is."""
         while not self._ready:
             try:
                 progressed = self._catch_up() or self._listen(max(0.0, deadline - time.monotonic()))
+            except OtherDaemonError:
+                raise
             except NoReplyError:
                 progressed = False
             if not self._ready and time.monotonic() >= deadline and not progressed:
-                return None
-        message = self._ready.popleft()
-        if "seq" in message:
-            self.position[message["instrument"]] = message["seq"]
-        return message
+                return False
+        return True
+
+    def _is_repeat(self, message: Message) -> bool:
+        """A result of an outage comes unstored at once, and stored later. The first to arrive counts."""
+        if (outage_id := message.get("outage_id")) is None:
+            return False
+        if outage_id in self._outage_ids:
+            return True
+        self._outage_ids[outage_id] = None
+        if len(self._outage_ids) > _MAX_OUTAGE_IDS:
+            self._outage_ids.popitem(last=False)
+        return False
+
+    def _identify(self, health: Message | None = None) -> None:
+        if self._installation is None or (health is None and time.monotonic() < self._identified_until):
+            return
+        for own in [health] if health else self._ask({"op": "status"})["instruments"].values():
+            require_installation(own, self._installation, self._control)
+        self._identified_until = time.monotonic() + _IDENTITY_VALID_S
 
     def _catch_up(self) -> bool:
         for name, latest in self._known_up_to.items():
             if self.position[name] < latest:
+                self._identify()
                 reply = self._ask(
                     {"op": "since", "topic": f"{self._kind}/{name}/", "seq": self.position[name]},
                 )
+                if "cause" in reply:
+                    raise NoReplyError(reply["error"])
                 if not reply["ok"]:
                     raise RuntimeError(f"missed labels cannot be fetched: {reply['error']}")
                 self._ready.extend(reply["messages"])
@@ -134,6 +187,7 @@ class Subscriber:
             return False
         topic, body = self._socket.recv_multipart()
         message: Message = json.loads(body)
+        self._identify(message if topic.startswith(b"status/") else None)
         if "seq" not in message:
             self._ready.append(message)
             return True

@@ -10,6 +10,7 @@ from sqlite_utils import Database
 from ..drivers.base import LATCH, Context, InstrumentError, Memory, NoMoreScans
 from ..spectra.errors import InputError
 from ..spectra.scan import Scan
+from . import backlog
 from .config import InstrumentConfig
 from .display import spectrum_message
 from .entries import Entry
@@ -17,11 +18,11 @@ from .inbox import LIVE_SHARE_BYTES, PATIENT_SHARE_BYTES
 from .messages import State, StatusMessage
 from .monitoring.alarms import Alarms
 from .monitoring.monitor import Monitor, Situation
-from .monitoring.settings import BUILT_IN_ALARMS
+from .monitoring.settings import BACKGROUND_ALARMS, BUILT_IN_ALARMS
 from .pipeline import Pipeline
 from .recorder import Recorder
 from .requests import AnyChange, Reset, SetStream, StartBatch, StopBatch, SubmitTrajectory
-from .store import alarms, batches, driver_memory, models
+from .store import alarms, batches, driver_memory, events, models
 from .times import format_ms, now_ms, steady_clock
 
 log = logging.getLogger(__name__)
@@ -52,11 +53,15 @@ class Supervisor:
         self.monitor = Monitor(
             self.name, config.monitoring, context.memory, standing, _situation(db, self.name)
         )
+        if self.monitor.streams:
+            self.monitor.streams.add_requests(events.stream_requests(db, self.name))
         self.pipeline = Pipeline(self.name, models.in_force(db, self.name), self.monitor, config.raw_average)
         self._health_alarms = Alarms(self.name, standing)
         rules, streams = config.monitoring.alarms, config.monitoring.streams
         if gone := self._health_alarms.keep_only(
-            [*BUILT_IN_ALARMS, *rules], streams.names if streams else (), format_ms(now_ms())
+            [*BUILT_IN_ALARMS, *BACKGROUND_ALARMS, *rules],
+            streams.names if streams else (),
+            format_ms(now_ms()),
         ):
             recorder.note(Entry(self.name, now_ms(), alarms=gone), self.name)
         self.refusal: InputError | None = None
@@ -107,9 +112,11 @@ class Supervisor:
             else max(_LEAST_SILENCE_S, 10 * (self._longest_pause_s or _LEAST_SILENCE_S))
         )
         is_silent = silent_s > (self._config.monitoring.silent_s or usual_s)
-        if found := self._health_alarms.of_health(
+        found = self._health_alarms.of_health(
             self._recorder.complete(health), silent_s if is_silent else None
-        ):
+        )
+        found += self._health_alarms.of_background_work(self._recorder.problems.copy(), health.time)
+        if found:
             self._recorder.note(Entry(self.name, now_ms(), alarms=found), self.name)
         self._recorder.note(health, self.name)
         return health
@@ -122,7 +129,7 @@ class Supervisor:
         elif isinstance(change, Reset) and not change.drift and self._context.memory.get(LATCH):
             self._reset.set()
         elif isinstance(change, SetStream) and monitor.streams:
-            monitor.streams.request(change.stream)
+            monitor.streams.add_requests(events.stream_requests(db, self.name, newest=1))
         elif isinstance(change, StartBatch | StopBatch | SubmitTrajectory):
             monitor.situation = _situation(db, self.name)
         else:
@@ -165,6 +172,9 @@ class Supervisor:
                 self._enter("running", self._context.memory.get(LATCH))
             while not self._context.stop.is_set() and not self._reset.is_set():
                 self._turned_at = time.monotonic()
+                if self._must_wait_for_store():
+                    self._context.stop.wait(FIRST_RETRY_S)
+                    continue
                 self._read()
                 self._save_memory()
                 self._enter("running", self._context.memory.get(LATCH))
@@ -172,6 +182,11 @@ class Supervisor:
             self._close()
             if (held := self.pipeline.interrupt()).scans:
                 self._queue([held])
+
+    def _must_wait_for_store(self) -> bool:
+        """A source that can wait leaves the backlog to those that cannot. A replay plays on for a while."""
+        allowed_bytes = 0 if self._driver.keeps_place else backlog.MAX_BYTES // 2
+        return self._driver.can_wait and self._recorder.backlog.size_bytes > allowed_bytes
 
     def _close(self) -> None:
         try:
@@ -220,6 +235,8 @@ class Supervisor:
 
     def _queue(self, entries: list[Entry]) -> bool:
         inbox, size_bytes = self._recorder.inbox, sum(entry.size_bytes for entry in entries)
+        if self._driver.keeps_place:
+            entries = [entry._replace(waits_for_store=True) for entry in entries]
         while self._driver.can_wait and not self._context.stop.is_set():
             if inbox.offer(entries, self.name, size_bytes, PATIENT_SHARE_BYTES, wait_s=1.0):
                 return True
@@ -263,4 +280,4 @@ class Supervisor:
 
 
 def _situation(db: Database, instrument: str) -> Situation:
-    return Situation(batches.running(db, instrument), batches.trajectory(db, instrument))
+    return Situation(batches.all_of(db, instrument), batches.trajectory(db, instrument))

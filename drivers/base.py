@@ -89,6 +89,9 @@ class Driver(ABC, Generic[S]):
     can_wait: ClassVar[bool] = False
     """Whether nothing is lost if ``read`` is called late, as with files. Such a source is never dropped from."""
 
+    keeps_place: ClassVar[bool] = False
+    """Whether it notes in ``Context.memory`` what it has delivered, so that scans never stored come again."""
+
     def __init__(self, settings: S, context: Context | None = None) -> None:
         self.settings = settings
         self.context = context or Context()

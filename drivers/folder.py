@@ -63,6 +63,7 @@ class Folder(Driver[FolderSettings]):
 
     settings_type = FolderSettings
     can_wait = True
+    keeps_place = True
 
     def __init__(self, settings: FolderSettings, context: Context | None = None) -> None:
         super().__init__(settings, context)

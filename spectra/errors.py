@@ -1,4 +1,4 @@
-"""The two kinds of trouble that every layer tells apart from a defect in the program."""
+"""The kinds of trouble that every layer tells apart from a defect in the program."""
 
 import importlib
 from types import ModuleType
@@ -6,6 +6,10 @@ from types import ModuleType
 
 class InputError(ValueError):
     """A file, a setting or an argument is wrong. The message names the place, the cause and the cure."""
+
+
+class TransientError(InputError):
+    """Something is out of reach for now, such as a locked database. Trying again may be all that it takes."""
 
 
 class InvalidScanError(Exception):

@@ -5,7 +5,7 @@ import sys
 
 import msgspec
 
-from ...spectra.errors import InputError
+from ...spectra.errors import InputError, TransientError
 from ..data_folder import Endpoints
 from ..settings import Dashboard
 from .web import serving
@@ -23,6 +23,7 @@ def main() -> None:
             sys.stdin.buffer.read()
     except InputError as error:
         print(error, flush=True)
+        sys.exit(1 if isinstance(error, TransientError) else 2)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The dashboard's routes. Pages poll, so one that freezes holds nothing up."""
 
+import errno
 import logging
 import threading
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from urllib.parse import urlsplit
 import flask
 from waitress.server import create_server
 
-from ...spectra.errors import InputError
+from ...spectra.errors import InputError, TransientError
 from ..data_folder import Endpoints
 from ..settings import Dashboard
 from .link import DaemonLink
@@ -114,7 +115,9 @@ def serving(daemons: Sequence[Endpoints], settings: Dashboard) -> Iterator[str]:
             make_app(links, (host, *settings.hosts)), host=host, port=int(port), threads=8
         )
     except (OSError, ValueError) as error:
-        raise InputError(
+        # An address that the machine does not have may come with the network.
+        kind = TransientError if getattr(error, "errno", None) == errno.EADDRNOTAVAIL else InputError
+        raise kind(
             f"the dashboard cannot listen on {settings.listen}: {error}. Choose another address."
         ) from error
     for link in links:

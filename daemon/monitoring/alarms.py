@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Literal
 
 from ..messages import AlarmMessage, LabelMessage, StatusMessage
-from .settings import AlarmRule
+from .settings import MQTT_ALARM, AlarmRule
 
 Key = tuple[str, str | None]
 """An alarm's name and its stream."""
@@ -56,6 +56,16 @@ class Alarms:
             *self.see("instrument", None, trouble, health.time, _TROUBLED_HEARTBEATS),
             *self.see("store", None, health.store_error, health.time),
             *self.see("disk", None, health.store_warning, health.time),
+        ]
+
+    def of_background_work(self, problems: Mapping[str, str | None], time: str) -> list[AlarmMessage]:
+        """An alarm from before a restart stands until its work has been tried again. A broker may restart."""
+        return [
+            alarm
+            for name, problem in problems.items()
+            for alarm in self.see(
+                name, None, problem, time, _TROUBLED_HEARTBEATS if name == MQTT_ALARM else 1
+            )
         ]
 
 

@@ -1,8 +1,9 @@
 """All that is added to one instrument's results beyond what its models say."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from msgspec import UNSET
 
@@ -19,12 +20,23 @@ from .settings import Monitoring
 from .streams import Streams
 
 
-@dataclass(frozen=True)
 class Situation:
-    """What operators have set up: the batches that run, by stream, and the reference trajectory."""
+    """What operators have set up: the batches, in the order of their start, and the reference trajectory."""
 
-    batches: Mapping[str | None, Batch]
-    trajectory: Trajectory | None
+    def __init__(self, batches: Iterable[Batch], trajectory: Trajectory | None) -> None:
+        self.trajectory = trajectory
+        self._by_stream: dict[str | None, list[Batch]] = {}
+        for batch in batches:
+            self._by_stream.setdefault(batch.stream, []).append(batch)
+
+    def running(self, stream: str | None) -> Batch | None:
+        own = self._by_stream.get(stream)
+        return own[-1] if own and own[-1].stop_ms is None else None
+
+    def batch_at(self, stream: str | None, time_ms: int) -> Batch | None:
+        own = self._by_stream.get(stream, [])
+        at = bisect_right(own, time_ms, key=lambda batch: batch.start_ms) - 1
+        return own[at] if at >= 0 and own[at].holds(stream, time_ms) else None
 
 
 class Monitor:
@@ -62,6 +74,8 @@ class Monitor:
         lost = (
             None
             if stream
+            else "it was measured on a stream that streams.names no longer has"
+            if self._settings.streams and self._settings.streams.by == "request"
             else f"the valve's position is {valve}, which is none of the streams. Check streams.by"
         )
         scan = replace(scan, stream=stream, fault=scan.fault or lost)
@@ -102,10 +116,14 @@ class Monitor:
     def _course(self, scan: Scan, time_ms: int, message: LabelMessage) -> list[tuple[str, str | None, bool]]:
         if (situation := self.situation) is not self._following:
             self._following, self._locators = situation, {}
-        batch = situation.batches.get(scan.stream)
+        if "file" in scan.conditions and (own := situation.batch_at(scan.stream, time_ms)):
+            # A file may arrive after its batch has ended.
+            message.batch = own.name
+        batch = situation.running(scan.stream)
         if batch and time_ms < batch.start_ms:
             return []
-        message.batch = batch.name if batch else None
+        if batch:
+            message.batch = batch.name
         if batch is None or situation.trajectory is None:
             return [("deviation", None, True)]
         if scan.stream not in self._locators:

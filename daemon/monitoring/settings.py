@@ -13,6 +13,9 @@ Positive = Annotated[float, Meta(gt=0)]
 Count = Annotated[int, Meta(ge=1, le=1000)]
 
 BUILT_IN_ALARMS = ("deviation", "unknown", "invalid", "drift", "instrument", "store", "disk", "rule")
+MQTT_ALARM = "mqtt-broker"
+BACKGROUND_ALARMS = (MQTT_ALARM, "backup-failed", "store-salvage")
+"""Raised for work that serves all instruments."""
 
 
 class StreamSettings(Settings, frozen=True):

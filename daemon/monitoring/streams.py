@@ -1,26 +1,41 @@
 """Which vessel a scan is of."""
 
+import sys
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterable
+
 from ...drivers.base import Memory
 from ...spectra.scan import Scan
 from ..times import now_ms, to_ms
 from .settings import StreamSettings
 
 REQUESTED = "requested stream"
+# Systems stamp files by a clock that ticks every 1 to 16 ms, so a file can seem older than a request before it.
+_FILE_TIME_LAG_MS = 16
 
 
 class Streams:
-    """``request`` may be called from another thread."""
+    """``add_requests`` may be called from another thread."""
 
     def __init__(self, settings: StreamSettings, memory: Memory) -> None:
         self._settings = settings
         self._current: tuple[str | None, int] = (None, 0)
+        self._started_ms = now_ms()
+        self._request_times_ms = array("q", [-(2**62)])
+        self._requested = [settings.names[0]]
         if settings.by == "request":
             stored = memory.get(REQUESTED)
             self._current = (stored if stored in settings.names else settings.names[0], 0)
 
-    def request(self, name: str) -> None:
-        if name != self._current[0]:
-            self._current = (name, now_ms())
+    def add_requests(self, requests: Iterable[tuple[int, str]]) -> None:
+        """Take in the time and the stream of requests, oldest first."""
+        for time_ms, name in requests if self._settings.by == "request" else ():
+            if name != self._requested[-1]:
+                self._requested.append(sys.intern(name))
+                self._request_times_ms.append(max(time_ms, self._request_times_ms[-1]))
+                if name in self._settings.names:
+                    self._current = (name, time_ms)
 
     def of(self, scan: Scan, time_ms: int) -> tuple[str | None, bool]:
         """Give the stream, if it is known, and whether the line is still being flushed."""
@@ -36,5 +51,17 @@ class Streams:
             )
             if name != self._current[0]:
                 self._current = (name, time_ms)
-        name, since_ms = self._current
+        name, since_ms = self._requested_for(scan, time_ms) if settings.by == "request" else self._current
         return name, name is not None and abs(time_ms - since_ms) < 1000 * settings.flush_s
+
+    def _requested_for(self, scan: Scan, time_ms: int) -> tuple[str | None, int]:
+        """Return the stream that was connected when a scan was measured, which may be long before it arrives."""
+        is_file = "file" in scan.conditions
+        if not is_file and time_ms < self._started_ms:
+            # A live scan from before this run can only mean that the instrument's clock is off.
+            return self._current
+        at = bisect_right(self._request_times_ms, time_ms + is_file * _FILE_TIME_LAG_MS) - 1
+        if self._requested[at] in self._settings.names:
+            return self._requested[at], self._request_times_ms[at]
+        # The config no longer has that stream.
+        return self._current if time_ms >= self._started_ms else (None, 0)

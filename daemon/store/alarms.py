@@ -1,5 +1,6 @@
 """The log of alarms. How each stands follows from its last events."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -20,16 +21,31 @@ def add(db: Database, message: AlarmMessage) -> None:
     )
 
 
-def needing_attention(db: Database, instrument: str) -> list[dict[str, Any]]:
-    """Give each alarm that stands, or that cleared by itself and was never acknowledged, as it was last raised."""
+def needing_attention(
+    db: Database, instrument: str, unstored: Iterable[AlarmMessage] = ()
+) -> list[dict[str, Any]]:
+    """Return each alarm that stands, or that cleared by itself and was never acknowledged, as it was last raised.
+
+    ``unstored`` are later events, which wait for a failing store.
+    """
     query = """
         SELECT body, max_cleared < seq, max_acknowledged > seq FROM alarms JOIN (
             SELECT max(seq * (event = 'raised')) AS max_raised, max(seq * (event = 'cleared')) AS max_cleared,
                    max(seq * (event = 'acknowledged')) AS max_acknowledged
             FROM alarms WHERE instrument = :name GROUP BY alarm, stream
         ) ON seq = max_raised WHERE instrument = :name ORDER BY seq"""
-    return [
-        msgspec.json.decode(body) | {"standing": bool(standing), "acknowledged": bool(acknowledged)}
-        for body, standing, acknowledged in db.execute(query, {"name": instrument}).fetchall()
-        if standing or not acknowledged
-    ]
+    latest = {}
+    for body, standing, acknowledged in db.execute(query, {"name": instrument}).fetchall():
+        alarm = msgspec.json.decode(body) | {"standing": bool(standing), "acknowledged": bool(acknowledged)}
+        latest[alarm["alarm"], alarm["stream"]] = alarm
+    for event in unstored:
+        key = (event.alarm, event.stream)
+        if event.instrument == instrument and event.event == "raised":
+            latest[key] = msgspec.to_builtins(event) | {
+                "stored": False,
+                "standing": True,
+                "acknowledged": False,
+            }
+        elif event.instrument == instrument and key in latest:
+            latest[key]["standing"] = False
+    return [alarm for alarm in latest.values() if alarm["standing"] or not alarm["acknowledged"]]

@@ -10,20 +10,30 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
-from ...spectra.errors import InputError
+from ...spectra.errors import InputError, TransientError
 from .schema import FORMAT, migrations
 
 # Labels wait while the writer does, so it gives up soon on a lock that another program holds.
 _WRITER_PATIENCE_S = 0.25
 _WAL_KEPT_BYTES = 16 * 2**20
+_LOCKED = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL)
+_FAILING_DISK = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_NOMEM)
 
 
 class DamagedStoreError(InputError):
     """SQLite finds the file corrupt."""
 
 
+class BusyStoreError(TransientError):
+    """Another program or command holds the database."""
+
+
 def is_damage(error: sqlite3.Error) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    return _primary_code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def _primary_code(error: sqlite3.Error) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
 
 
 def open_writer(path: Path) -> Database:
@@ -45,8 +55,11 @@ def open_writer(path: Path) -> Database:
 @contextmanager
 def open_reader(path: Path, any_format: bool = False) -> Iterator[Database]:
     """Open the database read-only. Fetch in pages: an open cursor keeps the log from being emptied."""
+    nothing_recorded = InputError(
+        f"nothing is recorded in {path.parent} yet. Start the daemon with `ionnose run`."
+    )
     if not path.exists():
-        raise InputError(f"nothing is recorded in {path.parent} yet. Start the daemon with `ionnose run`.")
+        raise nothing_recorded
     with explained(path):
         uri = f"{path.resolve().as_uri()}?mode=ro"
         with closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as connection:
@@ -55,8 +68,8 @@ def open_reader(path: Path, any_format: bool = False) -> Iterator[Database]:
                 raise InputError(
                     f"{path} is not a database of ionnose's. Name one that `ionnose backup` wrote."
                 )
-            if not any_format and migrations.pending(db):
-                raise InputError(f"{path} has an older format. Start the daemon once, which updates it.")
+            if not any_format and not connection.execute("PRAGMA user_version").fetchone()[0]:
+                raise nothing_recorded
             yield db
 
 
@@ -71,6 +84,7 @@ def _checked(connection: sqlite3.Connection, path: Path) -> Database:
 
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors into ones that name the file and the cure."""
     try:
         yield
     except sqlite3.DatabaseError as error:
@@ -78,6 +92,10 @@ def explained(path: Path) -> Iterator[None]:
             raise DamagedStoreError(
                 f"{path} is damaged: {error}. The daemon sets such a file aside."
             ) from error
+        if _primary_code(error) in _LOCKED:
+            raise BusyStoreError(f"{path} is locked by another program. Close that, or try again.") from error
+        if _primary_code(error) in _FAILING_DISK:
+            raise TransientError(f"{path} cannot be used: {error}. Check the disk, and try again.") from error
         raise InputError(
             f"{path} cannot be used: {error}. Check its permissions, the disk, and who has it open."
         ) from error

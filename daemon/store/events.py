@@ -1,5 +1,6 @@
 """The log of what happened to each instrument."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from sqlite_utils import Database
@@ -14,14 +15,12 @@ def add(
     )
 
 
-def last_time_ms(db: Database) -> int:
-    return next(
-        (
-            time_ms
-            for (time_ms,) in db.execute("SELECT time_ms FROM events ORDER BY id DESC LIMIT 1").fetchall()
-        ),
-        0,
-    )
+def stream_requests(db: Database, instrument: str, newest: int = -1) -> Iterator[tuple[int, str]]:
+    """Yield the time and the stream of each request to change stream, or of the newest few, oldest first."""
+    query = """SELECT time_ms, json_extract(detail, '$.stream') FROM (
+                   SELECT * FROM events WHERE kind = 'stream' AND instrument = ? ORDER BY id DESC LIMIT ?
+               ) ORDER BY id"""
+    yield from db.execute(query, (instrument, newest))
 
 
 def last_detail(db: Database, kind: str) -> str | None:

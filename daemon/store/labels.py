@@ -1,5 +1,8 @@
 """What operators say that recorded scans were. Nothing is erased: a later statement overrides an earlier one."""
 
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from sqlite_utils import Database
@@ -32,21 +35,61 @@ def add(
 
 
 def intervals(db: Database, instrument: str) -> list[Interval]:
-    """Give the labels now in force, in the order of time. Overlapping periods with one label are joined."""
-    current: list[Interval] = []
-    for row in list(db.table("labels").rows_where("instrument = ?", [instrument], order_by="id")):
-        start, end, label, joined = row["from_ms"], row["to_ms"], row["label"], set()
-        earlier, current = current, []
-        for old in earlier:
-            if old.stream != row["stream"] or old.to_ms < row["from_ms"] or old.from_ms > row["to_ms"]:
-                current.append(old)
-            elif old.label == label:
-                start, end = min(start, old.from_ms), max(end, old.to_ms)
-                joined.add(old.group)
-            else:
-                remains = (old._replace(to_ms=row["from_ms"] - 1), old._replace(from_ms=row["to_ms"] + 1))
-                current += [part for part in remains if part.from_ms <= part.to_ms]
-        if label is not None:
-            current = [old._replace(group=row["id"]) if old.group in joined else old for old in current]
-            current.append(Interval(start, end, label, row["id"], row["stream"]))
+    """Return the labels now in force, in the order of time. Overlapping periods with one label are joined."""
+    by_stream: defaultdict[str | None, list[Interval]] = defaultdict(list)
+    joined_to: dict[int, int] = {}
+    query = "SELECT from_ms, to_ms, label, id, stream FROM labels WHERE instrument = ? ORDER BY id"
+    for row in db.execute(query, (instrument,)).fetchall():
+        statement = Interval(*row)
+        for group in _overwrite(by_stream[statement.stream], statement):
+            joined_to[_final_group(joined_to, group)] = statement.group
+    current = [
+        interval._replace(group=_final_group(joined_to, interval.group))
+        for timeline in by_stream.values()
+        for interval in timeline
+    ]
     return sorted(current, key=lambda interval: interval[:4])
+
+
+def holding(timeline: Sequence[Interval], time_ms: int) -> Interval | None:
+    """Find the interval of a time among one stream's, which are in order."""
+    at = bisect_left(timeline, time_ms, key=lambda interval: interval.to_ms)
+    return timeline[at] if at < len(timeline) and timeline[at].from_ms <= time_ms else None
+
+
+def spellings(db: Database, instrument: str) -> Iterator[tuple[str, int]]:
+    """Yield each label ever given, with the id of its last use, at a cost that does not grow with the uses."""
+    next_label = "SELECT min(label) FROM labels WHERE instrument = ? AND label > ?"
+    last_use = "SELECT max(id) FROM labels WHERE instrument = ? AND label = ?"
+    label = ""
+    while label := db.execute(next_label, (instrument, label)).fetchone()[0]:
+        yield label, db.execute(last_use, (instrument, label)).fetchone()[0]
+
+
+def _overwrite(timeline: list[Interval], statement: Interval) -> list[int]:
+    """Put a statement into sorted, disjoint intervals, and return the groups that it joins."""
+    first = bisect_left(timeline, statement.from_ms, key=lambda interval: interval.to_ms)
+    last = bisect_right(timeline, statement.to_ms, key=lambda interval: interval.from_ms)
+    overlapped = timeline[first:last]
+    joined = [old for old in overlapped if old.label == statement.label]
+    parts = [
+        part
+        for old in overlapped
+        if old.label != statement.label
+        for part in (old._replace(to_ms=statement.from_ms - 1), old._replace(from_ms=statement.to_ms + 1))
+        if part.from_ms <= part.to_ms
+    ]
+    if statement.label is not None:
+        from_ms = min(interval.from_ms for interval in (statement, *joined))
+        to_ms = max(interval.to_ms for interval in (statement, *joined))
+        parts.append(statement._replace(from_ms=from_ms, to_ms=to_ms))
+    timeline[first:last] = sorted(parts)
+    return [old.group for old in joined]
+
+
+def _final_group(joined_to: dict[int, int], group: int) -> int:
+    while (parent := joined_to.get(group, group)) != group:
+        # Halving the path keeps a long chain of relabellings cheap.
+        joined_to[group] = joined_to.get(parent, parent)
+        group = joined_to[group]
+    return group

@@ -21,11 +21,11 @@ def row(
     return (message.instrument, message.seq or None, message.stream, *said, time_ms, body.decode(), *source)
 
 
-def add(db: Database, rows: Sequence[Row]) -> None:
+def add(db: Database, rows: Sequence[Row], stored_ms: int) -> None:
     columns = (
         "instrument, seq, stream, status, label, confidence, model, time_ms, body, scan, reading, follows"
     )
-    insert_rows(db, f"results ({columns})", rows)
+    insert_rows(db, f"results ({columns}, stored_ms)", [(*row, stored_ms) for row in rows])
 
 
 def by_seq(db: Database, instrument: str, seq: int) -> dict[str, Any] | None:
@@ -35,9 +35,11 @@ def by_seq(db: Database, instrument: str, seq: int) -> dict[str, Any] | None:
 
 def scans_up_to(db: Database, result: Mapping[str, Any], count: int) -> list[int]:
     """Give those scans that are still kept, of a result and the ones before it on its stream."""
+    # In format 1, a result whose scan went into a mean may name the scan before. The times tell.
     query = """SELECT scans.id FROM scans JOIN (
-                   SELECT scan FROM results WHERE +instrument = ? AND +stream IS ? AND id <= ? ORDER BY id DESC LIMIT ?
-               ) ON scan = scans.id ORDER BY scans.id"""
+                   SELECT scan, time_ms AS own_ms FROM results
+                   WHERE +instrument = ? AND +stream IS ? AND id <= ? ORDER BY id DESC LIMIT ?
+               ) ON scan = scans.id AND own_ms = scans.time_ms ORDER BY scans.id"""
     return [
         found for (found,) in db.execute(query, (result["instrument"], result["stream"], result["id"], count))
     ]

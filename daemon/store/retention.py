@@ -1,16 +1,41 @@
-"""Pruning raw scans. Nothing else is ever deleted."""
+"""Pruning raw scans and thinning results, a slice at a time. Nothing else is ever deleted."""
 
-import heapq
-from collections.abc import Iterator
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from sqlite_utils import Database
 
-from . import batches, labels, references
+from .clock import AgedTable, AgeLimit
+from .protection import Protection
 
-# Labels wait while a slice is deleted.
-_SLICE_SCANS = 200
+# Labels wait while a slice is deleted, and this much takes milliseconds.
+_SLICE_ROWS = 500
 _SLICE_BYTES = 8 * 2**20
-_EVER = 2**62
+_PROBES = 32
+
+_COLUMNS: dict[AgedTable, str] = {
+    "scans": "id, instrument, time_ms, stored_ms, length(data)",
+    # A result of format 1 has no time of arrival.
+    "results": """id, instrument, time_ms,
+                  coalesce(stored_ms, (SELECT stored_ms FROM scans WHERE id = scan), time_ms), length(body)""",
+}
+
+
+class _Row(NamedTuple):
+    id: int
+    instrument: str
+    time_ms: int
+    stored_ms: int
+    size_bytes: int
+
+
+class Slice(NamedTuple):
+    """The rows that may go, the id up to which the table was examined, and whether more may follow at once."""
+
+    ids: list[int]
+    position: int
+    has_more: bool
 
 
 def used_bytes(db: Database) -> int:
@@ -21,61 +46,73 @@ def used_bytes(db: Database) -> int:
     return int((pages - free) * size)
 
 
-def prune(db: Database, before_ms: int) -> bool:
-    """Delete some of the oldest scans that nothing is learned from, and say whether there may be more.
+def next_slice(
+    db: Database, table: AgedTable, position: int, limit: AgeLimit, protection: Protection
+) -> Slice:
+    """Find old, unprotected rows after the id ``position``, in the order of their arrival."""
+    # The newest stays, or SQLite would give its id to another row.
+    newest_id = db.execute(f"SELECT max(id) FROM {table}").fetchone()[0] or 0
+    last_old_id = _probe(db, table, position, newest_id, limit)
+    rows = _rows(db, table, position, newest_id, _SLICE_ROWS)
+    ids: list[int] = []
+    size_bytes = 0
+    for row in rows:
+        is_old = limit.is_exceeded(row.id, row.stored_ms)
+        if not is_old and row.id > last_old_id:
+            return Slice(ids, position, has_more=False)
+        position = row.id
+        if is_old and not protection.covers(row.instrument, row.time_ms):
+            ids.append(row.id)
+            size_bytes += row.size_bytes
+        if size_bytes > _SLICE_BYTES:
+            return Slice(ids, position, has_more=True)
+    return Slice(ids, position, has_more=len(rows) == _SLICE_ROWS)
 
-    A scan from an old file is as young as its arrival.
-    """
-    # The newest stays, or SQLite would give its id to another scan, which an old result would then name.
-    query = """SELECT time_ms, id, length(data), axes FROM scans
-               WHERE instrument = ? AND time_ms > ? AND time_ms < ? AND stored_ms < ?
-               AND +id < (SELECT max(id) FROM scans) ORDER BY time_ms LIMIT ?"""
-    candidates = (
-        row
-        for instrument in _instruments(db)
-        for after, until in _unprotected(db, instrument)
-        if after < before_ms
-        for row in db.execute(
-            query, (instrument, after, min(until, before_ms), before_ms, _SLICE_SCANS)
-        ).fetchall()
+
+def prune_scans(db: Database, ids: Sequence[int]) -> None:
+    """Delete scans, with the axes that only they had."""
+    chosen = "id IN (SELECT value FROM json_each(?))"
+    id_list = json.dumps(ids)
+    # Lists of peaks bring an axis each, which is as large as the scan.
+    own_axes = db.execute(
+        f"SELECT DISTINCT axes FROM scans WHERE {chosen} AND own_axis", (id_list,)
+    ).fetchall()
+    db.execute(f"DELETE FROM scans WHERE {chosen}", (id_list,))
+    db.conn.executemany(
+        "DELETE FROM axes WHERE id = ?1 AND NOT EXISTS (SELECT 1 FROM scans WHERE axes = ?1 AND own_axis)",
+        own_axes,
     )
-    count = freed = 0
-    with db.atomic():
-        for _, scan_id, size, axes in heapq.nsmallest(_SLICE_SCANS, candidates):
-            db.execute("DELETE FROM scans WHERE id = ?", (scan_id,))
-            # Lists of peaks bring an axis each, which is as large as the scan.
-            db.execute(
-                'DELETE FROM axes WHERE id = ?1 AND description LIKE \'{"name":"centroid"%\''
-                " AND NOT EXISTS (SELECT 1 FROM scans WHERE axes = ?1 AND own_axis)",
-                (axes,),
-            )
-            count, freed = count + 1, freed + size
-            if freed > _SLICE_BYTES:
-                break
-    return count == _SLICE_SCANS or freed > _SLICE_BYTES
 
 
-def _instruments(db: Database) -> Iterator[str]:
-    name = ""
-    while name := db.execute("SELECT min(instrument) FROM scans WHERE instrument > ?", (name,)).fetchone()[0]:
-        yield name
+def thin_results(db: Database, ids: Sequence[int], interval_ms: int) -> None:
+    """Delete those results that repeat the status and label of an earlier one of their stream and interval."""
+    chosen = "id IN (SELECT value FROM json_each(:ids))"
+    given = {"ids": json.dumps(ids), "interval": interval_ms}
+    db.execute(
+        f"""INSERT INTO spent_seqs SELECT instrument, 'results', max(seq) FROM results
+            WHERE {chosen} AND seq IS NOT NULL GROUP BY instrument
+            ON CONFLICT DO UPDATE SET seq = max(seq, excluded.seq)""",
+        given,
+    )
+    db.execute(
+        f"""DELETE FROM results WHERE {chosen} AND EXISTS (
+                SELECT 1 FROM results AS earlier
+                WHERE earlier.instrument = results.instrument AND earlier.stream IS results.stream
+                AND earlier.time_ms BETWEEN results.time_ms - results.time_ms % :interval AND results.time_ms
+                AND +earlier.id < results.id AND earlier.status = results.status AND earlier.label IS results.label)""",
+        given,
+    )
 
 
-def _unprotected(db: Database, instrument: str) -> Iterator[tuple[int, int]]:
-    """Give the open periods between labelled intervals, reference values, and batches that are good or running."""
-    protected = [interval[:2] for interval in labels.intervals(db, instrument)]
-    protected += [
-        (batch.start_ms, batch.stop_ms or _EVER)
-        for batch in batches.all_of(db, instrument)
-        if batch.good or batch.stop_ms is None
-    ]
-    protected += [
-        (at_ms - references.REACH_MS, at_ms + references.REACH_MS)
-        for quantity in references.quantities(db, instrument)
-        for _, at_ms in references.values(db, instrument, quantity)
-    ]
-    after = -_EVER
-    for start, end in [*sorted(protected), (_EVER, _EVER)]:
-        if start > after:
-            yield after, start
-        after = max(after, end)
+def _rows(db: Database, table: AgedTable, after_id: int, before_id: int, count: int) -> list[_Row]:
+    query = f"SELECT {_COLUMNS[table]} FROM {table} WHERE id > ? AND id < ? ORDER BY id LIMIT ?"
+    return list(map(_Row._make, db.execute(query, (after_id, before_id, count)).fetchall()))
+
+
+def _probe(db: Database, table: AgedTable, position: int, newest_id: int, limit: AgeLimit) -> int:
+    """Return the id of an old row far ahead, or 0. A few wrongly stamped rows must not end the sweep."""
+    for step in reversed(range(_PROBES)):
+        for row in _rows(db, table, position + (newest_id - position) * step // _PROBES, newest_id, 1):
+            if limit.is_exceeded(row.id, row.stored_ms):
+                return row.id
+    return 0

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 from sqlite_utils import Database
 
+from ...spectra.errors import InvalidScanError
 from ...spectra.ms.centroids import is_centroided
 from ...spectra.scan import Axis, Scan
 from ..times import from_ms, now_ms
@@ -66,11 +67,11 @@ def pack(scan: Scan, time_ms: int, first_ms: int | None = None, spectra: int = 1
     return PackedScan(when + what, axes, spectra, len(data) + is_centroided(scan) * len(axes[0].positions))
 
 
-def add(db: Database, scans: Sequence[tuple[str, PackedScan]]) -> range:
+def add(db: Database, scans: Sequence[tuple[str, PackedScan]], stored_ms: int | None = None) -> range:
     """Store scans, each with its instrument's name, and give their ids. Each distinct axis is stored once."""
     for axis in {axis.id: axis for _, scan in scans for axis in scan.axes}.values():
         db.conn.execute("INSERT OR IGNORE INTO axes VALUES (?, ?, ?)", axis)
-    now = now_ms()
+    now = now_ms() if stored_ms is None else stored_ms
     last = insert_rows(db, _INTO, [(instrument, now, *scan.row) for instrument, scan in scans])
     return range(last - len(scans) + 1, last + 1)
 
@@ -120,6 +121,10 @@ def period(db: Database, instrument: str) -> tuple[int, int] | None:
     return None if first is None else (first, last)
 
 
+class PrunedScanError(InvalidScanError):
+    """Retention has deleted a scan since it was listed."""
+
+
 class StoredScans:
     """Scans by id, read from the database each time that they are iterated."""
 
@@ -129,7 +134,10 @@ class StoredScans:
 
     def __iter__(self) -> Iterator[Scan]:
         for scan_id in self._ids:
-            (row,) = self._db.query("SELECT * FROM scans WHERE id = ?", (scan_id,))
+            rows = list(self._db.query("SELECT * FROM scans WHERE id = ?", (scan_id,)))
+            if not rows:
+                raise PrunedScanError(f"scan {scan_id} was pruned")
+            (row,) = rows
             axes = tuple(_load_axis(self._db, axis_id) for axis_id in row["axes"].split())
             dtype, _, compression = row["encoding"].partition(" ")
             data = row["data"]
@@ -165,7 +173,10 @@ def _axis_row(axis: Axis) -> _AxisRow:
 
 @lru_cache(maxsize=8)
 def _load_axis(db: Database, axis_id: str) -> Axis:
-    row = db.table("axes").get(axis_id)
+    rows = list(db.query("SELECT * FROM axes WHERE id = ?", (axis_id,)))
+    if not rows:
+        raise PrunedScanError(f"the axis {axis_id} is no longer stored")
+    (row,) = rows
     about = msgspec.json.decode(row["description"])
     channels = None if about["channels"] is None else tuple(about["channels"])
     return Axis(about["name"], about["unit"], np.frombuffer(row["positions"], "<f8"), channels)

@@ -1,8 +1,11 @@
-"""The tables. A released migration is never edited: append one, and ``FORMAT`` follows."""
+"""The tables. A released migration is never edited: append one, and ``FORMAT`` follows.
+
+Only the writer migrates, so whatever a command reads must also work on the older formats.
+"""
 
 from sqlite_utils import Database, Migrations
 
-FORMAT = 1
+FORMAT = 2
 
 migrations = Migrations("ionnose")
 
@@ -113,3 +116,15 @@ def m001_first_tables(db: Database) -> None:
     db.table("driver_memory").create({"instrument": str, "key": str, "value": str}, pk=("instrument", "key"))
     db.table("spent_seqs").create({"instrument": str, "kind": str, "seq": int}, pk=("instrument", "kind"))
     db.execute("PRAGMA user_version = 1")
+
+
+@migrations()
+def m002_clock_and_indexes(db: Database) -> None:
+    db.execute("ALTER TABLE results ADD COLUMN stored_ms INTEGER")
+    db.table("clock").create({"id": int, "time_ms": int}, pk="id")
+    db.table("clock_leaps").create(
+        {"id": int, "scan": int, "result": int, "leap_ms": int, "time_ms": int}, pk="id"
+    )
+    db.table("labels").create_index(["instrument", "label"])
+    db.table("events").create_index(["kind"])
+    db.execute("PRAGMA user_version = 2")

@@ -1,6 +1,8 @@
 """Writing spectra as mzML 1.1. The libraries that do it fetch their vocabulary from the internet."""
 
 import base64
+import shutil
+import tempfile
 import zlib
 from collections.abc import Iterable
 from importlib.metadata import version
@@ -16,16 +18,20 @@ _OBO = "https://purl.obolibrary.org/obo"
 _SECOND = ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"'
 
 
-def write_spectra(scans: Iterable[Scan], count: int, output: TextIO) -> None:
-    """Write ``count`` scans that have one axis, of m/z. Their times are counted from the first's."""
+def write_spectra(scans: Iterable[Scan], output: TextIO) -> None:
+    """Write scans that have one axis, of m/z. Their times are counted from the first's."""
     start = None
-    for index, scan in enumerate(scans):
-        if index == 0:
-            start = scan.time
-            output.write(_head(count, f' startTimeStamp="{start.isoformat()}"' if start else ""))
-        output.write(
-            _spectrum(scan, index, (scan.time - start).total_seconds() if scan.time and start else 0)
-        )
+    count = 0
+    # The head states how many spectra follow, which is known only at the end.
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spectra:
+        for scan in scans:
+            start = start or scan.time
+            seconds = (scan.time - start).total_seconds() if scan.time and start else 0
+            spectra.write(_spectrum(scan, count, seconds))
+            count += 1
+        output.write(_head(count, f' startTimeStamp="{start.isoformat()}"' if start else ""))
+        spectra.seek(0)
+        shutil.copyfileobj(spectra, output)
     output.write("</spectrumList></run></mzML>\n")
 
 

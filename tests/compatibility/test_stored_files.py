@@ -28,6 +28,7 @@ def test_a_database_bundles_and_a_config_of_that_version(tmp_path, version):
     )
     config.data_dir.mkdir()
     shutil.move(folder / "ionnose.db", config.data_dir)
+    assert contents(config) == expected["contents"]
     open_writer(config.data_dir / "ionnose.db").close()
 
     assert contents(config) == expected["contents"]

@@ -94,9 +94,9 @@ def test_labels_go_out_while_the_store_fails_and_are_stored_afterwards(configure
             first(alarms, lambda alarm: (alarm["alarm"], alarm["event"]) == ("store", "cleared"))
         assert client.status()["a"]["dropped"] == 0
     kept = stored(config)
-    seqs = [label["seq"] for label in kept if "seq" in label]
-    assert unstored in kept
-    assert seqs == list(range(1, len(seqs) + 1))
+    (copy,) = [label for label in kept if label.get("outage_id") == unstored["outage_id"]]
+    assert copy | {"stored": False} == unstored | {"seq": copy["seq"]}
+    assert [label["seq"] for label in kept] == list(range(1, len(kept) + 1))
 
 
 def test_a_warning_comes_before_the_disk_fills(configure):
@@ -122,7 +122,7 @@ def test_a_damaged_database_is_set_aside_and_recording_goes_on(configure, table)
             lambda: health(client).get("a", {}).get("seq", 0) > 1 and not health(client)["a"]["store_error"]
         )
         assert any("set aside" in alarm["detail"] for alarm in client.alarms("a"))
-        assert (client.status()["a"]["model"] == promoted.id) == (table == "scans")
+        assert table != "scans" or client.status()["a"]["model"] == promoted.id
     assert scribble in aside.read_bytes()
 
 

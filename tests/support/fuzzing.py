@@ -139,7 +139,7 @@ def targets():
     run = Scan(
         np.ones((4, 60)), (Axis("retention", "s", np.arange(4.0)), Axis("drift", "ms", drift_ms)), "gc-ims"
     )
-    write_spectra(specimens.scans_of("air"), 1, mzml := io.StringIO())
+    write_spectra(specimens.scans_of("air"), mzml := io.StringIO())
     grid = {
         "Usv": [200, 200],
         "Ucv": [0, 1],

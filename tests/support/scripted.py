@@ -56,14 +56,14 @@ class Bench:
         self.folder, self.seconds = folder, 0
         self.models = models
 
-    def configure(self, keys=None, **more):
+    def configure(self, keys=None, publish=None, **more):
         """Give every instrument further ``keys``, and the config ``more`` tables."""
         tables = {name: {"driver": "scripted", "name": name, **(keys or {})} for name in self.models}
         for name, bundle in self.models.items():
             if bundle:
                 bundle.save(self.folder / f"{name}.model")
                 tables[name]["model"] = f"{name}.model"
-        write_config(self.folder, more=more, **tables)
+        write_config(self.folder, publish, more, **tables)
         self.reload()
 
     def reload(self):
