@@ -33,6 +33,7 @@ for command in (
     export.export,
     upkeep.backup,
     upkeep.restore,
+    upkeep.salvage,
     upkeep.audit,
     upkeep.recompute,
     upkeep.keygen,

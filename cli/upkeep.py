@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .options import ConfigPath, Instrument, Json, client_for, one_instrument
-from .output import print_json, print_rows, remark
+from .output import print_json, print_rows, print_table, progress_bar, remark
 
 File = Annotated[Path, typer.Argument(show_default=False)]
 
@@ -25,6 +25,26 @@ def restore(config: ConfigPath, file: File) -> None:
 
     replaced = backups.restore(client_for(config).config, file)
     remark(f"Restored {file}." + (f" The database that was there is now {replaced}." if replaced else ""))
+
+
+def salvage(
+    config: ConfigPath,
+    database: Annotated[
+        Path, typer.Argument(help="Such as data/damaged-TIME/ionnose.db.", show_default=False)
+    ],
+    json: Json = False,
+) -> None:
+    """Copy all that can still be read from a damaged database into the present one. The daemon may be running."""
+    from ..daemon import backups
+
+    with progress_bar("Salvaging") as progress:
+        report = backups.salvage(client_for(config).config, database, progress)
+    if json:
+        for table in report.tables:
+            print_json(table)
+    else:
+        print_table(("table", "readable", "copied"), [(t.table, t.readable, t.copied) for t in report.tables])
+        print("\n".join(f"Lost from {loss}." for loss in report.losses()) or "Nothing was lost.")
 
 
 def audit(config: ConfigPath, json: Json = False) -> None:

@@ -1,48 +1,171 @@
-"""Backing up an installation's database, and going back to a backup."""
+"""Backing up an installation's database, going back to a backup, and salvaging a damaged database."""
 
+import logging
+import secrets
+import time
+from collections.abc import Callable
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
+
+from sqlite_utils import Database
 
 from ..spectra.errors import InputError
 from .audit import user
 from .config import Config
 from .data_folder import DataFolder
-from .store import copies, events
-from .store.connection import DamagedStoreError, open_writer
+from .salvaging import Salvage, SalvageReport, open_source
+from .store import copies, salvage_notes
+from .store.connection import DamagedStoreError, explained, open_writer
+from .store.salvage_notes import Note, Request
 from .times import now_ms
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.1
 
 
 def backup(config: Config, destination: str | PathLike[str]) -> None:
-    """Write a consistent copy of all that is stored, models included, whether or not the daemon runs."""
-    copies.copy(DataFolder(config.data_dir).database, Path(destination))
+    """Write a consistent, checked copy of all that is stored, models included, whether or not the daemon runs.
+
+    Raises:
+        InputError: The destination exists or cannot be written, or the database is damaged. The daemon is
+            told of damage, and sets the file aside.
+    """
+    database = DataFolder(config.data_dir).database
+    if salvage_notes.pending(database):
+        log.warning(
+            "A salvage is under way, so this backup lacks older rows. Make another when it has ended."
+        )
+    try:
+        copies.copy(database, Path(destination))
+    except DamagedStoreError as error:
+        salvage_notes.report_damage(database, str(error))
+        raise DamagedStoreError(
+            f"{error} The daemon, now or at its next start, saves what can be read. Back up after that."
+        ) from error
 
 
 def restore(config: Config, source: str | PathLike[str]) -> Path | None:
-    """Put a backup in place of the database. Gives where the one that was there is now."""
+    """Check a backup, and put it in place of the database. A crash leaves one or the other.
+
+    Returns:
+        Where the database that was there is now, if there was one.
+
+    Raises:
+        InputError: The daemon is running, or the file is missing, damaged, too new or not ours.
+    """
     folder = DataFolder(config.data_dir)
     if not Path(source).is_file():
         raise InputError(f"{source}: there is no such file. Name one that `ionnose backup` wrote.")
     if not folder.try_lock():
         raise InputError(f"ionnose is running on {folder.path}. Stop it first.")
     try:
-        (incoming := folder.database.with_suffix(".restored")).unlink(missing_ok=True)
-        try:
-            copies.copy(Path(source), incoming)
-        except DamagedStoreError as error:
-            raise InputError(
-                f"{source} is damaged, or no backup. Name one that `ionnose backup` wrote."
-            ) from error
-        replaced = (
-            copies.set_aside(folder.database, "replaced")
-            if any(folder.path.glob(f"{folder.database.name}*"))
-            else None
-        )
-        incoming.rename(folder.database)
-        with closing(open_writer(folder.database)) as db, db.atomic():
-            if replaced:
-                copies.carry_over(replaced, db, config.instruments)
-            events.add(db, "", now_ms(), "restore", Path(source).name, user())
-        return replaced
+        return copies.restore(folder.database, Path(source), config.instruments, user())
+    except DamagedStoreError as error:
+        raise InputError(
+            f"{source} is damaged, or no backup, and nothing was changed. Name one that `ionnose backup` "
+            "wrote, or take what is left of this one with `ionnose salvage`."
+        ) from error
     finally:
         folder.unlock()
+
+
+def salvage(
+    config: Config, source: str | PathLike[str], progress: Callable[[int, int], None] = lambda *_: None
+) -> SalvageReport:
+    """Copy all that can be read of a database into the present one. A running daemon does the work.
+
+    Args:
+        config: The installation that gets the rows. Those that it has already are left out.
+        source: A database that was set aside or replaced, or a backup. It is only read.
+        progress: Called with the bytes copied and, as an upper limit, the size of the file.
+
+    Returns:
+        For each table, the rows that were read, copied and lost.
+
+    Raises:
+        InputError: The file is missing, too new, not ours or the present database, or that cannot be written.
+    """
+    folder = DataFolder(config.data_dir)
+    path = Path(source).resolve()
+    if path.exists() and folder.database.exists() and path.samefile(folder.database):
+        raise InputError(
+            f"{source} is the present database. If it is damaged, the daemon salvages it by itself."
+        )
+    with closing(open_source(path)) as damaged:
+        total_bytes = damaged.pages.page_count * damaged.pages.page_bytes
+    note = _request(folder.database, path)
+
+    def show_progress() -> None:
+        progress(min(note.progress().done_bytes, total_bytes), total_bytes)
+
+    _see_through(config, folder, note, show_progress)
+    outcome = note.progress()
+    note.forget_progress()
+    if outcome.error or not outcome.is_finished:
+        raise InputError(outcome.error or f"the salvage of {source} was called off. Run it again.")
+    return SalvageReport(str(path), outcome.tables)
+
+
+def _request(database: Path, path: Path) -> Note:
+    for note in salvage_notes.pending(database):
+        if (request := note.request()) and note.source(request).resolve() == path:
+            return note
+    note = Note(database, f"request-{now_ms()}-{secrets.token_hex(4)}")
+    try:
+        database.parent.mkdir(parents=True, exist_ok=True)
+        note.write(Request(str(path), who=user()))
+    except OSError as error:
+        raise InputError(
+            f"the data folder {database.parent} cannot be written: {error.strerror}. "
+            "Run this as the user who runs the daemon."
+        ) from error
+    return note
+
+
+def _see_through(config: Config, folder: DataFolder, note: Note, show_progress: Callable[[], None]) -> None:
+    """Wait while the daemon does the work, and take it over whenever there is none."""
+    is_handed_over = False
+    while note.request():
+        if folder.try_lock():
+            try:
+                _salvage_pending(config, folder.database, show_progress)
+            finally:
+                folder.unlock()
+        else:
+            if not is_handed_over:
+                log.info("The daemon does the work. If it has to wait, `ionnose status` says why.")
+            is_handed_over = True
+            show_progress()
+            time.sleep(_POLL_S)
+
+
+class _DirectWriter:
+    is_recording = False
+
+    def __init__(self, db: Database, after_writing: Callable[[], None]) -> None:
+        self._db = db
+        self._after_writing = after_writing
+
+    def write(self, work: Callable[[Database], None]) -> None:
+        work(self._db)
+        self._after_writing()
+
+    def pause(self) -> None:
+        """Nobody else is waiting."""
+
+
+def _salvage_pending(config: Config, database: Path, show_progress: Callable[[], None]) -> None:
+    def salvage_all() -> None:
+        with explained(database), closing(open_writer(database)) as db:
+            for note in salvage_notes.pending(database):
+                if request := note.request():
+                    Salvage(note, request, _DirectWriter(db, show_progress), list(config.instruments)).run()
+
+    copies.finish_interrupted(database)
+    try:
+        salvage_all()
+    except DamagedStoreError as error:
+        log.warning("%s It is now %s.", error, copies.replace_damaged(database, config.instruments))
+        salvage_all()

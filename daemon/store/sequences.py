@@ -21,7 +21,7 @@ def bodies_after(db: Database, table: Table, instrument: str, seq: int, most: in
     return [body for (body,) in db.execute(query, (instrument, seq, most)).fetchall()]
 
 
-def carry_over(old: Database, new: Database, instrument: str) -> None:
-    for table in TABLES.values():
-        seq = max(last(db, table, instrument) for db in (old, new))
-        new.execute("INSERT OR REPLACE INTO spent_seqs VALUES (?, ?, ?)", (instrument, table, seq))
+def advance(db: Database, table: Table, instrument: str, seq: int) -> None:
+    """See to it that the next ``seq`` is above this one."""
+    if seq > last(db, table, instrument):
+        db.execute("INSERT OR REPLACE INTO spent_seqs VALUES (?, ?, ?)", (instrument, table, seq))
