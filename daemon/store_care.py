@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 _PROBLEM = "store-salvage"
 _POLL_S = 0.25
 _RETRY_S = 2.0
+_AFTER_FAILURE_S = 600.0
 # A salvage works and rests by turns, so that it takes at most half of the interpreter's time.
 _TURN_S = 0.02
 # A salvage leaves this much of the disk to the scans that are coming in.
@@ -65,8 +66,17 @@ class Salvager:
 
     def run(self, stop: threading.Event) -> None:
         while not stop.wait(_POLL_S):
-            with suppress(StoppedError):
+            try:
                 self.turn(stop)
+            except StoppedError:
+                continue
+            except Exception as error:
+                # A damaged file may hold anything, and nothing in it must stop the recording.
+                log.exception("The salvage failed, and will be tried again.")
+                self._recorder.problems[_PROBLEM] = (
+                    f"older rows are yet to be salvaged, which failed: {error}"
+                )
+                stop.wait(_AFTER_FAILURE_S)
 
     def turn(self, stop: threading.Event) -> None:
         """Meet all open requests. Raises ``StoppedError`` at ``stop``, or when the database is replaced."""

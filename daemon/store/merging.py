@@ -126,9 +126,10 @@ class Merger:
         holder = db.execute(f"SELECT id FROM {kind} WHERE instrument = ? AND seq = ?", (instrument, seq))
         if any(found != twin for (found,) in holder.fetchall()):
             self._renumbered.add(instrument)
-        if seq > sequences.last(db, kind, instrument):
-            if not self._may_advance_seq:
-                return None
+        if not self._may_advance_seq and seq > sequences.last(db, kind, instrument):
+            return None
+        # The newest rows will no longer tell the last seq, should the index be lost.
+        if twin is None:
             sequences.advance(db, kind, instrument, seq)
         return None if instrument in self._renumbered else seq
 

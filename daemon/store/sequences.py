@@ -22,6 +22,6 @@ def bodies_after(db: Database, table: Table, instrument: str, seq: int, most: in
 
 
 def advance(db: Database, table: Table, instrument: str, seq: int) -> None:
-    """See to it that the next ``seq`` is above this one."""
-    if seq > last(db, table, instrument):
-        db.execute("INSERT OR REPLACE INTO spent_seqs VALUES (?, ?, ?)", (instrument, table, seq))
+    """Put on record that the next ``seq`` is above this one, and above all that are stored."""
+    seq = max(seq, last(db, table, instrument))
+    db.execute("INSERT OR REPLACE INTO spent_seqs VALUES (?, ?, ?)", (instrument, table, seq))

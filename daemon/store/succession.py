@@ -43,7 +43,7 @@ def seed(new: Database, damaged: Path, instruments: Iterable[str]) -> Markers:
             if table.has_id and "instrument" in table.columns and last_id > (rows[0][0] if rows else 0):
                 tails[table] = (last_id, rows[0][0] if rows else 0)
         (time_ms,) = new.execute(
-            "SELECT max(?, (SELECT ifnull(max(time_ms), 0) FROM events))", (now_ms(),)
+            "SELECT max(?, (SELECT ifnull(max(time_ms), 0) FROM events WHERE time_ms < 1e15))", (now_ms(),)
         ).fetchone()
         for table, (last_id, known_id) in tails.items():
             # The clock keeps a second leap above the first, even if all trace of that one is lost.
@@ -60,6 +60,8 @@ def drop_markers(db: Database, markers: Markers) -> None:
     for table, marker in markers.items():
         if table != "scans" or db.execute("SELECT max(id) > ? FROM scans", (marker,)).fetchone()[0]:
             db.execute(f"DELETE FROM {tables()[table].name} WHERE {_MARKER}", (marker,))
+    if "results" in markers:
+        db.execute("UPDATE clock_leaps SET result = min(result, (SELECT ifnull(max(id), 0) FROM results))")
 
 
 def is_marker(table: Table, row: Row) -> bool:

@@ -1,0 +1,432 @@
+"""Damage is planted in synthetic databases."""
+
+import json
+import os
+import random
+import shutil
+import sqlite3
+import threading
+from contextlib import closing
+from itertools import count
+from types import SimpleNamespace
+
+import pytest
+import spoiling
+from spoiling import NAMES, PAGE, contents, last_seq, spoil
+
+from ionnose.daemon import backups, store_care
+from ionnose.daemon.backup_schedule import BackupScheduler, BackupSeries
+from ionnose.daemon.backup_settings import BackupSettings
+from ionnose.daemon.store import copies, labels, models, salvage_notes
+from ionnose.daemon.store.connection import open_writer
+from ionnose.daemon.store.damaged import DamagedFile
+from ionnose.daemon.store.layout import tables
+from ionnose.spectra.errors import InputError
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    return spoiling.survey(spoiling.build(tmp_path_factory.mktemp("whole") / "ionnose.db"))
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    return spoiling.survey(spoiling.build(tmp_path_factory.mktemp("small") / "ionnose.db", 60))
+
+
+def install(folder, original):
+    (folder / "data").mkdir(parents=True)
+    database = shutil.copy(original.path, folder / "data" / "ionnose.db")
+    return SimpleNamespace(data_dir=folder / "data", instruments=NAMES, database=database, backup=None)
+
+
+def recover(config):
+    return backups.salvage(config, copies.replace_damaged(config.database, NAMES))
+
+
+def seqs(config):
+    with closing(sqlite3.connect(config.database)) as db:
+        return [last_seq(db, name) for name in NAMES]
+
+
+def go_on_recording(config, scan_count=4, start_ms=2 * spoiling.START_MS):
+    with closing(open_writer(config.database)) as db, db.atomic():
+        spoiling.record(db, scan_count, start_ms)
+
+
+def missing(original, config):
+    """Return the original's rows that are gone. Scans and results that it never had must not appear."""
+    now = contents(config.database)
+    for name, time_at in {"scans": 2, "results": 5}.items():
+        old = {rowid for rowid, row in now[name].items() if row[1] and row[time_at] < 2 * spoiling.START_MS}
+        assert old <= original.rows[name].keys()
+    gone = set()
+    for name, rows in original.rows.items():
+        # A line of history may be made void, and a table without ids may number its rows anew.
+        width = 4 if name == "model_history" else len(next(iter(rows.values()), ()))
+        present = {row[:width] for row in now[name].values()}
+        gone |= {(name, rowid) for rowid, row in rows.items() if row[:width] not in present}
+    return gone
+
+
+def check_recovery(original, folder, pages, seed=None):
+    """Damage pages, and require that exactly their rows are lost and reported. Returns the share recovered."""
+    config = install(folder, original)
+    for page in pages:
+        spoil(config.database, page, seed)
+    damaged_bytes = config.database.read_bytes()
+    aside = copies.replace_damaged(config.database, NAMES)
+    assert min(seqs(config)) >= len(original.rows["results"]) // 2
+    go_on_recording(config)
+    report = backups.salvage(config, aside)
+    gone = missing(original, config)
+    assert gone == set().union(*(original.on_page[page] for page in pages))
+    for table in report.tables:
+        counts = [loss.rows for loss in table.lost]
+        lost_count = sum(name == table.table for name, _ in gone)
+        assert None in counts or sum(counts) == lost_count
+    assert aside.read_bytes() == damaged_bytes
+    with closing(open_writer(config.database)) as db:
+        assert db.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+        stored = {model for (model,) in db.execute("SELECT id FROM models")}
+        assert set(models.active_ids(db, "a").values()) <= stored
+        live = db.execute(
+            "SELECT id, scan FROM results WHERE time_ms >= ?", (2 * spoiling.START_MS,)
+        ).fetchall()
+    assert min(live) > (max(original.rows["results"]), 0)
+    assert min(scan for _, scan in live) > max(original.rows["scans"])
+    shutil.rmtree(folder)
+    return 1 - len(gone) / sum(map(len, original.rows.values()))
+
+
+def test_every_row_on_an_undamaged_page_survives_50_seeded_pages(whole, tmp_path):
+    shares = [
+        check_recovery(
+            whole,
+            tmp_path / "x",
+            [random.Random(seed).randint(1, whole.page_count)],
+            seed if seed % 2 else None,
+        )
+        for seed in range(50)
+    ]
+    print(f"\nOf {whole.page_count} pages and {sum(map(len, whole.rows.values()))} rows:", end=" ")
+    print(f"{sum(shares) / 50:.2%} recovered on average, and {min(shares):.2%} at worst")
+    assert min(shares) < 1
+
+
+def test_damage_to_each_kind_of_page_of_each_table_and_index(tmp_path):
+    original = spoiling.survey(spoiling.build(tmp_path / "ionnose.db", 600))
+    for pages in original.pages.values():
+        check_recovery(original, tmp_path / "x", pages[-1:])
+
+
+@pytest.mark.parametrize("is_first_format", [True, False])
+def test_pruned_scans_stay_pruned_without_the_root_the_schema_or_the_free_list(tmp_path, is_first_format):
+    original = spoiling.survey(spoiling.build(tmp_path / "ionnose.db", 300, is_first_format))
+    root = original.pages["scans", "internal"][0]
+    trunk = int.from_bytes(original.path.read_bytes()[32:36])
+    for pages in ([1], [root], [root, 1], [root, trunk]):
+        check_recovery(original, tmp_path / "x", pages, seed=1)
+
+
+def test_tables_are_told_by_their_form_when_vacuum_has_moved_them(tmp_path):
+    with closing(sqlite3.connect(spoiling.build(tmp_path / "ionnose.db", 300))) as db:
+        db.execute("VACUUM")
+    check_recovery(spoiling.survey(tmp_path / "ionnose.db"), tmp_path / "x", [1])
+
+
+def test_a_truncated_file_keeps_the_rows_that_are_left(whole, tmp_path):
+    config = install(tmp_path, whole)
+    kept = whole.page_count // 2
+    os.truncate(config.database, kept * PAGE + 100)
+    recover(config)
+    cut_off = set().union(*(rows for page, rows in whole.on_page.items() if page > kept))
+    assert missing(whole, config) == cut_off
+    assert min(seqs(config)) >= 600
+
+
+def test_the_log_counts_up_to_its_last_whole_commit(small, tmp_path):
+    config = install(tmp_path, small)
+    with closing(open_writer(config.database)) as db:
+        for start_ms in (1, 100_000):
+            with db.atomic():
+                spoiling.record(db, 10, start_ms)
+        crashed = shutil.copytree(config.data_dir, tmp_path / "crashed") / "ionnose.db"
+
+    def result_count():
+        with closing(DamagedFile(crashed)) as file:
+            return len(list(file.rows(tables()["results"])))
+
+    assert result_count() == 80
+    log = crashed.with_name("ionnose.db-wal")
+    log.write_bytes(log.read_bytes()[:-8] + b"garbled!")
+    assert result_count() == 70
+
+
+def test_the_report_gives_the_seqs_and_times_that_are_lost(whole, tmp_path):
+    config = install(tmp_path, whole)
+    spoil(config.database, page := whole.pages["results", "leaf"][0])
+    report = recover(config)
+    seq = sum(rowid % 2 for _, rowid in whole.on_page[page])
+    said = f"results: {seq} rows of a with seq 1 to {seq} from 2023-11-14T22:13:20.000Z up to 2023-11-14T22:13:{18 + 2 * seq}.000Z"
+    assert said in report.losses()
+    assert said in next(config.data_dir.glob("damaged-*/*.txt")).read_text()
+    *_, raised, _cleared = contents(config.database)["alarms"].values()
+    assert said in json.loads(raised[-1])["detail"]
+    assert seqs(config) == [600, 600]
+
+
+def test_seq_skips_ahead_when_neither_table_nor_index_tells_it(whole, tmp_path):
+    config = install(tmp_path, whole)
+    spoil(config.database, whole.pages["results", "leaf"][-1])
+    spoil(config.database, whole.pages["idx_results_instrument_seq", "internal"][0])
+    recover(config)
+    assert min(seqs(config)) > 10**9
+
+
+def test_a_lost_model_gives_way_to_the_one_before_until_a_backup_returns_it(small, tmp_path):
+    config = install(tmp_path, small)
+    spoil(
+        config.database,
+        next(page for page in small.pages["models", "overflow"] if small.on_page[page] == {("models", 2)}),
+    )
+    assert recover(config).losses() == ["models: 1 row (second)"]
+    with closing(open_writer(config.database)) as db:
+        assert models.active_ids(db, "a") == {None: "first"}
+    assert backups.salvage(config, small.path).copied == 1
+    assert contents(config.database)["model_history"] == small.rows["model_history"]
+
+
+def test_scattered_bad_bytes_never_stop_a_salvage(small, tmp_path):
+    for seed in range(20):
+        config = install(tmp_path / str(seed), small)
+        noise = random.Random(seed)
+        data = bytearray(config.database.read_bytes())
+        for _ in range(300):
+            data[noise.randrange(100, len(data))] = noise.randrange(256)
+        config.database.write_bytes(data)
+        assert sum(table.readable for table in recover(config).tables) > 0
+
+
+def links(config):
+    with closing(sqlite3.connect(config.database)) as db:
+        query = "SELECT results.time_ms = scans.time_ms FROM results JOIN scans ON scan = scans.id"
+        return [is_own for (is_own,) in db.execute(query)]
+
+
+def test_a_file_whose_ids_and_seqs_collide_keeps_its_links_and_its_place_in_time(tmp_path):
+    old = spoiling.build(tmp_path / "old.db", 60, is_first_format=True)
+    config = SimpleNamespace(data_dir=tmp_path, instruments=NAMES, database=tmp_path / "ionnose.db")
+    go_on_recording(config, 10)
+    with closing(open_writer(config.database)) as db:
+        labels.add(db, "a", 0, 2 * spoiling.START_MS, "corrected", "me")
+    before = contents(config.database)
+    backups.salvage(config, old)
+    after = contents(config.database)
+    assert before["results"].items() <= after["results"].items()
+    assert len(after["results"]) == 70
+    assert links(config) == [1] * (10 + len(contents(old)["scans"]))
+    assert seqs(config) == [30, 30]
+    with closing(open_writer(config.database)) as db:
+        assert {interval.label for interval in labels.intervals(db, "a")} == {"corrected"}
+    assert backups.salvage(config, old).copied == 0
+    assert contents(config.database) == after
+
+
+def test_what_a_restore_replaced_can_be_salvaged(small, tmp_path):
+    config = install(tmp_path, small)
+    go_on_recording(config, 10)
+    replaced = backups.restore(config, small.path)
+    go_on_recording(config, 6, 3 * spoiling.START_MS)
+    assert backups.salvage(config, replaced).copied == 20
+    assert links(config) == [1] * (len(small.rows["scans"]) + 16)
+    results = contents(config.database)["results"].values()
+    assert sorted(row[2] for row in results if row[1] == "a") == list(range(1, 39))
+
+
+class Death(BaseException):
+    pass
+
+
+def die_at(patch, step):
+    """From so many renames, unlinks and commits on, let none succeed, as if the process were gone."""
+    steps = count()
+
+    def mortal(function):
+        def call(*args, **kwargs):
+            if next(steps) >= step:
+                raise Death
+            return function(*args, **kwargs)
+
+        return call
+
+    for name in ("replace", "rename", "unlink"):
+        patch.setattr(os, name, mortal(getattr(os, name)))
+    patch.setattr(backups._DirectWriter, "write", mortal(backups._DirectWriter.write))
+
+
+@pytest.mark.parametrize("action", ["restore", "recover"])
+def test_no_crash_leaves_an_empty_start_or_reuses_a_seq(small, tmp_path, monkeypatch, action):
+    for step in count():
+        config = install(tmp_path / str(step), small)
+        go_on_recording(config)
+        spoil(config.database, small.pages["scans", "internal"][0])
+        with monkeypatch.context() as patch:
+            die_at(patch, step)
+            patch.setattr(backups.DataFolder, "try_lock", lambda *_: True)
+            try:
+                backups.restore(config, small.path) if action == "restore" else recover(config)
+                break
+            except Death:
+                pass
+        copies.finish_interrupted(config.database)
+        assert seqs(config) == [32, 32]
+        if action == "recover":
+            aside = next(config.data_dir.glob("damaged-*/ionnose.db"), None)
+            backups.salvage(config, aside) if aside else recover(config)
+            assert not missing(small, config)
+            assert len(links(config)) == len(small.rows["scans"]) + 4
+    assert step > 10
+
+
+def test_restore_refuses_a_bad_file_before_it_touches_anything(small, tmp_path):
+    config = install(tmp_path, small)
+    spoil(
+        shutil.copy(small.path, tmp_path / "damaged.db"), small.pages["idx_results_instrument_seq", "leaf"][0]
+    )
+    with closing(sqlite3.connect(tmp_path / "foreign.db")) as db:
+        db.execute("CREATE TABLE results (x)")
+    with closing(sqlite3.connect(shutil.copy(small.path, tmp_path / "newer.db"))) as db:
+        db.execute("PRAGMA user_version = 99")
+    for name, said in {"damaged": "is damaged", "foreign": "not a database of", "newer": "format 99"}.items():
+        with pytest.raises(InputError, match=said):
+            backups.restore(config, tmp_path / f"{name}.db")
+    assert {path.name for path in config.data_dir.iterdir()} <= {"ionnose.db", "lock"}
+    assert config.database.read_bytes() == small.path.read_bytes()
+
+
+def test_salvage_refuses_what_is_no_other_database_of_ours(small, tmp_path):
+    config = install(tmp_path, small)
+    (tmp_path / "text").write_text("words " * 5000)
+    refused = {"text": "nothing in", "absent": "cannot be read", "data/ionnose.db": "is the present"}
+    for name, said in refused.items():
+        with pytest.raises(InputError, match=said):
+            backups.salvage(config, tmp_path / name)
+    assert contents(config.database) == small.rows
+
+
+class Impatient(threading.Event):
+    """Never waits, and is set after so many waits."""
+
+    def __init__(self, waits=float("inf")):
+        super().__init__()
+        self.waits = waits
+
+    def wait(self, _timeout):
+        self.waits -= 1
+        return self.waits < 0
+
+
+def recorder_for(config):
+    def run_job(work):
+        with closing(open_writer(config.database)) as db:
+            return work(db)
+
+    return SimpleNamespace(damage=None, problems={}, run_job=run_job)
+
+
+def test_a_salvage_waits_for_room_and_outlasts_new_damage(whole, tmp_path, monkeypatch):
+    config = install(tmp_path, whole)
+    spoil(config.database, whole.pages["scans", "internal"][0])
+    copies.replace_damaged(config.database, NAMES)
+    go_on_recording(config)
+    recorder = recorder_for(config)
+    salvager = store_care.Salvager(config.database, lambda: config, recorder)
+    with monkeypatch.context() as patch, pytest.raises(copies.StoppedError):
+        patch.setattr(store_care, "_TURN_S", 1e9)
+        room = iter([10**12] * 16)
+        patch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=next(room, 0)))
+        salvager.turn(Impatient(2))
+    assert "the disk is full" in recorder.problems["store-salvage"]
+    half_filled = spoiling.survey(config.database)
+    assert 5 < len(half_filled.rows["scans"]) < len(whole.rows["scans"])
+    spoil(config.database, half_filled.pages["scans", "leaf"][0])
+    copies.replace_damaged(config.database, NAMES)
+    salvager.turn(Impatient())
+    assert not missing(whole, config)
+    assert len(contents(config.database)["scans"]) == len(whole.rows["scans"]) + 4
+    assert recorder.problems == {"store-salvage": None}
+
+
+def test_the_background_check_finds_a_bad_page_of_any_table_or_index(whole, tmp_path):
+    def finds(page):
+        config = install(tmp_path / str(page), whole)
+        if page:
+            spoil(config.database, page)
+        recorder = recorder_for(config)
+        store_care.Checker(config.database, recorder).check(Impatient())
+        shutil.rmtree(config.data_dir)
+        return bool(recorder.damage)
+
+    assert not finds(None)
+    ours = {kind: pages for kind, pages in whole.pages.items() if kind[0] and "migrations" not in kind[0]}
+    assert [kind for kind, pages in ours.items() if not finds(pages[-1])] == []
+
+
+def test_the_background_check_goes_on_where_it_was_stopped(small, tmp_path):
+    config = install(tmp_path, small)
+    starts = (
+        store_care.Checker(config.database, recorder_for(config)).check(Impatient(3)) for _ in range(20)
+    )
+    assert not next(starts)
+    assert any(starts)
+
+
+def test_a_backup_that_finds_damage_tells_the_daemon(small, tmp_path):
+    config = install(tmp_path, small)
+    spoil(config.database, small.pages["scans", "leaf"][0])
+    with pytest.raises(InputError, match="is damaged"):
+        backups.backup(config, tmp_path / "copy.db")
+    assert not list(tmp_path.glob("copy*"))
+    recorder = recorder_for(config)
+    with pytest.raises(copies.StoppedError):
+        store_care.Salvager(config.database, lambda: config, recorder).turn(Impatient())
+    assert "is damaged" in recorder.damage
+    recover(config)
+    assert salvage_notes.reported_damage(config.database) is None
+    backups.backup(config, tmp_path / "copy.db")
+
+
+def test_rotation_keeps_the_last_made_whatever_the_clock_says(small, tmp_path, monkeypatch):
+    settings = BackupSettings(folder=tmp_path / "backups", keep=2)
+    config = install(tmp_path / "one", small)
+    others = {BackupSeries(install(tmp_path / "other", small).database, settings).add()}
+    others.add(shutil.copy(small.path, settings.folder / "ionnose-monday.db"))
+    series = BackupSeries(config.database, settings)
+    made = []
+    for time_ms in (4 * 10**12, 10**12, 1000):
+        monkeypatch.setattr("ionnose.daemon.backup_schedule.now_ms", lambda at=time_ms: at)
+        assert series.due_in_s() == 0
+        made.append(series.add())
+        assert series.due_in_s() == 86_400
+    with pytest.raises(copies.StoppedError):
+        series.add(lambda: True)
+    spoil(config.database, small.pages["scans", "leaf"][0])
+    with pytest.raises(InputError):
+        series.add()
+    assert set(settings.folder.iterdir()) == {*others, *made[1:]}
+
+
+def test_a_failed_backup_is_a_problem_until_one_succeeds(small, tmp_path):
+    config = install(tmp_path, small)
+    recorder = recorder_for(config)
+    scheduler = BackupScheduler(lambda: config, recorder)
+    config.backup = BackupSettings(folder=tmp_path / "unmounted" / "backups")
+    scheduler.turn(Impatient())
+    assert "unmounted" in recorder.problems["backup-failed"]
+    config.backup = BackupSettings(folder=tmp_path / "backups")
+    scheduler.turn(Impatient())
+    assert recorder.problems == {"backup-failed": None}
+    BackupScheduler(lambda: config, recorder).turn(Impatient())
+    (only,) = config.backup.folder.iterdir()
+    assert contents(only) == small.rows
