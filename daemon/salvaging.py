@@ -14,7 +14,7 @@ from sqlite_utils import Database
 from ..spectra.errors import InputError
 from .messages import AlarmMessage
 from .store import alarms, durable, events, merging, succession
-from .store.damaged import DamagedFile, Found
+from .store.damaged import DamagedFile, Found, Gap
 from .store.layout import Table, tables
 from .store.losses import LossCounter
 from .store.pages import Row
@@ -29,8 +29,8 @@ _SLICE_ROWS = 250
 _SLICE_BYTES = 2 * 2**20
 # These come last: retention must know the labels before it sees their scans, and rows need those they name.
 _LAST = ("model_history", "axes", "scans", "results")
-# These describe the present, which an old row must not change.
-_NEVER_COPIED = ("driver_memory", "spent_seqs")
+# These describe the present, which an old row must not change. A new database has taken them at its start.
+_OF_THE_PRESENT = ("driver_memory", "spent_seqs", "clock")
 _MAX_LOSSES_IN_SUMMARY = 8
 
 
@@ -80,7 +80,7 @@ def open_source(path: Path, pause: Callable[[], None] = lambda: None) -> Damaged
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Name a damaged-TIME/ionnose.db in the data folder."
         ) from error
-    if source.has_schema and not {"results", "spent_seqs"} <= source.roots.keys():
+    if source.has_schema and not {"model_history", "spent_seqs"} & source.roots.keys():
         source.close()
         raise InputError(f"{path} is not a database of ionnose's. Name a damaged-TIME/ionnose.db.")
     if source.has_schema and (version := source.pages.user_version) > FORMAT:
@@ -125,7 +125,10 @@ class Salvage:
         counter = LossCounter(source, table)
         rows = _counted_rows(source, table, counter)
         # The leaps of the clock are placed by row ids, and mean nothing among others.
-        if table.name in _NEVER_COPIED or (table.name == "clock_leaps" and not self._keeps_ids):
+        is_current = table.name in _OF_THE_PRESENT
+        if self._keeps_ids and table.name == "driver_memory":
+            is_current = not any(isinstance(item, Gap) for item in source.reachable(table))
+        if is_current or (table.name == "clock_leaps" and not self._keeps_ids):
             report.readable = sum(1 for _ in rows)
         elif self._keeps_ids:
             for part in _slices(islice(rows, report.readable, None)):

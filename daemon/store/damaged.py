@@ -52,6 +52,7 @@ class DamagedFile:
         self._orphans: dict[str, _Orphans] = {}
         self._node = lru_cache(maxsize=32)(self._checked_node)
         self.roots: dict[str, int] = {SCHEMA_TABLE.name: 1}
+        self.has_schema = False
         try:
             self.has_schema = self._read_schema()
         except BaseException:
@@ -96,10 +97,13 @@ class DamagedFile:
 
     def _read_schema(self) -> bool:
         items = list(self.reachable(SCHEMA_TABLE))
-        self.roots |= {item.row[1]: item.row[3] for item in items if isinstance(item, Found)}
+        self.roots |= {
+            item.row[1]: item.row[3]
+            for item in items
+            if isinstance(item, Found) and isinstance(item.row[3], int)
+        }
         if items and all(isinstance(item, Found) for item in items):
             return True
-        self.has_schema = False
         # If the last table that always has rows is where a new database has it, then so are the others.
         if any(isinstance(part, Node) for part in self._leaves(tables()["events"], _ALL, 1)):
             self.roots = {name: table.root for name, table in tables().items()} | self.roots
@@ -107,7 +111,7 @@ class DamagedFile:
 
     def _leaves(self, table: Table, within: Gap, step: int) -> Iterator[Node | Gap]:
         def descend(number: int, span: Gap, depth: int) -> Iterator[Node | Gap]:
-            node = self._node(number, table) if depth <= MAX_DEPTH else None
+            node = self._node(number, table, not self.has_schema) if depth <= MAX_DEPTH else None
             keys = [cell.rowid for cell in node.cells] if node else []
             # Only a root that the schema names may be empty.
             may_be_empty = depth == 0 and table.name in self.roots
@@ -122,16 +126,17 @@ class DamagedFile:
                     yield from descend(node.children[at], Gap(bounds[at] + 1, bounds[at + 1]), depth + 1)
 
         # Without the schema, the root is most likely where a new database has it.
-        if table.name in self.roots or not self.has_schema:
+        if table.name in self.roots or table.is_in_all_formats or not self.has_schema:
             yield from descend(self.roots.get(table.name, table.root), _ALL, 0)
 
-    def _checked_node(self, number: int, table: Table) -> Node | None:
-        """Return a page, if it is whole and may be the table's."""
+    def _checked_node(self, number: int, table: Table, by_form: bool) -> Node | None:
+        """Return a page, if it is whole and may be the table's. ``by_form`` says that nothing else vouches for that."""
         with suppress(BadPageError):
             node = self.pages.node(number)
             if node.children or not node.cells:
                 return node
-            if any(map(table.fits, [column_types(cell) for cell in node.cells])):
+            forms = [column_types(cell) for cell in node.cells]
+            if any(table.fits(form) if by_form else len(form) in table.widths for form in forms):
                 return node
         return None
 
@@ -151,7 +156,7 @@ class DamagedFile:
         firsts, pages, in_use = self._orphans[table.name]
         following = gap.first
         for number in pages[max(0, bisect_right(firsts, gap.first) - 1) : bisect_right(firsts, gap.last)]:
-            node = self._node(int(number), table)
+            node = self._node(int(number), table, True)
             for cell in node.cells if node else ():
                 if following <= cell.rowid <= gap.last and (in_use is None or _holds(in_use, cell.rowid)):
                     if cell.rowid > following:
@@ -167,7 +172,7 @@ class DamagedFile:
         free, is_free_list_whole = self._free_pages
         firsts, pages = array("q"), array("q")
         for number in range(2, self.pages.page_count + 1):
-            node = None if free[number] else self._checked_node(number, table)
+            node = None if free[number] else self._checked_node(number, table, True)
             if node and node.cells and not node.children:
                 at = bisect_left(gap_ends, node.cells[0].rowid)
                 if at < len(gaps) and gaps[at].first <= node.cells[0].rowid:

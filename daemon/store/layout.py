@@ -11,7 +11,7 @@ from typing import Any
 from sqlite_utils import Database
 
 from .pages import Row
-from .schema import migrations
+from .schema import FORMAT, migrations
 
 _TYPES: dict[str, type] = {"TEXT": str, "BLOB": bytes}
 # No text, zip or zlib stream ends in so many zeros.
@@ -27,6 +27,7 @@ class Table:
     types: tuple[type, ...]
     widths: frozenset[int]
     has_id: bool
+    is_in_all_formats: bool
     root: int
     indexes: Mapping[str, tuple[str, ...]]
 
@@ -48,6 +49,7 @@ SCHEMA_TABLE = Table(
     types=(str, str, str, float, str),
     widths=frozenset([5]),
     has_id=False,
+    is_in_all_formats=True,
     root=1,
     indexes={},
 )
@@ -56,12 +58,12 @@ SCHEMA_TABLE = Table(
 @cache
 def tables() -> dict[str, Table]:
     """Return the tables by name, each with those indexes that list all its rows."""
-    widths = defaultdict(set)
+    widths = defaultdict(list)
     with closing(Database(memory=True, execute_plugins=False)) as db:
         for following in [*(migration.name for migration in migrations.pending(db)[1:]), None]:
             migrations.apply(db, stop_before=following)
             for table in db.tables:
-                widths[table.name].add(len(table.columns))
+                widths[table.name].append(len(table.columns))
         roots = dict(db.execute("SELECT name, rootpage FROM sqlite_master").fetchall())
         return {
             table.name: Table(
@@ -70,6 +72,7 @@ def tables() -> dict[str, Table]:
                 types=tuple(_TYPES.get(column.type, float) for column in table.columns),
                 widths=frozenset(widths[table.name]),
                 has_id=table.pks == ["id"] and table.columns_dict["id"] is int,
+                is_in_all_formats=len(widths[table.name]) == FORMAT,
                 root=roots[table.name],
                 indexes={index.name: tuple(index.columns) for index in table.indexes if not index.partial},
             )

@@ -6,6 +6,7 @@ The format is described at https://www.sqlite.org/fileformat2.html.
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -46,6 +47,14 @@ class Node(NamedTuple):
 
     cells: list[Cell]
     children: list[int]
+
+
+class _Form(NamedTuple):
+    """What a record's header says. Each field is its serial type, its start and its end."""
+
+    fields: tuple[tuple[int, int, int], ...]
+    types: tuple[type | None, ...]
+    size: int
 
 
 class PageFile:
@@ -130,13 +139,7 @@ class PageFile:
         if number:
             raise BadPageError
         payload = b"".join(parts)
-        serial_types, at = _record_header(cell)
-        values = []
-        for serial_type in serial_types:
-            end = at + _size(serial_type)
-            values.append(_value(serial_type, payload[at:end]))
-            at = end
-        return tuple(values)
+        return tuple([_value(code, payload[start:end]) for code, start, end in _form(cell).fields])
 
     def index_entries(self, number: int, depth: int = 0) -> Iterator[Row]:
         """Yield an index's entries, each with the rowid last."""
@@ -181,12 +184,9 @@ class PageFile:
         return int(following)
 
 
-def column_types(cell: Cell) -> list[type | None]:
+def column_types(cell: Cell) -> tuple[type | None, ...]:
     """Return the type of each value of a record, with ``float`` for any number, without decoding it."""
-    return [
-        None if code == 0 else float if code < len(_FIXED_SIZES) else str if code % 2 else bytes
-        for code in _record_header(cell)[0]
-    ]
+    return _form(cell).types
 
 
 def _read(file: BinaryIO, offset: int, size: int) -> bytes:
@@ -232,18 +232,28 @@ def _cell(page: bytes, at: int, kind: int) -> Cell:
     return Cell(rowid, size, page[at : at + local], _u32(page, at + local) if local < size else 0)
 
 
-def _record_header(cell: Cell) -> tuple[list[int], int]:
-    serial_types = []
+def _form(cell: Cell) -> _Form:
     try:
-        end, at = _varint(cell.start, 0)
-        while at < end:
-            serial_type, at = _varint(cell.start, at)
-            serial_types.append(serial_type)
+        form = _parsed_header(cell.start[: _varint(cell.start, 0)[0]])
     except IndexError:
         raise BadPageError from None
-    if at + sum(map(_size, serial_types)) != cell.size:
+    if form.size != cell.size:
         raise BadPageError
-    return serial_types, at
+    return form
+
+
+# The rows of a table have few different headers.
+@lru_cache(maxsize=1024)
+def _parsed_header(header: bytes) -> _Form:
+    end, at = _varint(header, 0)
+    fields = []
+    types: list[type | None] = []
+    while at < len(header):
+        code, at = _varint(header, at)
+        fields.append((code, end, end + _size(code)))
+        types.append(None if code == 0 else float if code < len(_FIXED_SIZES) else str if code % 2 else bytes)
+        end += _size(code)
+    return _Form(tuple(fields), tuple(types), end)
 
 
 def _size(serial_type: int) -> int:

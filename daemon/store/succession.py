@@ -111,7 +111,8 @@ def _carry_seqs(old: DamagedFile, path: Path, new: Database, instruments: Iterab
         from_index = _seqs_in_index(path, kind)
         names = {*instruments, *from_tail, *(from_index or ()), *(name for name, _ in spent)} - {""}
         for name in names:
-            seq = max(from_tail.get(name, 0), (from_index or {}).get(name, 0), spent.get((name, kind), 0))
+            known = (from_tail.get(name), (from_index or {}).get(name), spent.get((name, kind)))
+            seq = max((one for one in known if isinstance(one, int)), default=0)
             if len(spent) < len(spent_items) or not (from_index is not None or name in sure or is_whole):
                 seq = max(seq + _LEAP, now_ms())
                 log.warning("%s: the last seq of its %s is lost, so they go on above %d.", name, kind, seq)
@@ -140,7 +141,7 @@ def _seqs_in_index(path: Path, kind: str) -> dict[str, int] | None:
     following = f"SELECT min(instrument) FROM {kind} WHERE instrument > ?"
     highest = f"SELECT ifnull(max(seq), 0) FROM {kind} WHERE instrument = ?"
     uri = f"{path.resolve().as_uri()}?mode=ro"
-    with suppress(sqlite3.Error), closing(sqlite3.connect(uri, uri=True)) as connection:
+    with suppress(sqlite3.Error, UnicodeDecodeError), closing(sqlite3.connect(uri, uri=True)) as connection:
         seqs = {}
         name = ""
         while name := connection.execute(following, (name,)).fetchone()[0]:

@@ -24,6 +24,13 @@ from ionnose.daemon.store.layout import tables
 from ionnose.spectra.errors import InputError
 
 
+@pytest.fixture(autouse=True)
+def _little_comes_at_once(monkeypatch):
+    """Leave most rows of these small databases to the background."""
+    monkeypatch.setattr("ionnose.daemon.store.succession._MAX_LARGE_ROWS", 20)
+    monkeypatch.setattr("ionnose.daemon.store.succession._MAX_ROWS", 20)
+
+
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
     return spoiling.survey(spoiling.build(tmp_path_factory.mktemp("whole") / "ionnose.db"))
@@ -114,10 +121,9 @@ def test_every_row_on_an_undamaged_page_survives_50_seeded_pages(whole, tmp_path
     assert min(shares) < 1
 
 
-def test_damage_to_each_kind_of_page_of_each_table_and_index(tmp_path):
-    original = spoiling.survey(spoiling.build(tmp_path / "ionnose.db", 600))
-    for pages in original.pages.values():
-        check_recovery(original, tmp_path / "x", pages[-1:])
+def test_damage_to_each_kind_of_page_of_each_table_and_index(whole, tmp_path):
+    for pages in whole.pages.values():
+        check_recovery(whole, tmp_path / "x", pages[-1:])
 
 
 @pytest.mark.parametrize("is_first_format", [True, False])
@@ -142,7 +148,7 @@ def test_a_truncated_file_keeps_the_rows_that_are_left(whole, tmp_path):
     recover(config)
     cut_off = set().union(*(rows for page, rows in whole.on_page.items() if page > kept))
     assert missing(whole, config) == cut_off
-    assert min(seqs(config)) >= 600
+    assert min(seqs(config)) >= 240
 
 
 def test_the_log_counts_up_to_its_last_whole_commit(small, tmp_path):
@@ -173,7 +179,7 @@ def test_the_report_gives_the_seqs_and_times_that_are_lost(whole, tmp_path):
     assert said in next(config.data_dir.glob("damaged-*/*.txt")).read_text()
     *_, raised, _cleared = contents(config.database)["alarms"].values()
     assert said in json.loads(raised[-1])["detail"]
-    assert seqs(config) == [600, 600]
+    assert seqs(config) == [240, 240]
 
 
 def test_seq_skips_ahead_when_neither_table_nor_index_tells_it(whole, tmp_path):
@@ -342,14 +348,17 @@ def test_a_salvage_waits_for_room_and_outlasts_new_damage(whole, tmp_path, monke
     go_on_recording(config)
     recorder = recorder_for(config)
     salvager = store_care.Salvager(config.database, lambda: config, recorder)
+
+    def scan_count():
+        return len(contents(config.database)["scans"])
+
     with monkeypatch.context() as patch, pytest.raises(copies.StoppedError):
         patch.setattr(store_care, "_TURN_S", 1e9)
-        room = iter([10**12] * 16)
-        patch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=next(room, 0)))
+        patch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**12 * (scan_count() < 100)))
         salvager.turn(Impatient(2))
     assert "the disk is full" in recorder.problems["store-salvage"]
     half_filled = spoiling.survey(config.database)
-    assert 5 < len(half_filled.rows["scans"]) < len(whole.rows["scans"])
+    assert 100 < len(half_filled.rows["scans"]) < len(whole.rows["scans"])
     spoil(config.database, half_filled.pages["scans", "leaf"][0])
     copies.replace_damaged(config.database, NAMES)
     salvager.turn(Impatient())
@@ -430,3 +439,17 @@ def test_a_failed_backup_is_a_problem_until_one_succeeds(small, tmp_path):
     BackupScheduler(lambda: config, recorder).turn(Impatient())
     (only,) = config.backup.folder.iterdir()
     assert contents(only) == small.rows
+
+
+def test_a_running_daemon_takes_over_the_command_s_salvage(configure, tmp_path):
+    old = spoiling.build(tmp_path / "old.db", 60, is_first_format=True)
+    with closing(sqlite3.connect(old)) as db, db:
+        db.executescript("DELETE FROM model_history; DELETE FROM alarms; DELETE FROM trajectories")
+    config = configure()
+    with running(config) as (_, client):
+        printed = ionnose("salvage", config, old, "--json").stdout
+        seq = client.status()["a"]["seq"]
+        until(lambda: client.status()["a"]["seq"] > max(seq, 30))
+        assert client.status()["a"]["store_error"] is None
+    copied = {table["table"]: table["copied"] for table in map(json.loads, printed.splitlines())}
+    assert (copied["results"], copied["labels"]) == (60, 15)

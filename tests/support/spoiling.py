@@ -46,7 +46,7 @@ def last_seq(db, name):
     return db.execute(query, (name,)).fetchone()[0] or 0
 
 
-def build(path, count=1200, is_first_format=False):
+def build(path, count=480, is_first_format=False):
     """Write a synthetic record. A sixth of its scans are pruned, and still lie on free pages."""
     path.parent.mkdir(exist_ok=True)
     db = Database(path) if is_first_format else open_writer(path)
