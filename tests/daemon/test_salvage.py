@@ -12,6 +12,8 @@ from types import SimpleNamespace
 
 import pytest
 import spoiling
+import ticking
+from lab import install_drivers, ionnose_json, running, until, write_config
 from spoiling import NAMES, PAGE, contents, last_seq, spoil
 
 from ionnose.daemon import backups, store_care
@@ -174,7 +176,8 @@ def test_the_report_gives_the_seqs_and_times_that_are_lost(whole, tmp_path):
     spoil(config.database, page := whole.pages["results", "leaf"][0])
     report = recover(config)
     seq = sum(rowid % 2 for _, rowid in whole.on_page[page])
-    said = f"results: {seq} rows of a with seq 1 to {seq} from 2023-11-14T22:13:20.000Z up to 2023-11-14T22:13:{18 + 2 * seq}.000Z"
+    times = f"from 2023-11-14T22:13:20.000Z up to 2023-11-14T22:13:{18 + 2 * seq}.000Z"
+    said = f"results: {seq} rows of a with seq 1 to {seq} {times}"
     assert said in report.losses()
     assert said in next(config.data_dir.glob("damaged-*/*.txt")).read_text()
     *_, raised, _cleared = contents(config.database)["alarms"].values()
@@ -352,10 +355,11 @@ def test_a_salvage_waits_for_room_and_outlasts_new_damage(whole, tmp_path, monke
     def scan_count():
         return len(contents(config.database)["scans"])
 
-    with monkeypatch.context() as patch, pytest.raises(copies.StoppedError):
+    with monkeypatch.context() as patch:
         patch.setattr(store_care, "_TURN_S", 1e9)
         patch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**12 * (scan_count() < 100)))
-        salvager.turn(Impatient(2))
+        with pytest.raises(copies.StoppedError):
+            salvager.turn(Impatient(2))
     assert "the disk is full" in recorder.problems["store-salvage"]
     half_filled = spoiling.survey(config.database)
     assert 100 < len(half_filled.rows["scans"]) < len(whole.rows["scans"])
@@ -441,15 +445,24 @@ def test_a_failed_backup_is_a_problem_until_one_succeeds(small, tmp_path):
     assert contents(only) == small.rows
 
 
-def test_a_running_daemon_takes_over_the_command_s_salvage(configure, tmp_path):
-    old = spoiling.build(tmp_path / "old.db", 60, is_first_format=True)
-    with closing(sqlite3.connect(old)) as db, db:
-        db.executescript("DELETE FROM model_history; DELETE FROM alarms; DELETE FROM trajectories")
-    config = configure()
+def test_a_running_daemon_finds_old_damage_backs_up_and_takes_over_a_salvage(whole, tmp_path, monkeypatch):
+    install_drivers(monkeypatch, tmp_path, **ticking.DRIVERS)
+    config = write_config(
+        tmp_path, more={"backup": {"folder": "backups"}}, live={"driver": "ticker", "rate": 20}
+    )
+    database = install(tmp_path, whole).database
+    spoil(database, page := whole.pages["scans", "leaf"][0])
     with running(config) as (_, client):
-        printed = ionnose("salvage", config, old, "--json").stdout
-        seq = client.status()["a"]["seq"]
-        until(lambda: client.status()["a"]["seq"] > max(seq, 30))
-        assert client.status()["a"]["store_error"] is None
-    copied = {table["table"]: table["copied"] for table in map(json.loads, printed.splitlines())}
-    assert (copied["results"], copied["labels"]) == (60, 15)
+        until(lambda: "data-lost" in [alarm["alarm"] for alarm in client.alarms("live")])
+        (backup,) = until(lambda: list(tmp_path.glob("backups/*.db")))
+        copied = {table["table"]: table["copied"] for table in ionnose_json("salvage", config, whole.path)}
+        seq = client.status()["live"]["seq"]
+        until(lambda: client.status()["live"]["seq"] > seq)
+    lost_ids = {rowid for _, rowid in whole.on_page[page]}
+    assert whole.rows["scans"].keys() - contents(backup)["scans"].keys() == lost_ids
+    assert {table: count for table, count in copied.items() if count} == {"scans": len(lost_ids)}
+    with closing(sqlite3.connect(database)) as db:
+        query = (
+            "SELECT count(*) FROM results JOIN scans ON scan = scans.id WHERE results.instrument != 'live'"
+        )
+        assert db.execute(query).fetchone() == (len(whole.rows["scans"]),)
