@@ -100,7 +100,7 @@ class Merger:
         return present
 
     def _append(self, db: Database, row: Row, equals: Sequence[int]) -> bool:
-        named = self._table.named(row) | {"id": None}
+        named = self._table.named((None, *row[1:]))
         twin = self._twin(row, equals)
         if named.get("seq") is not None:
             named["seq"] = self._free_seq(db, named["instrument"], named["seq"], twin)
