@@ -87,6 +87,13 @@ def explained(path: Path) -> Iterator[None]:
     """Turn SQLite's errors into ones that name the file and the cure."""
     try:
         yield
+    except UnicodeDecodeError as error:
+        # SQLite quotes a garbled schema in its message, which Python then fails to decode.
+        if b"malformed database schema" not in error.object:
+            raise
+        raise DamagedStoreError(
+            f"{path} is damaged: its schema is garbled. The daemon sets such a file aside."
+        ) from error
     except sqlite3.DatabaseError as error:
         if is_damage(error):
             raise DamagedStoreError(

@@ -105,7 +105,8 @@ def thin_results(db: Database, ids: Sequence[int], interval_ms: int) -> None:
 
 
 def _rows(db: Database, table: AgedTable, after_id: int, before_id: int, count: int) -> list[_Row]:
-    query = f"SELECT {_COLUMNS[table]} FROM {table} WHERE id > ? AND id < ? ORDER BY id LIMIT ?"
+    # A salvage reserves ids with a row of no instrument.
+    query = f"SELECT {_COLUMNS[table]} FROM {table} WHERE id > ? AND id < ? AND +instrument != '' ORDER BY id LIMIT ?"
     return list(map(_Row._make, db.execute(query, (after_id, before_id, count)).fetchall()))
 
 
