@@ -14,11 +14,11 @@ from sklearn.preprocessing import Normalizer, StandardScaler
 from sklearn.svm import SVC
 
 from ionnose.drivers.files import read_samples
-from ionnose.models.dataset import Dataset
+from ionnose.models.datasets.dataset import Dataset
 from ionnose.models.recipe import Recipe, ValidationRecipe
-from ionnose.models.splits import make_splits
 from ionnose.models.training import train
-from ionnose.models.validation import answer_held_out, summarise
+from ionnose.models.validation.metrics import answer_held_out, summarise
+from ionnose.models.validation.splits import make_splits
 
 REPEATS = 5
 

@@ -8,19 +8,19 @@ import numpy as np
 from fermenting import course
 from harness import Figure, data
 
-from ionnose.daemon.good_batches import learn_trajectory
+from ionnose.daemon.config.monitoring import AlarmRule, Monitoring
+from ionnose.daemon.labelling.pipeline import Pipeline
 from ionnose.daemon.monitoring.monitor import Monitor, Situation
-from ionnose.daemon.monitoring.settings import AlarmRule, Monitoring
-from ionnose.daemon.pipeline import Pipeline
+from ionnose.daemon.retraining.trajectory import learn_trajectory
 from ionnose.daemon.store.batches import Batch
 from ionnose.daemon.times import from_ms
 from ionnose.drivers.base import Memory
 from ionnose.drivers.files import read_samples
 from ionnose.drivers.simulation import SCENARIOS
-from ionnose.models.dataset import Dataset
+from ionnose.models.datasets.dataset import Dataset
 from ionnose.models.recipe import Recipe, ValidationRecipe
-from ionnose.models.splits import make_splits
 from ionnose.models.training import train
+from ionnose.models.validation.splits import make_splits
 from ionnose.spectra.ms.drift import CORRECTION, DriftTracker, corrected
 
 # The limits were worked out on seeds below 200.

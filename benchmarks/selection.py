@@ -11,9 +11,9 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.feature_selection import RFE
 from sklearn.preprocessing import StandardScaler, minmax_scale
 
-from ionnose.models.folds import group_folds
+from ionnose.models.datasets.folds import group_folds
+from ionnose.models.fitting.registry import make_learner
 from ionnose.models.learners.artmap_core import held_out_leads
-from ionnose.models.methods import make_learner
 from ionnose.models.recipe import Recipe
 from ionnose.models.selection.three_step import ThreeStepSelector
 

@@ -9,7 +9,10 @@ from typing import Annotated
 import typer
 
 from ..spectra.errors import InputError, TransientError
-from . import demo, export, files, history, init, monitoring, operate, serve, train, upkeep
+from .commands import demo, export, files, init, monitoring, operate, train
+from .commands import maintenance as upkeep
+from .commands import model as history
+from .commands import run as serve
 
 app = typer.Typer(
     help="Turn a mass spectrometer or an ion mobility spectrometer into a live electronic nose.",

@@ -22,7 +22,7 @@ Jobs = Annotated[int, typer.Option(min=0, help="Worker processes, 0 for one a co
 
 def client_for(config: Path) -> "Client":
     from ..daemon.client import Client
-    from ..daemon.config import load_config
+    from ..daemon.config.loader import load_config
 
     return Client(load_config(config))
 

@@ -11,13 +11,13 @@ import msgspec
 import numpy as np
 from sqlite_utils import Database
 
-from ..models.answer import Answer
-from ..models.model import Model
+from ..models.inference.model import Model
+from ..models.inference.prediction import Answer
 from ..spectra.errors import InputError
-from .config import Config
-from .data_folder import DataFolder
+from .config.loader import Config
 from .store import events, models, results, scans, sequences
 from .store.connection import open_reader
+from .store.data_folder import DataFolder
 from .times import format_ms, now_ms
 
 # A reading is stored with seven digits.

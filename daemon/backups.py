@@ -12,12 +12,13 @@ from sqlite_utils import Database
 
 from ..spectra.errors import InputError
 from .audit import user
-from .config import Config
-from .data_folder import DataFolder
-from .salvaging import Salvage, SalvageReport, open_source
-from .store import copies, salvage_notes
+from .config.loader import Config
+from .store import copies
 from .store.connection import DamagedStoreError, explained, open_writer
-from .store.salvage_notes import Note, Request
+from .store.data_folder import DataFolder
+from .store.salvage import notes as salvage_notes
+from .store.salvage.notes import Note, Request
+from .store.salvage.run import Salvage, SalvageReport, open_source
 from .times import now_ms
 
 log = logging.getLogger(__name__)

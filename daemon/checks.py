@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 from ..drivers.base import InstrumentError
 from ..spectra.errors import InputError
-from .broker import Broker
 from .client import Client
-from .config import Config, InstrumentConfig
-from .settings import Mqtt
+from .config.loader import Config, InstrumentConfig
+from .config.parsing import load_recipe
+from .config.settings import Mqtt
+from .publishing.mqtt_broker import Broker
 from .store import models
 from .store.connection import open_reader
 from .subscriber import NoReplyError
-from .toml_file import load_recipe
 
 
 class Finding(NamedTuple):

@@ -12,18 +12,19 @@ from typing import Any
 import msgspec
 from sqlite_utils import Database
 
-from ..drivers.files.options import TableOptions
-from ..models.bundle import Bundle
+from ..drivers.files.tables.options import TableOptions
+from ..models.bundle.bundle import Bundle
 from ..spectra.errors import InputError, TransientError
-from . import queries, requests
 from .audit import user
-from .changes import Reply, apply_change
-from .config import Config
-from .data_folder import DataFolder, Endpoints
-from .reference_table import read_references
-from .requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
+from .config.loader import Config
+from .control import queries
+from .control.commands import Reply, apply_change
+from .control.reference_table import read_references
+from .protocol import requests
+from .protocol.requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
 from .store import alarms, clock, copies, models
 from .store.connection import BusyStoreError, explained, open_reader, open_writer
+from .store.data_folder import DataFolder, Endpoints
 from .subscriber import NoReplyError, Subscriber, require_installation
 from .times import settled, steady_clock
 

@@ -9,7 +9,7 @@ import serial
 
 from ..spectra.errors import InputError
 from .base import Clock, InstrumentError
-from .ports import resolve
+from .common.serial_ports import resolve
 
 # pyserial's own time-out stays this short and fixed. Longer waits are loops against a monotonic deadline,
 # because its readline outlives its time-out while bytes keep dripping in.

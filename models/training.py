@@ -8,16 +8,16 @@ import msgspec
 from joblib import delayed
 
 from ..spectra.scan import Sample
-from .bundle import Bundle
-from .cautions import cautions
-from .dataset import Dataset
-from .fitting import Fit, fit
-from .methods import check_method
+from .bundle.bundle import Bundle
+from .bundle.provenance import TrainingRecord, Validation
+from .datasets.dataset import Dataset
+from .fitting.fit import Fit, fit
+from .fitting.registry import check_method
 from .recipe import Recipe
-from .record import TrainingRecord, Validation
-from .splits import make_splits
-from .validation import Tested, answer_held_out, goodness, summarise
-from .workers import Progress, on_cluster, run_all
+from .validation.metrics import Tested, answer_held_out, goodness, summarise
+from .validation.parallel import Progress, on_cluster, run_all
+from .validation.splits import make_splits
+from .validation.warnings import cautions
 
 
 @dataclass(frozen=True)

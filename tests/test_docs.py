@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 from ionnose.cli.main import app
 from ionnose.daemon.config import load_config
-from ionnose.daemon.toml_file import load_recipe
+from ionnose.daemon.config.parsing import load_recipe
 from ionnose.drivers.simulation import PtrTof
 from ionnose.drivers.simulation.mea_writer import encode_mea
 from ionnose.drivers.simulation.tofdaq_writer import encode_tofdaq
@@ -83,7 +83,7 @@ def record_a_morning(lab, folder):
 def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
     """``run`` and ``watch`` do not end, and ``init`` would replace the config. They have tests of their own."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("ionnose.daemon.priority.yield_to_daemon", lambda: None)
+    monkeypatch.setattr("ionnose.cli.priority.yield_to_daemon", lambda: None)
 
     def run(*words):
         done = CliRunner().invoke(

@@ -6,8 +6,8 @@ import sys
 import msgspec
 
 from ...spectra.errors import InputError, TransientError
-from ..data_folder import Endpoints
-from ..settings import Dashboard
+from ..config.settings import Dashboard
+from ..store.data_folder import Endpoints
 from .web import serving
 
 

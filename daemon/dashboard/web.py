@@ -12,8 +12,8 @@ import flask
 from waitress.server import create_server
 
 from ...spectra.errors import InputError, TransientError
-from ..data_folder import Endpoints
-from ..settings import Dashboard
+from ..config.settings import Dashboard
+from ..store.data_folder import Endpoints
 from .link import DaemonLink
 from .metrics import metrics_text
 

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ...drivers.hosting import on_tcp, stepping
 from ...drivers.scope.emulator import ScopeEmulator
 from ...drivers.simulation import DriftTube, GcDriftTube, PtrTof, Quadrupole, State
 from ...drivers.simulation.mea_writer import deliver
+from ...drivers.simulation.server import on_tcp, stepping
 from ...drivers.simulation.tofdaq_writer import acquire
 from ...drivers.srs.emulator import RgaEmulator
 from ...spectra.scan import Axis, Scan

@@ -9,13 +9,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from ...drivers.simulation import SCENARIOS, Batch, State
-from ...models.bundle import Bundle
+from ...models.bundle.bundle import Bundle
 from ...models.recipe import Recipe
 from ...models.training import train
 from ...spectra.scan import Sample, Scan
 from ..client import Client
-from ..config import load_config
-from ..service import Daemon
+from ..config.loader import load_config
+from ..service.daemon import Daemon
 from ..subscriber import Subscriber
 from .rigs import Keys, Rig
 

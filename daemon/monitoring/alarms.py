@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Literal
 
-from ..messages import AlarmMessage, LabelMessage, StatusMessage
-from .settings import MQTT_ALARM, AlarmRule
+from ..config.monitoring import MQTT_ALARM, AlarmRule
+from ..protocol.messages import AlarmMessage, LabelMessage, StatusMessage
 
 Key = tuple[str, str | None]
 """An alarm's name and its stream."""

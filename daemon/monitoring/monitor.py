@@ -8,15 +8,15 @@ from dataclasses import replace
 from msgspec import UNSET
 
 from ...drivers.base import Memory
-from ...models.trajectory import Position, Trajectory
+from ...models.trajectory.model import Position, Trajectory
 from ...spectra.scan import Scan
-from ..messages import AlarmMessage, LabelMessage
+from ..config.monitoring import Monitoring
+from ..protocol.messages import AlarmMessage, LabelMessage
 from ..store.batches import Batch
 from .alarms import Alarms, Key, rule_conditions
 from .debounce import SteadyState
 from .readings import Readings
 from .reference import Reference
-from .settings import Monitoring
 from .streams import Streams
 
 

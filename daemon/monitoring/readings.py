@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...spectra.chain import Chain
+from ...spectra.chain.chain import Chain
 from ...spectra.channels import channel_name
 from ...spectra.front_end import Reading
 from ...spectra.scan import Axis, Scan

@@ -14,8 +14,8 @@ from ...spectra.ms.drift import CORRECTION, DriftTracker
 from ...spectra.ms.unit_mass import to_unit_masses
 from ...spectra.recipe import MsRecipe
 from ...spectra.scan import Scan
+from ..config.monitoring import OffGasSettings, ReferenceSettings
 from .readings import Readings
-from .settings import OffGasSettings, ReferenceSettings
 
 DRIFT = "reference drift"
 _CURRENTS = "reference currents"

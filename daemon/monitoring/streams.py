@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 from ...drivers.base import Memory
 from ...spectra.scan import Scan
+from ..config.monitoring import StreamSettings
 from ..times import now_ms, to_ms
-from .settings import StreamSettings
 
 REQUESTED = "requested stream"
 # Systems stamp files by a clock that ticks every 1 to 16 ms, so a file can seem older than a request before it.

@@ -7,7 +7,7 @@ import msgspec
 from msgspec import UNSET
 from sqlite_utils import Database
 
-from ..messages import AlarmMessage
+from ..protocol.messages import AlarmMessage
 from . import sequences
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from sqlite_utils import Database
 
-from ...models import archive
-from ...models.trajectory import Trajectory
+from ...models.bundle import archive
+from ...models.trajectory.model import Trajectory
 
 
 class Batch(NamedTuple):

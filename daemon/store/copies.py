@@ -14,9 +14,11 @@ from sqlite_utils import Database
 
 from ...spectra.errors import InputError
 from ..times import from_ms, now_ms
-from . import durable, events, salvage_notes, succession
+from . import durable, events
 from .connection import DamagedStoreError, is_damage, open_reader, open_writer
-from .layout import tables
+from .salvage import notes as salvage_notes
+from .salvage import succession
+from .salvage.layout import tables
 from .schema import migrations
 
 # The database goes first: without it no reader can start a new log under the old name.

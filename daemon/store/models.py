@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import msgspec
 from sqlite_utils import Database
 
-from ...models.bundle import Bundle
+from ...models.bundle.bundle import Bundle
 from ...spectra.errors import InputError
 from ..times import now_ms
 from . import events

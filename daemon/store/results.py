@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from ..messages import LabelMessage
+from ..protocol.messages import LabelMessage
 from .bulk import insert_rows
 
 Row = tuple[object, ...]

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...spectra.errors import InputError
 from ...spectra.ms.centroids import Window, summed
 from ...spectra.scan import Scan
-from .ims_matrix import is_matrix
+from .ims.ims_matrix import is_matrix
 from .text import first_bytes, first_text, is_workbook
 
 
@@ -62,25 +62,30 @@ def _is_table(path: Path) -> bool:
 
 
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89", b"CDF\x01", b"CDF\x02", b"%PDF", b"<?xml")
-TABLE = Format("table", (".csv", ".tsv"), _is_table, ".table")
+TABLE = Format("table", (".csv", ".tsv"), _is_table, ".tables.table")
 
 # The first match wins, so the table, which has no signature, stays last.
 FORMATS = (
-    Format("G.A.S. .mea", (".mea",), lambda path: suffix_of(path) == ".mea", ".mea"),
-    Format("TofDaq or IoniTOF HDF5", (".h5", ".hdf5"), _is_hdf5, ".hdf5", grows=True),
-    Format("mzML", (".mzml",), lambda path: suffix_of(path) == ".mzml" or "mzML" in _markup(path), ".mzml"),
+    Format("G.A.S. .mea", (".mea",), lambda path: suffix_of(path) == ".mea", ".ims.mea"),
+    Format("TofDaq or IoniTOF HDF5", (".h5", ".hdf5"), _is_hdf5, ".tof.hdf5", grows=True),
     Format(
-        "ANDI netCDF", (".cdf",), lambda path: first_bytes(path).startswith((b"CDF\x01", b"CDF\x02")), ".andi"
+        "mzML", (".mzml",), lambda path: suffix_of(path) == ".mzml" or "mzML" in _markup(path), ".ms.mzml"
     ),
-    Format("IonVision JSON", (".json",), _is_ionvision, ".ionvision"),
+    Format(
+        "ANDI netCDF",
+        (".cdf",),
+        lambda path: first_bytes(path).startswith((b"CDF\x01", b"CDF\x02")),
+        ".ms.andi",
+    ),
+    Format("IonVision JSON", (".json",), _is_ionvision, ".ims.ionvision"),
     Format(
         "SRS text",
         (".txt",),
         lambda path: "residual gas analyzer software" in first_text(path).lower(),
-        ".srs_text",
+        ".ms.srs_text",
     ),
-    Format("MCC-IMS or LAV CSV", (".csv",), _is_ims_csv, ".ims_csv"),
-    Format("GC-IMS matrix", (".csv",), lambda path: _is_text(path) and is_matrix(path), ".ims_matrix"),
+    Format("MCC-IMS or LAV CSV", (".csv",), _is_ims_csv, ".ims.ims_csv"),
+    Format("GC-IMS matrix", (".csv",), lambda path: _is_text(path) and is_matrix(path), ".ims.ims_matrix"),
     TABLE,
 )
 

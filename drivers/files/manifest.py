@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ...spectra.channels import channel_mz
 from ...spectra.scan import Sample
-from .annotations import Annotations
 from .formats import FileScans
-from .sheet import Row, Sheet
+from .tables.annotations import Annotations
+from .tables.sheet import Row, Sheet
 
 
 def is_manifest(sheet: Sheet) -> bool:

@@ -11,9 +11,9 @@ from .dates import is_date, order_of, read_moment
 from .formats import TABLE, FileScans, find_format
 from .formats import read_scans as read_file
 from .manifest import is_manifest, read_manifest
-from .options import TableOptions
-from .sheet import Sheet
-from .table import Table
+from .tables.options import TableOptions
+from .tables.sheet import Sheet
+from .tables.table import Table
 
 
 def read_samples(path: Path, **options: Any) -> list[Sample]:

@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from ...spectra.scan import Scan
 from ..base import InstrumentError
-from ..quadrupole import MassSettings, RefusedError, TextQuadrupole
+from ..common.quadrupole import MassSettings, RefusedError, TextQuadrupole
 from ..transport import Link, NoAnswerError
 from .protocol import NO_MORE_DATA, Cycles
 

@@ -10,7 +10,7 @@ from ...spectra.errors import import_extra
 from ...spectra.scan import Axis, Scan
 from ...spectra.stored import Settings
 from ..base import Context, Driver, InstrumentError
-from ..files.tof_common import LABVIEW_EPOCH, drift_conditions, moment, square_root_axis
+from ..files.tof.common import LABVIEW_EPOCH, drift_conditions, moment, square_root_axis
 from .frames import CYCLE_TOPIC, PARAMETER_PREFIX, Cycle, decode_cycle, decode_parameter, transmission_of
 
 _CONNECT_S = 5.0

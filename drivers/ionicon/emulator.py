@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ...spectra.scan import Scan
-from ..files.tof_common import LABVIEW_EPOCH
+from ..files.tof.common import LABVIEW_EPOCH
 from .frames import CYCLE_TOPIC, PARAMETER_PREFIX, Cycle, encode_cycle
 
 _PARAMETERS = {

@@ -10,7 +10,7 @@ from msgspec import Meta
 from ...spectra.scan import Scan
 from ...spectra.stored import Settings
 from ..base import Context, Driver, InstrumentError
-from ..files.ionvision import LARGEST_RESULT, Result, to_scan
+from ..files.ims.ionvision import LARGEST_RESULT, Result, to_scan
 
 _TAKEN = "last result"
 _REPLY_S = 10.0

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from ...spectra.scan import Scan
-from ..files.ionvision import Measurement, Result
+from ..files.ims.ionvision import Measurement, Result
 
 Fault = Literal["not valid", "lost point"]
 

@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from ...spectra.scan import Axis, Floats, Scan
 from ..base import Context, Driver, InstrumentError
-from ..drift_tube import DriftTubeSettings, Positive
+from ..common.drift_tube import DriftTubeSettings, Positive
 from ..transport import Link
 
 _LONGEST_NUMBER = 40

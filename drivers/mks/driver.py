@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from ...spectra.scan import Scan
 from ..base import Context, InstrumentError
-from ..quadrupole import MassSettings, RefusedError, TextQuadrupole
+from ..common.quadrupole import MassSettings, RefusedError, TextQuadrupole
 from ..transport import Link, NoAnswerError
 from . import protocol
 

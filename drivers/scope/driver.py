@@ -9,7 +9,7 @@ from msgspec import Meta
 from ...spectra.ims.rip import GATE_MS
 from ...spectra.scan import Axis, Floats, Scan
 from ..base import Context, Driver, InstrumentError
-from ..drift_tube import DriftTubeSettings, Positive
+from ..common.drift_tube import DriftTubeSettings, Positive
 from ..transport import Link, NoAnswerError
 from .protocol import MOST_POINTS, Preamble, parse_preamble
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...spectra.numerics.peaks import FWHM_IN_SIGMAS
 from ...spectra.scan import Axis, Floats, Scan
-from ...spectra.shapes import FWHM_IN_SIGMAS
 from ...spectra.tof.concentration import ppb_per_ratio
 from ...spectra.tof.ions import exact_mz
 from .batch import State

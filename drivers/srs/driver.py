@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...spectra.errors import InputError
 from ...spectra.scan import Axis, Scan
 from ..base import Context, Driver, InstrumentError
-from ..filament import DARK_REPORT_S, FilamentGuard
+from ..common.filament import DARK_REPORT_S, FilamentGuard
 from ..transport import Link, NoAnswerError
 from . import protocol
 from .head import Head

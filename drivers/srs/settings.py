@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Meta
 
 from ...spectra.scan import Axis
-from ..quadrupole import MassSettings
+from ..common.quadrupole import MassSettings
 
 
 class SrsSettings(MassSettings, frozen=True):

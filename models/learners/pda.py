@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.linear_model import RidgeCV
 
-from ...spectra.latent import responses
+from ...spectra.numerics.pls import responses
 from ...spectra.scan import Floats, Indices
 from ..predictors import Linear
 from .base import Learner

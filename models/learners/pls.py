@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.cross_decomposition import PLSRegression
 
-from ...spectra.latent import fit_pls, responses
+from ...spectra.numerics.pls import fit_pls, responses
 from ...spectra.scan import Floats, Indices
 from ..predictors import Linear, Plane
 from .base import Learner, QuantityLearner

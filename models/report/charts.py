@@ -12,8 +12,8 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 from ...spectra.channels import channel_mz
 from ...spectra.scan import Floats
-from ..choosing import Table
-from ..outliers import principal_scores
+from ..fitting.model_selection import Table
+from ..fitting.outliers import principal_scores
 from ..training import Training
 
 _MOST_POINTS = 400

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from ...spectra.errors import InputError
 from ...spectra.gcims.peak_volumes import PeakVolumes
-from ..formula_text import formula_text
 from ..training import Training
 from . import charts
+from .formula import formula_text
 
 _GALLERY_SAMPLES = 40
 _GALLERY_PEAKS = 20

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
 
 from ...spectra.scan import Floats, Indices
-from ..folds import Fold
+from ..datasets.folds import Fold
 from ..learners import FuzzyArtmap, ShrinkageLda
 from ..learners.artmap import feature_ranges
 from ..learners.artmap_core import held_out_leads

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...spectra.scan import Floats, Indices
-from ..folds import Fold
+from ..datasets.folds import Fold
 from .annealing import Cost
 from .collinearity import directions
 from .settings import ThreeStepSettings

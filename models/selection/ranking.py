@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata
 from sklearn.feature_selection import mutual_info_classif, mutual_info_regression
 
-from ...spectra.latent import responses, vip_scores
+from ...spectra.numerics.pls import responses, vip_scores
 from ...spectra.scan import Floats, Indices
 from .base import Selector
 from .collinearity import directions

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...spectra.scan import Indices
-from ..folds import Fold, group_folds, strata
+from ..datasets.folds import Fold, group_folds, strata
 
 _FOLDS = 5
 _MAX_ROWS = 150

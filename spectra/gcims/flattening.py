@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d, grey_opening
 
+from ..numerics.peaks import FWHM_IN_SIGMAS
 from ..recipe import GcImsRecipe
-from ..shapes import FWHM_IN_SIGMAS
 from .baseline import asymmetric_least_squares
 from .resampling import Image, Upright
 

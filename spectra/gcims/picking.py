@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from ..ims.mobility import mobility_constant
+from ..numerics.peaks import crest, robust_sd
 from ..recipe import GcImsRecipe
 from ..scan import Floats, Indices, Scan
-from ..shapes import crest, robust_sd
 from .flattening import SMOOTHING_S, flattened
 from .persistence import persistence
 from .resampling import Image, Upright, upright

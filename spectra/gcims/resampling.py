@@ -9,9 +9,9 @@ from scipy.ndimage import spline_filter1d
 
 from ..errors import InvalidScanError
 from ..ims.rip import GATE_MS, find_rip
+from ..numerics.peaks import crest, robust_sd
 from ..recipe import GcImsRecipe
 from ..scan import Floats, Scan
-from ..shapes import crest, robust_sd
 
 Image = NDArray[np.float32]
 

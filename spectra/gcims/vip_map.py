@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..latent import vip_scores
+from ..numerics.peaks import crest
+from ..numerics.pls import vip_scores
 from ..scan import Floats
-from ..shapes import crest
 from .matching import Spots
 from .persistence import persistence
 

@@ -6,9 +6,9 @@ from typing import Literal, Self
 import numpy as np
 
 from ..errors import InputError, InvalidScanError
+from ..numerics.peaks import crest, maxima, robust_sd
 from ..recipe import ImsRecipe
 from ..scan import Floats
-from ..shapes import crest, maxima, robust_sd
 from ..stored import Stored, require
 from .rip import GATE_MS, SEARCH_SHARE, RipProfile, RipTracker, find_rip
 

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.peaks import crest, robust_sd
 from ..recipe import ImsRecipe
 from ..scan import Floats
-from ..shapes import crest, robust_sd
 from ..stored import Stored, require
 from .pickup import pickup_cycles, waves
 from .rip import GATE_MS, SEARCH_SHARE

@@ -10,9 +10,9 @@ import numpy as np
 from ..channels import numbered_apart
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
+from ..numerics.peaks import crest
 from ..recipe import ChainRecipe, ImsRecipe
 from ..scan import Floats, Indices, Sample, Scan
-from ..shapes import crest
 from ..stored import Stored, require
 from .alignment import Alignment, RipAlignment, aligned, learn_alignment
 from .cleaning import Cleaning

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..errors import InvalidScanError
+from ..numerics.peaks import Crest, crest, maxima
 from ..scan import Floats
-from ..shapes import Crest, crest, maxima
 from ..stored import Stored, require
 
 GATE_MS = 1.5

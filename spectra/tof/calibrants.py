@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics.peaks import FWHM_IN_SIGMAS, crest, maxima
 from ..scan import Floats, Indices
-from ..shapes import FWHM_IN_SIGMAS, crest, maxima
 from .centroids import fit_gaussians
 from .counting import signal_per_ion
 from .flight_axis import FlightAxis

@@ -8,9 +8,9 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from ..errors import import_extra
+from ..numerics.peaks import FWHM_IN_SIGMAS, crest
 from ..recipe import TofRecipe
 from ..scan import Floats
-from ..shapes import FWHM_IN_SIGMAS, crest
 from .centroids import fit_gaussians
 from .mean_spectrum import CELLS_A_PEAK, MeanSpectrum, nominal_mass
 from .peak_shape import OFFSETS, PeakShape

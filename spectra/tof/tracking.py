@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InvalidScanError
+from ..numerics.peaks import FWHM_IN_SIGMAS
 from ..recipe import TofRecipe
 from ..scan import Axis, Floats, Scan
-from ..shapes import FWHM_IN_SIGMAS
 from .calibrants import Calibration, calibrate
 from .centroids import fit_gaussians
 from .counting import signal_per_ion, without_dead_time

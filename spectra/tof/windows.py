@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics.peaks import robust_sd
 from ..scan import Axis, Scan
-from ..shapes import robust_sd
 from .ions import SOURCE_IONS, exact_mz
 
 _LEAST_SPECTRA = 8

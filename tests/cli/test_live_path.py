@@ -6,7 +6,7 @@ import specimens
 from lab import ionnose, ionnose_json, receive, running, write_config
 
 from ionnose.drivers.files import read_samples
-from ionnose.drivers.hosting import on_pty
+from ionnose.drivers.simulation.server import on_pty
 from ionnose.drivers.srs.emulator import RgaEmulator
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from ionnose.daemon.config import load_config
-from ionnose.daemon.toml_file import load_recipe
+from ionnose.daemon.config.parsing import load_recipe
 from ionnose.spectra.errors import InputError
 
 RGA = '[instruments.offgas]\ndriver = "srs-rga"\nport = "COM3"\n'

@@ -10,7 +10,7 @@ from pyteomics import mzml
 from scripted import bench
 from specimens import scans_of
 
-from ionnose.daemon.export_scans import write_mzml, write_table
+from ionnose.daemon.export.scans import write_mzml, write_table
 from ionnose.daemon.retraining import retrain
 from ionnose.drivers.files import read_samples, read_scans
 from ionnose.models.training import train

@@ -10,12 +10,13 @@ from lab import MOSQUITTO, free_port, mosquitto, needs_broker, receive, until, w
 from scripted import bench
 from specimens import scans_of
 
-from ionnose.daemon import backlog, client, recorder
-from ionnose.daemon.broker import Broker
+from ionnose.daemon import client
 from ionnose.daemon.checks import check
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
 from ionnose.daemon.keys import make_keys
+from ionnose.daemon.publishing.mqtt_broker import Broker
+from ionnose.daemon.recording import backlog, recorder
 from ionnose.daemon.service import Daemon
 from ionnose.spectra.errors import TransientError
 
@@ -23,8 +24,8 @@ from ionnose.spectra.errors import TransientError
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
     monkeypatch.setattr(recorder, "_RETRY_S", 0.3)
-    monkeypatch.setattr("ionnose.daemon.forwarding._RETRY_S", 0.1)
-    monkeypatch.setattr("ionnose.daemon.service._HEARTBEAT_S", 0.1)
+    monkeypatch.setattr("ionnose.daemon.publishing.mqtt._RETRY_S", 0.1)
+    monkeypatch.setattr("ionnose.daemon.service.daemon._HEARTBEAT_S", 0.1)
 
 
 @contextmanager

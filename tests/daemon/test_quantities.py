@@ -4,7 +4,7 @@ import pytest
 import specimens
 from lab import ionnose, ionnose_json, receive, running, write_config
 
-from ionnose.daemon.messages import json_schema
+from ionnose.daemon.protocol.messages import json_schema
 from ionnose.models.training import train
 
 

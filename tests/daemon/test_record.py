@@ -11,10 +11,12 @@ from lab import receive, write_config
 from scripted import bench
 from specimens import scans_of
 
-from ionnose.daemon import audit, export_scans, service
+from ionnose.daemon import audit
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
+from ionnose.daemon.export import scans as export_scans
 from ionnose.daemon.service import Daemon
+from ionnose.daemon.service import daemon as service
 from ionnose.daemon.store import scans
 from ionnose.daemon.store.connection import open_writer
 from ionnose.daemon.times import SteadyClock, parse_ms

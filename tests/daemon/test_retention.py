@@ -6,10 +6,10 @@ from contextlib import closing, contextmanager
 import pytest
 from specimens import scans_of
 
-from ionnose.daemon.changes import _checked_label
-from ionnose.daemon.housekeeping import Retention
-from ionnose.daemon.messages import label_message
-from ionnose.daemon.settings import Storage
+from ionnose.daemon.config.settings import Storage
+from ionnose.daemon.control.commands import _checked_label
+from ionnose.daemon.maintenance.housekeeping import Retention
+from ionnose.daemon.protocol.messages import label_message
 from ionnose.daemon.store import batches, clock, events, labels, references, results, scans, sequences
 from ionnose.daemon.store.batches import Batch
 from ionnose.daemon.store.connection import open_writer

@@ -5,8 +5,8 @@ import specimens
 from lab import receive
 from scripted import bench
 
-from ionnose.daemon.lessons import SCANS_AN_INTERVAL
 from ionnose.daemon.retraining import retrain
+from ionnose.daemon.store.training_sets import SCANS_AN_INTERVAL
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.recipe import ChainRecipe

@@ -16,21 +16,23 @@ import ticking
 from lab import install_drivers, ionnose_json, running, until, write_config
 from spoiling import NAMES, PAGE, contents, last_seq, spoil
 
-from ionnose.daemon import backups, store_care
-from ionnose.daemon.backup_schedule import BackupScheduler, BackupSeries
-from ionnose.daemon.backup_settings import BackupSettings
-from ionnose.daemon.store import copies, labels, models, salvage_notes
+from ionnose.daemon import backups
+from ionnose.daemon.config.backup import BackupSettings
+from ionnose.daemon.maintenance import integrity as store_care
+from ionnose.daemon.maintenance.backup_schedule import BackupScheduler, BackupSeries
+from ionnose.daemon.store import copies, labels, models
 from ionnose.daemon.store.connection import open_writer
-from ionnose.daemon.store.damaged import DamagedFile
-from ionnose.daemon.store.layout import tables
+from ionnose.daemon.store.salvage import notes as salvage_notes
+from ionnose.daemon.store.salvage.damaged_file import DamagedFile
+from ionnose.daemon.store.salvage.layout import tables
 from ionnose.spectra.errors import InputError
 
 
 @pytest.fixture(autouse=True)
 def _little_comes_at_once(monkeypatch):
     """Leave most rows of these small databases to the background."""
-    monkeypatch.setattr("ionnose.daemon.store.succession._MAX_LARGE_ROWS", 20)
-    monkeypatch.setattr("ionnose.daemon.store.succession._MAX_ROWS", 20)
+    monkeypatch.setattr("ionnose.daemon.store.salvage.succession._MAX_LARGE_ROWS", 20)
+    monkeypatch.setattr("ionnose.daemon.store.salvage.succession._MAX_ROWS", 20)
 
 
 @pytest.fixture(scope="module")
@@ -418,7 +420,7 @@ def test_rotation_keeps_the_last_made_whatever_the_clock_says(small, tmp_path, m
     series = BackupSeries(config.database, settings)
     made = []
     for time_ms in (4 * 10**12, 10**12, 1000):
-        monkeypatch.setattr("ionnose.daemon.backup_schedule.now_ms", lambda at=time_ms: at)
+        monkeypatch.setattr("ionnose.daemon.maintenance.backup_schedule.now_ms", lambda at=time_ms: at)
         assert series.due_in_s() == 0
         made.append(series.add())
         assert series.due_in_s() == 86_400

@@ -10,7 +10,7 @@ import pytest
 from lab import running, until, write_config
 
 from ionnose.drivers.base import Clock
-from ionnose.drivers.hosting import on_pty
+from ionnose.drivers.simulation.server import on_pty
 from ionnose.drivers.srs.emulator import RgaEmulator
 from ionnose.drivers.transport import Link
 

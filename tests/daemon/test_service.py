@@ -14,12 +14,12 @@ import zmq
 from lab import PATIENCE_S, receive, until
 from scripted import bench
 
-from ionnose.daemon import supervisor
-from ionnose.daemon.messages import json_schema
+from ionnose.daemon.acquisition import supervisor
+from ionnose.daemon.protocol.messages import json_schema
 from ionnose.daemon.service import Daemon
 from ionnose.daemon.subscriber import ask
 from ionnose.drivers.base import LATCH, InstrumentError
-from ionnose.spectra.chain import Chain
+from ionnose.spectra.chain.chain import Chain
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.scan import Scan
 
@@ -111,7 +111,7 @@ def test_a_hung_driver_is_reported_and_holds_up_no_other(lab, monkeypatch):
 
 def test_a_defect_in_the_chain_costs_one_label_and_no_scan(lab, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ionnose.models.model.Model.answers", lambda *_: 1 / 0)
+        patch.setattr("ionnose.models.inference.model.Model.answers", lambda *_: 1 / 0)
         assert "ZeroDivisionError" in lab.measure(scans("air"))[0]["reason"]
     assert lab.measure(scans("air"))[0]["label"] == "air"
     assert query(lab, "SELECT count(*) FROM scans") == [(2,)]

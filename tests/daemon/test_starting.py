@@ -8,12 +8,12 @@ from contextlib import closing
 import pytest
 from lab import free_port, ionnose, write_config
 
-from ionnose.daemon import mounts, serving
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
-from ionnose.daemon.data_folder import DataFolder
-from ionnose.daemon.service import Daemon
+from ionnose.daemon.service import Daemon, mounts
+from ionnose.daemon.service import lifecycle as serving
 from ionnose.daemon.store.connection import open_reader, open_writer
+from ionnose.daemon.store.data_folder import DataFolder
 from ionnose.daemon.subscriber import NoReplyError
 from ionnose.spectra.errors import InputError, TransientError
 

@@ -6,7 +6,7 @@ from lab import free_port, receive, until, write_config
 
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
-from ionnose.daemon.recorder import Recorder
+from ionnose.daemon.recording.recorder import Recorder
 from ionnose.daemon.service import Daemon
 from ionnose.daemon.subscriber import ask
 

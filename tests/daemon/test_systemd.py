@@ -14,8 +14,8 @@ import specimens
 from confining import LIBSECCOMP, Sandbox, Unit
 from lab import PATIENCE_S, free_port, receive, running, until, write_config
 
-from ionnose.daemon import service
-from ionnose.daemon.priority import yield_to_daemon
+from ionnose.cli.priority import yield_to_daemon
+from ionnose.daemon.service import daemon as service
 from ionnose.drivers.files.samples import read_samples
 from ionnose.models.training import train
 

@@ -2,9 +2,9 @@ import time
 
 import pytest
 
-from ionnose.daemon.reference_table import read_references
+from ionnose.daemon.control.reference_table import read_references
 from ionnose.daemon.times import format_ms, parse_ms
-from ionnose.drivers.files.options import TableOptions
+from ionnose.drivers.files.tables.options import TableOptions
 from ionnose.spectra.errors import InputError
 
 

@@ -11,15 +11,15 @@ from ims_runs import STATES
 from lab import MOSQUITTO, PATIENCE_S, free_port, install_drivers, ionnose, receive, until, write_config
 from rigs import RIGS, rigged
 
-from ionnose.cli.init import init
+from ionnose.cli.commands.init import init
 from ionnose.daemon.checks import check
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
 from ionnose.daemon.service import Daemon
 from ionnose.drivers.base import Clock, InstrumentError
-from ionnose.drivers.hosting import on_pty, on_tcp
 from ionnose.drivers.lines.emulator import LinesEmulator
 from ionnose.drivers.registry import driver_names
+from ionnose.drivers.simulation.server import on_pty, on_tcp
 from ionnose.drivers.transport import Link
 
 DOCS = Path(__file__).parents[2] / "docs"

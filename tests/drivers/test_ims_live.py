@@ -4,12 +4,12 @@ from driving import HastyClock, next_scan, opened
 from ims_runs import STATES
 
 from ionnose.drivers.base import Context, InstrumentError
-from ionnose.drivers.hosting import on_pty, on_tcp
 from ionnose.drivers.lines.driver import LinesSettings, SerialLines, parse_line
 from ionnose.drivers.lines.emulator import LinesEmulator
 from ionnose.drivers.scope.driver import ScopeSettings, ScpiScope
 from ionnose.drivers.scope.emulator import ScopeEmulator
 from ionnose.drivers.simulation import DriftTube
+from ionnose.drivers.simulation.server import on_pty, on_tcp
 
 SPECTRUM = DriftTube(0).scan(STATES[2])
 

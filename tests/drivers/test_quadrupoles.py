@@ -15,12 +15,12 @@ from ionnose.drivers.base import LATCH, Context, InstrumentError
 from ionnose.drivers.hiden.driver import Hiden, HidenSettings
 from ionnose.drivers.hiden.emulator import HidenEmulator
 from ionnose.drivers.hiden.protocol import Cycles
-from ionnose.drivers.hosting import on_tcp
 from ionnose.drivers.ionvision.driver import IonVision, IonVisionSettings
 from ionnose.drivers.ionvision.emulator import IonVisionEmulator
 from ionnose.drivers.mks.driver import Mks, MksSettings
 from ionnose.drivers.mks.emulator import MksEmulator
 from ionnose.drivers.simulation import Dms
+from ionnose.drivers.simulation.server import on_tcp
 from ionnose.spectra.errors import InputError
 
 GAS = np.linspace(-1e-12, 1e-9, 100)

@@ -4,7 +4,7 @@ from driving import HastyClock, next_scan, opened
 from lab import until
 
 from ionnose.drivers.base import LATCH, Context, InstrumentError, Memory
-from ionnose.drivers.hosting import on_pty, on_tcp
+from ionnose.drivers.simulation.server import on_pty, on_tcp
 from ionnose.drivers.srs.driver import SrsRga
 from ionnose.drivers.srs.emulator import RgaEmulator
 from ionnose.drivers.srs.settings import SrsSettings

@@ -13,9 +13,9 @@ from ionnose.daemon.config import load_config
 from ionnose.daemon.service import Daemon
 from ionnose.drivers.base import Clock, Context, InstrumentError
 from ionnose.drivers.hiden.emulator import HidenEmulator
-from ionnose.drivers.hosting import on_tcp
 from ionnose.drivers.mks.emulator import MksEmulator
 from ionnose.drivers.registry import find_driver
+from ionnose.drivers.simulation.server import on_tcp
 from ionnose.drivers.srs.emulator import RgaEmulator
 from ionnose.drivers.transport import Link
 

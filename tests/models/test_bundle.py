@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 import specimens
 
-from ionnose.models import archive
-from ionnose.models.bundle import Bundle
+from ionnose.models.bundle import Bundle, archive
 from ionnose.spectra.errors import InputError
 
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from ionnose.models.folds import group_folds
+from ionnose.models.datasets.folds import group_folds
 from ionnose.spectra.errors import InputError
 
 

@@ -7,7 +7,7 @@ import specimens
 from specimens import scan, spectrum
 
 from ionnose.drivers.files import read_samples
-from ionnose.models.answer import Answer, vote
+from ionnose.models.inference.prediction import Answer, vote
 from ionnose.models.recipe import Recipe
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError

@@ -7,7 +7,7 @@ import specimens
 from specimens import QUICK, scan
 
 from ionnose.models.training import train
-from ionnose.models.validation import accuracy_interval
+from ionnose.models.validation.metrics import accuracy_interval
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.scan import Axis, Sample
 

@@ -6,10 +6,10 @@ import pytest
 import specimens
 from ims_runs import gc_samples
 
-from ionnose.models.dataset import Dataset
+from ionnose.models.datasets.dataset import Dataset
 from ionnose.models.recipe import Recipe, ValidationRecipe
-from ionnose.models.splits import make_splits
 from ionnose.models.training import train
+from ionnose.models.validation.splits import make_splits
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.recipe import ChainRecipe, GcImsRecipe
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from specimens import scan
 
-from ionnose.spectra.chain import Chain, prepare
+from ionnose.spectra.chain.chain import Chain, prepare
 from ionnose.spectra.errors import InputError, InvalidScanError
 from ionnose.spectra.recipe import ChainRecipe
 from ionnose.spectra.scan import Axis, Sample

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ionnose.spectra.chain import Chain, prepare
+from ionnose.spectra.chain.chain import Chain, prepare
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.recipe import ChainRecipe, ImsRecipe
 from ionnose.spectra.scan import Axis, Sample, Scan

@@ -13,9 +13,9 @@ from ionnose.spectra.ims.alignment import CorrelationAlignment
 from ionnose.spectra.ims.cleaning import savitzky_golay
 from ionnose.spectra.ims.mobility import mobility_constant
 from ionnose.spectra.ims.pickup import pickup_cycles
+from ionnose.spectra.numerics.peaks import crest
 from ionnose.spectra.recipe import ChainRecipe, ImsRecipe
 from ionnose.spectra.scan import Axis, Sample, Scan
-from ionnose.spectra.shapes import crest
 
 STEP_MS = 0.015
 

@@ -25,11 +25,11 @@ import specimens
 from scipy.io import netcdf_file
 
 from ionnose.daemon.config import load_config
-from ionnose.daemon.reference_table import read_references
+from ionnose.daemon.config.parsing import load_recipe
+from ionnose.daemon.control.reference_table import read_references
 from ionnose.daemon.times import format_ms, parse_ms
-from ionnose.daemon.toml_file import load_recipe
 from ionnose.drivers.files import read_samples
-from ionnose.drivers.files.mzml_writer import write_spectra
+from ionnose.drivers.files.ms.mzml_writer import write_spectra
 from ionnose.drivers.hiden.protocol import Cycles
 from ionnose.drivers.ionicon import frames
 from ionnose.drivers.lines.driver import parse_line
@@ -37,8 +37,7 @@ from ionnose.drivers.mks import protocol as mks
 from ionnose.drivers.scope.protocol import parse_preamble
 from ionnose.drivers.simulation.mea_writer import encode_mea
 from ionnose.drivers.srs import protocol as srs
-from ionnose.models import archive
-from ionnose.models.bundle import Bundle
+from ionnose.models.bundle import Bundle, archive
 from ionnose.spectra.contents import describe
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.scan import Axis, Scan

@@ -13,7 +13,6 @@ from paho.mqtt import publish
 from specimens import QUICK, write_table
 
 from ionnose.drivers.hiden.emulator import HidenEmulator
-from ionnose.drivers.hosting import on_pty, on_tcp, stepping
 from ionnose.drivers.ionicon.emulator import IoniconEmulator
 from ionnose.drivers.ionicon.frames import CYCLE_TOPIC
 from ionnose.drivers.ionvision.emulator import IonVisionEmulator
@@ -21,6 +20,7 @@ from ionnose.drivers.lines.emulator import LinesEmulator
 from ionnose.drivers.mks.emulator import MksEmulator
 from ionnose.drivers.scope.emulator import ScopeEmulator
 from ionnose.drivers.simulation import Dms, DriftTube, PtrTof, Quadrupole
+from ionnose.drivers.simulation.server import on_pty, on_tcp, stepping
 from ionnose.drivers.srs.emulator import RgaEmulator
 from ionnose.models.training import train
 from ionnose.spectra.scan import Sample

@@ -52,7 +52,7 @@ class Bench:
     def __init__(self, folder, models):
         self.feeds, self.calls = defaultdict(queue.Queue), defaultdict(list)
         driver = type("Scripted", (Scripted,), {"feeds": self.feeds, "calls": self.calls})
-        self.patch = mock.patch("ionnose.daemon.config.find_driver", return_value=driver)
+        self.patch = mock.patch("ionnose.daemon.config.loader.find_driver", return_value=driver)
         self.folder, self.seconds = folder, 0
         self.models = models
 

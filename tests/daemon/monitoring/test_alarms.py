@@ -10,7 +10,7 @@ from scripted import bench
 from specimens import scan, scans_of
 
 from ionnose.daemon.checks import check
-from ionnose.daemon.messages import json_schema
+from ionnose.daemon.protocol.messages import json_schema
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.scan import Scan
 
@@ -100,7 +100,7 @@ def test_unknown_and_invalid_scans_raise_alarms(lab, odd, alarm):
 
 
 def test_a_silent_instrument_raises_an_alarm(lab, monkeypatch):
-    monkeypatch.setattr("ionnose.daemon.service._HEARTBEAT_S", 0.01)
+    monkeypatch.setattr("ionnose.daemon.service.daemon._HEARTBEAT_S", 0.01)
     lab.configure({"silent_s": 0.1})
     with lab.running():
         (alarm,) = until(lambda: lab.client.alarms("a"))

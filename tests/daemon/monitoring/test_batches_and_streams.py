@@ -6,10 +6,10 @@ from lab import ionnose, ionnose_json, receive, until, write_config
 from scripted import START, bench
 from specimens import QUICK, samples, scans_of, write_table
 
-from ionnose.daemon import lessons
 from ionnose.daemon.config import load_config
 from ionnose.daemon.export import write_csv
 from ionnose.daemon.service import Daemon
+from ionnose.daemon.store import training_sets as lessons
 from ionnose.daemon.store.connection import open_reader
 from ionnose.spectra.errors import InputError
 

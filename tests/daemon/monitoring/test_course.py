@@ -11,7 +11,7 @@ from rigs import model_for
 from scripted import START, bench
 from specimens import scans_of
 
-from ionnose.daemon.good_batches import learn_trajectory, relearn_trajectory
+from ionnose.daemon.retraining.trajectory import learn_trajectory, relearn_trajectory
 from ionnose.drivers.simulation import Batch, DriftTube, Quadrupole
 from ionnose.spectra.ms import gases
 from ionnose.spectra.recipe import ChainRecipe

@@ -6,8 +6,8 @@ from sklearn.covariance import ledoit_wolf
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from ionnose.models.fitting.registry import make_learner
 from ionnose.models.learners import FuzzyArtmap, ShrinkageLda
-from ionnose.models.methods import make_learner
 from ionnose.models.recipe import Recipe
 from ionnose.spectra.errors import InputError
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ionnose.models.folds import group_folds
+from ionnose.models.datasets.folds import group_folds
 from ionnose.models.learners import FuzzyArtmap, ShrinkageLda
 from ionnose.models.selection.annealing import anneal
 from ionnose.models.selection.collinearity import distinct

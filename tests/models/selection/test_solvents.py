@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.pipeline import make_pipeline
 
-from ionnose.models.methods import make_learner
+from ionnose.models.fitting.registry import make_learner
 from ionnose.models.recipe import Recipe
 from ionnose.models.selection.three_step import ThreeStepSelector
 

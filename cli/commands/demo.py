@@ -1,0 +1,52 @@
+"""``ionnose demo``."""
+
+import math
+import time
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ..output.console import describe_result, remark
+from .run import stop_requests
+
+
+class Kind(StrEnum):
+    MS = "ms"
+    IMS = "ims"
+    GCIMS = "gcims"
+    PTR = "ptr"
+
+
+def demo(
+    instrument: Annotated[Kind, typer.Option(help="What measures the gas.")] = Kind.MS,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", min=0, help="From the first label. By default, one batch."),
+    ] = None,
+) -> None:
+    """Label a simulated fermentation, through an emulated instrument and the real daemon."""
+    from ...daemon.demo.rigs import RIGS
+    from ...daemon.demo.run import SCANS_A_BATCH, TRAINING_BATCHES, LiveBatch, train_on_batches
+
+    rig = RIGS[instrument]
+    remark(
+        f"All data here are simulated. Training on {TRAINING_BATCHES} batches, as {rig.description} sees them..."
+    )
+    bundle = train_on_batches(rig)
+    remark(f"Selected: {', '.join(bundle.model.features)}. Now a new batch, in which a yeast gets in.")
+    batch, end = LiveBatch(rig), math.inf
+    with stop_requests() as stop_requested, batch.labelled(bundle) as (daemon, labels):
+        remark(f"Watch it at {daemon.dashboard_url} (the token is in {daemon.config.data_dir / 'token'})")
+        while not stop_requested() and not daemon.wait(0) and time.monotonic() < end:
+            if (message := labels.receive(0.1)) is None:
+                continue
+            truth = batch.truth(message["seq"])
+            print(
+                f"simulated hour {truth.hour:4.1f}  truth {truth.label:8} label {describe_result(message)}",
+                flush=True,
+            )
+            if duration is not None:
+                end = min(end, time.monotonic() + duration)
+            elif message["seq"] == SCANS_A_BATCH:
+                break

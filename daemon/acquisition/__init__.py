@@ -1,0 +1,1 @@
+"""Keeping each instrument connected and scanning."""

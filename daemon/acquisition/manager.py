@@ -1,0 +1,135 @@
+"""The running instruments, and changing which they are without disturbing the rest."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from sqlite_utils import Database
+
+from ...models.bundle.bundle import Bundle
+from ...spectra.errors import InputError
+from .. import audit
+from ..config.loader import Config, InstrumentConfig
+from ..protocol.messages import StatusMessage
+from ..recording.recorder import Recorder
+from ..store import models
+from .supervisor import Supervisor
+
+log = logging.getLogger(__name__)
+
+_SHUTDOWN_PATIENCE_S = 30.0
+# An instrument checks its settings first thing, so it has long done that when it is still warming up.
+_TRIAL_S = 10.0
+
+Spawn = Callable[[str, Callable[[], None]], threading.Thread]
+Configured = Mapping[str, Sequence[Bundle]]
+
+
+def load_models(config: Config) -> Configured:
+    return {name: instrument.load_models() for name, instrument in config.instruments.items()}
+
+
+def _adopt(configured: Configured, db: Database) -> None:
+    for name, bundles in configured.items():
+        for bundle in bundles:
+            models.adopt_configured(db, name, bundle)
+
+
+class Instruments:
+    """``config`` and ``supervisors`` are replaced and never altered, so any thread may read them."""
+
+    def __init__(
+        self, config: Config, configured: Configured, db: Database, recorder: Recorder, spawn: Spawn
+    ) -> None:
+        self.config = config
+        self._recorder, self._spawn = recorder, spawn
+        self._threads: dict[str, threading.Thread] = {}
+        self._refusals_logged: set[str] = set()
+        self._is_first_config = True
+        self._enrol(config, db)
+        _adopt(configured, db)
+        self.supervisors: Mapping[str, Supervisor] = {
+            name: self._supervisor(instrument, db) for name, instrument in config.instruments.items()
+        }
+
+    def start(self) -> None:
+        for name in self.supervisors.keys() - self._threads.keys():
+            self._threads[name] = self._spawn(name, self.supervisors[name].run)
+
+    def stop(self, names: Collection[str] | None = None) -> None:
+        names = list(self._threads if names is None else names)
+        for name in names:
+            self.supervisors[name].stop.set()
+        deadline = time.monotonic() + _SHUTDOWN_PATIENCE_S
+        for name in names:
+            thread = self._threads.pop(name)
+            thread.join(max(0.0, deadline - time.monotonic()))
+            if thread.is_alive():
+                log.error("%s: the driver did not stop. Check that the instrument is in a safe state.", name)
+
+    def follow(self, config: Config) -> Configured:
+        """Change to a config, or raise ``InputError`` and keep to the present one."""
+        configured, present = load_models(config), self.config
+        new = {name: bundles for name, bundles in configured.items() if name not in present.instruments}
+        self._is_first_config = False
+        # Trying the store first keeps a failing one from stopping any instrument.
+        self._recorder.run_job(lambda db: self._enrol(config, db))
+        self._recorder.run_job(lambda db: _adopt(new, db))
+        started = self._change_to(config)
+        deadline = time.monotonic() + _TRIAL_S
+        for supervisor in started:
+            supervisor.has_tried.wait(max(0.0, deadline - time.monotonic()))
+        if refusals := [str(supervisor.refusal) for supervisor in started if supervisor.refusal]:
+            self._recorder.run_job(lambda db: self._enrol(present, db))
+            self._change_to(present)
+            raise InputError("\n".join(refusals))
+
+        def adopt(db: Database) -> None:
+            _adopt(configured, db)
+            for supervisor in self.supervisors.values():
+                supervisor.follow_models(db)
+
+        self._recorder.run_job(adopt, patience_s=None)
+        return configured
+
+    def _change_to(self, config: Config) -> list[Supervisor]:
+        """Restart only the instruments whose scanning differs, and give those."""
+        old, new = self.config.instruments, config.instruments
+        kept = {name: self.supervisors[name] for name in new if name in old and old[name].scans_as(new[name])}
+        self.stop(old.keys() - kept.keys())
+
+        def replace(db: Database) -> None:
+            self.supervisors = {name: kept.get(name) or self._supervisor(new[name], db) for name in new}
+            self.config = config
+
+        # As a job, it comes after all that the stopped instruments left to be stored.
+        self._recorder.run_job(replace, patience_s=None)
+        self.start()
+        return [self.supervisors[name] for name in new if name not in kept]
+
+    def beat(self) -> list[StatusMessage]:
+        """Publish the health. Raises ``InputError`` if at the start every instrument rejects its settings."""
+        supervisors = self.supervisors.values()
+        refusals = [str(supervisor.refusal) for supervisor in supervisors if supervisor.refusal]
+        if self._is_first_config and len(refusals) == len(supervisors):
+            raise InputError("\n".join(refusals))
+        for refusal in set(refusals) - self._refusals_logged:
+            log.error("%s", refusal)
+        self._refusals_logged = set(refusals)
+        return [supervisor.beat() for supervisor in supervisors]
+
+    def _enrol(self, config: Config, db: Database) -> None:
+        with db.atomic():
+            audit.note_config(db, config)
+            for name in config.instruments:
+                self._recorder.enrol(name)
+
+    def _supervisor(self, instrument: InstrumentConfig, db: Database) -> Supervisor:
+        supervisor = Supervisor(instrument, db, self._recorder)
+        try:
+            instrument.check_fit(*supervisor.pipeline.bundles.values())
+        except InputError as error:
+            # Refusing to start would also stop the recording from which a fitting model could be trained.
+            log.error("%s Until then its scans are recorded as invalid.", error)
+        return supervisor

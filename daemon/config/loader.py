@@ -1,0 +1,210 @@
+"""The config file."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import msgspec
+
+from ...drivers.base import Context, Driver
+from ...drivers.files import read_text
+from ...drivers.registry import find_driver
+from ...models.bundle.bundle import Bundle
+from ...spectra.errors import InputError
+from ...spectra.stored import Settings
+from .backup import BackupSettings
+from .monitoring import Monitoring, StreamSettings
+from .parsing import convert, parse_toml
+from .settings import Dashboard, Mqtt, Publish, Storage
+
+
+class _File(Settings, frozen=True):
+    data_dir: Path
+    publish: Publish = Publish()
+    storage: Storage = Storage()
+    dashboard: Dashboard | None = None
+    mqtt: Mqtt | None = None
+    backup: BackupSettings | None = None
+    instruments: dict[str, Any] = msgspec.field(default_factory=dict)
+
+
+class _CommonKeys(Monitoring, frozen=True, kw_only=True):
+    driver: str
+    model: tuple[Path, ...] = ()
+    recipe: Path | None = None
+    raw_average: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
+
+
+@dataclass(frozen=True)
+class InstrumentConfig:
+    """One ``[instruments.NAME]`` table. ``place`` starts any message about one of its keys."""
+
+    name: str
+    place: str
+    driver: str
+    settings: Settings
+    models: tuple[Path, ...]
+    recipe: Path | None
+    raw_average: int | None
+    monitoring: Monitoring
+
+    def stream(self, name: str | None) -> str | None:
+        """Check the name of a stream, which an instrument with several needs and one without refuses."""
+        known = self.monitoring.streams.names if self.monitoring.streams else (None,)
+        if name not in known:
+            cure = (
+                "Leave --stream out"
+                if None in known
+                else f"Give --stream one of: {', '.join(map(str, known))}"
+            )
+            raise InputError(
+                f"{self.name} has {'several streams' if name is None else f'no stream {name!r}'}. {cure}."
+            )
+        return name
+
+    def scans_as(self, other: Self) -> bool:
+        """Tell whether the two differ at most in their models and recipe."""
+        own, others = (
+            (
+                one.driver,
+                one.settings,
+                one.raw_average,
+                [getattr(one.monitoring, key) for key in Monitoring.__struct_fields__],
+            )
+            for one in (self, other)
+        )
+        return own == others
+
+    def make_driver(self, context: Context | None = None) -> Driver[Any]:
+        return find_driver(self.driver)(self.settings, context)
+
+    def load_models(self) -> list[Bundle]:
+        """Load the bundles that the config names, and check them and the driver against each other."""
+        try:
+            bundles = [Bundle.load(path) for path in self.models]
+        except InputError as error:
+            raise InputError(f"{self.place}.model: {error}") from error
+        if len({bundle.model.quantity for bundle in bundles}) < len(bundles):
+            raise InputError(
+                f"{self.place}.model names two classifiers, or two models of one quantity. "
+                "Keep one, or train each with its own --quantity."
+            )
+        self.check_fit(*bundles)
+        return bundles
+
+    def check_fit(self, *bundles: Bundle) -> None:
+        """Refuse a model whose channels this instrument does not scan."""
+        try:
+            axis = self.make_driver().axis()
+        except InputError as error:
+            raise InputError(f"{self.place}.{error}") from error
+        for bundle in bundles:
+            if axis is not None and (misfit := bundle.model.misfit(axis)):
+                raise InputError(
+                    f"{self.place} cannot use model {bundle.id}: {misfit}, which this "
+                    "instrument does not scan. Widen the scan, or train on the channels that it has."
+                )
+
+
+@dataclass(frozen=True)
+class Config:
+    """A config file, checked, with its paths resolved."""
+
+    path: Path
+    text: str
+    data_dir: Path
+    publish: Publish
+    storage: Storage
+    dashboard: Dashboard | None
+    mqtt: Mqtt | None
+    instruments: Mapping[str, InstrumentConfig]
+    backup: BackupSettings | None = None
+
+    def instrument(self, name: str | None) -> InstrumentConfig:
+        """Find an instrument. The name may be left out if there is only one."""
+        if name is None and len(self.instruments) == 1:
+            return next(iter(self.instruments.values()))
+        if name is None or name not in self.instruments:
+            problem = "has several instruments" if name is None else f"has no instrument {name!r}"
+            raise InputError(
+                f"{self.path} {problem}. Give --instrument one of: {', '.join(self.instruments)}."
+            )
+        return self.instruments[name]
+
+
+def load_config(path: str | PathLike[str]) -> Config:
+    """Read and check a config file, touching no instrument and no data."""
+    path = Path(path)
+    text = read_text(path)
+    file = convert({"data_dir": "data", **parse_toml(text, path)}, _File, path)
+    if not file.instruments:
+        raise InputError(f"{path} has no instruments. Add a table such as [instruments.offgas].")
+    instruments = {name: _instrument(path, name, table) for name, table in file.instruments.items()}
+    return Config(
+        path,
+        text,
+        file.data_dir,
+        file.publish,
+        file.storage,
+        file.dashboard,
+        file.mqtt,
+        instruments,
+        file.backup,
+    )
+
+
+def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
+    place = f"instruments.{name}"
+    if not isinstance(table, dict):
+        raise InputError(f"{path}: {place} is not a table. Put each instrument under [instruments.NAME].")
+    if not re.fullmatch(r"[\w.-]+", name):
+        raise InputError(
+            f"{path}: the name {name!r} goes into topics. Use only letters, digits, _, - and dots."
+        )
+    if "model" in table and not isinstance(table["model"], list):
+        table = {**table, "model": [table["model"]]}
+    common_keys = _CommonKeys.__struct_fields__
+    common = convert({key: table[key] for key in common_keys if key in table}, _CommonKeys, path, place)
+    try:
+        driver = find_driver(common.driver)
+    except InputError as error:
+        raise InputError(f"{path}: {place}.driver: {error}") from error
+    own = {key: value for key, value in table.items() if key not in common_keys}
+    settings = convert(own, driver.settings_type, path, place, also=common_keys)
+    if (positions := driver(settings).valve_positions()) is not None:
+        common = msgspec.structs.replace(
+            common, streams=_valve_streams(common.streams, positions, f"{path}: {place}")
+        )
+    return InstrumentConfig(
+        name,
+        f"{path}: {place}",
+        common.driver,
+        settings,
+        common.model,
+        common.recipe,
+        common.raw_average,
+        common,
+    )
+
+
+def _valve_streams(
+    streams: StreamSettings | None, positions: Sequence[int], place: str
+) -> StreamSettings | None:
+    if streams is None:
+        return (
+            StreamSettings(tuple(f"valve-{n}" for n in range(max(positions) + 1)), "valve")
+            if positions
+            else None
+        )
+    if streams.by != "valve":
+        return streams
+    named = range(streams.first_position, streams.first_position + len(streams.names))
+    if not positions or not set(positions) <= set(named):
+        raise InputError(
+            f"{place}.valve_positions is {list(positions)}, but streams.names are for positions {named[0]} to "
+            f"{named[-1]}. List some of those, or change streams.first_position."
+        )
+    return streams

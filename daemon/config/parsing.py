@@ -1,0 +1,135 @@
+"""TOML that people write, read into typed settings, with errors that name the key and the cure."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from ...drivers.files import read_text
+from ...models.recipe import Recipe
+from ...spectra.errors import InputError
+
+T = TypeVar("T")
+
+VERSION = 1
+"""Of configs and recipes. One that states none has version 1."""
+
+_PLAIN_WORDS = {
+    "`int`": "a whole number",
+    "`float`": "a number",
+    "`str`": "text in quotes",
+    "`bool`": "true or false",
+    "`array`": "a list in [brackets]",
+    "`object`": "a [table]",
+    " >= ": " of at least ",
+    " <= ": " of at most ",
+    " > ": " above ",
+    " < ": " below ",
+}
+
+
+def load_recipe(path: str | PathLike[str]) -> Recipe:
+    """Read a recipe file."""
+    return convert(parse_toml(read_text(Path(path)), Path(path)), Recipe, Path(path))
+
+
+def with_options(recipe: Recipe, options: Mapping[str, object]) -> Recipe:
+    """Override a recipe's keys, written like ``validation.repeats``, with the command's options where given."""
+    table = msgspec.to_builtins(recipe)
+    for path, value in options.items():
+        section, _, key = path.rpartition(".")
+        if value is not None:
+            (table[section] if section else table)[key] = value
+    try:
+        return msgspec.convert(table, Recipe)
+    except msgspec.ValidationError as error:
+        path, _, problem = _explain(str(error), table, Recipe, "", ()).partition(" ")
+        option = path.removesuffix(".scheme").rpartition(".")[2].replace("_", "-")
+        raise InputError(f"--{option} {problem}") from error
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        backslash = re.search(r"hex value|'\\'|Unicode scalar", str(error))
+        cure = "Write a Windows path in 'single quotes'." if backslash else "Mend that line."
+        raise InputError(f"{path} is not valid TOML: {error}. {cure}") from error
+    if (version := table.pop("version", VERSION)) != VERSION:
+        raise InputError(
+            f"{path} has version {version!r}, and this ionnose reads version {VERSION}. Upgrade ionnose."
+        )
+    return table
+
+
+def convert(
+    table: Mapping[str, Any], kind: type[T], path: Path, place: str = "", also: Sequence[str] = ()
+) -> T:
+    """Convert the table at ``place`` in a file. ``also`` names keys of it that were read elsewhere."""
+
+    def resolve(wanted: type, value: object) -> Path:
+        if wanted is not Path or not isinstance(value, str):
+            raise TypeError("Expected `str`")
+        return path.parent / Path(value.replace("\\", "/")).expanduser()
+
+    try:
+        return msgspec.convert(table, kind, dec_hook=resolve)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: {_explain(str(error), table, kind, place, also)}") from error
+
+
+def _explain(message: str, table: Mapping[str, Any], kind: type, place: str, also: Sequence[str]) -> str:
+    cause, _, pointer = message.partition(" - at `$")
+    keys = re.findall(r"\.(\w+)", pointer)
+    where = ".".join(filter(None, [place, *keys]))
+    within = f"{where}." if where else ""
+    value: Any = table
+    info = inspect.type_info(kind)
+    for key in keys:
+        value = value.get(key) if isinstance(value, Mapping) else value
+        info = _fields(info).get(key, info)
+
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", cause):
+        known = [*_fields(info), *(() if keys else also)]
+        close = difflib.get_close_matches(unknown[1].lower(), known, n=1)
+        cure = f"Did you mean {close[0]}?" if close else f"Remove it. The keys here are: {', '.join(known)}."
+        return f"{within}{unknown[1]} is not a known key. {cure}"
+    if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
+        return f"{within}{missing[1]} is missing. Add it."
+    if cause.startswith("Invalid enum value"):
+        return f"{where} is {value!r}. Use one of: {', '.join(_choices(info))}."
+    if cause.startswith("Expected "):
+        return f"{where} is {value!r}, but must be {_in_plain_words(cause)}."
+    return f"{where + ': ' if where else ''}{cause.rstrip('.')}."
+
+
+def _in_plain_words(expectation: str) -> str:
+    wanted = (
+        expectation.removeprefix("Expected ")
+        .split(", got ")[0]
+        .replace(" | null", "")
+        .replace(" | ", "` or `")
+    )
+    for term, words in _PLAIN_WORDS.items():
+        wanted = wanted.replace(term, words)
+    return wanted
+
+
+def _alternatives(info: inspect.Type) -> tuple[inspect.Type, ...]:
+    return info.types if isinstance(info, inspect.UnionType) else (info,)
+
+
+def _fields(info: inspect.Type) -> dict[str, inspect.Type]:
+    structs = [option for option in _alternatives(info) if isinstance(option, inspect.StructType)]
+    return {field.encode_name: field.type for struct in structs for field in struct.fields}
+
+
+def _choices(info: inspect.Type) -> list[str]:
+    literals = [option for option in _alternatives(info) if isinstance(option, inspect.LiteralType)]
+    return sorted(str(value) for literal in literals for value in literal.values)

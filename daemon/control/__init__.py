@@ -1,0 +1,1 @@
+"""The control socket: the queries and commands of operators."""

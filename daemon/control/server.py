@@ -1,0 +1,137 @@
+"""The control socket's side of the daemon: one reply to each request, whatever it holds."""
+
+import hmac
+import logging
+import time
+from collections import deque
+from collections.abc import Mapping
+from functools import partial
+from typing import get_args
+
+import msgspec
+from sqlite_utils import Database
+
+from ...spectra.errors import InputError, TransientError
+from ..acquisition.manager import Instruments
+from ..acquisition.supervisor import Supervisor
+from ..config.loader import Config
+from ..protocol import requests
+from ..protocol.requests import AnyChange, AnyRequest
+from ..recording.recorder import Recorder
+from ..store import alarms
+from ..store.connection import BusyStoreError, DamagedStoreError, explained, open_reader
+from ..store.data_folder import DataFolder
+from . import queries
+from .commands import Reply, apply_change
+from .subprocesses import Retrainer
+
+log = logging.getLogger(__name__)
+
+_LARGEST_REQUEST_BYTES = 2**20
+_MOST_REQUESTS_A_SECOND = 500
+_OPS = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyRequest))
+
+_decoder: msgspec.json.Decoder[AnyRequest] = msgspec.json.Decoder(AnyRequest)
+
+
+class Control:
+    """Reads are answered from a connection of their own; changes are passed to the recorder."""
+
+    def __init__(self, instruments: Instruments, recorder: Recorder, retrainer: Retrainer) -> None:
+        self._instruments = instruments
+        self._folder = DataFolder(instruments.config.data_dir)
+        self._token = self._folder.ensure_token()
+        self._recorder = recorder
+        self._retrainer = retrainer
+        self._recent: deque[float] = deque(maxlen=_MOST_REQUESTS_A_SECOND)
+
+    @property
+    def _config(self) -> Config:
+        return self._instruments.config
+
+    @property
+    def _supervisors(self) -> Mapping[str, Supervisor]:
+        return self._instruments.supervisors
+
+    def reload_token(self) -> None:
+        self._token = self._folder.ensure_token()
+
+    def answer(self, request: bytes) -> bytes:
+        if len(self._recent) == self._recent.maxlen and time.monotonic() - self._recent[0] < 1:
+            problem = f"there are over {_MOST_REQUESTS_A_SECOND} requests a second. Try again."
+            return msgspec.json.encode({"ok": False, "error": problem, "busy": True})
+        self._recent.append(time.monotonic())
+        try:
+            if len(request) > _LARGEST_REQUEST_BYTES:
+                raise InputError(f"the request is over {_LARGEST_REQUEST_BYTES:,} bytes. Send it in parts.")
+            with explained(self._folder.database):
+                return msgspec.json.encode({"ok": True, **self._reply(_decoder.decode(request))})
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            problem = f"the request cannot be read: {error}. Send a JSON object whose op is one of: {_OPS}."
+        except TransientError as error:
+            cause = "locked" if isinstance(error, BusyStoreError) else "transient"
+            return msgspec.json.encode({"ok": False, "error": str(error), "cause": cause})
+        except InputError as error:
+            problem = str(error)
+        except Exception as error:
+            log.exception("A request failed")
+            problem = f"the request failed: {error!r}"
+        return msgspec.json.encode({"ok": False, "error": problem})
+
+    def _reply(self, request: AnyRequest) -> Reply:
+        match request:
+            case requests.Status():
+                return {
+                    "instruments": {
+                        n: self._recorder.complete(s.health()) for n, s in self._supervisors.items()
+                    }
+                }
+            case requests.Since() | requests.Timeline() | requests.Overview() | requests.Alarms():
+                return self._read(request)
+            case requests.Report():
+                if not self._folder.report(request.model).exists():
+                    raise InputError(
+                        f"model {request.model} was not trained here. Its report is beside its bundle."
+                    )
+                return {"page": self._folder.report(request.model).read_text(encoding="utf-8")}
+        if not hmac.compare_digest(request.token.encode(), self._token.encode()):
+            raise InputError("this request needs the token from the file named token in the data folder.")
+        if isinstance(request, requests.Retrain):
+            self._retrainer.start(self._config.instrument(request.instrument).name)
+            return {}
+        return self._recorder.run_job(partial(self._change, request))
+
+    def _read(
+        self, request: requests.Since | requests.Timeline | requests.Overview | requests.Alarms
+    ) -> Reply:
+        try:
+            with open_reader(self._folder.database) as db:
+                if isinstance(request, requests.Since):
+                    return queries.since(db, self._config, request)
+                if isinstance(request, requests.Timeline):
+                    return queries.timeline(db, self._config, request)
+                name = self._config.instrument(request.instrument).name
+                listed = {"alarms": alarms.needing_attention(db, name, self._recorder.backlog.alarms)}
+                return listed | self._overview(db, name) if isinstance(request, requests.Overview) else listed
+        except DamagedStoreError as error:
+            self._recorder.damage = f"The database is damaged: {error.__cause__}."
+            raise TransientError("the database is damaged, and is being salvaged. Try again.") from error
+
+    def _overview(self, db: Database, name: str) -> Reply:
+        trajectory = self._supervisors[name].monitor.situation.trajectory
+        return {
+            "batches": queries.batch_list(db, name),
+            "models": [
+                line | {"report": self._folder.report(line["model"]).exists()}
+                for line in queries.model_history(db, name)
+            ],
+            "bands": {figure: band.tolist() for figure, band in trajectory.bands.items()}
+            if trajectory
+            else {},
+            "retraining": self._retrainer.describe(name),
+        }
+
+    def _change(self, change: AnyChange, db: Database) -> Reply:
+        reply = apply_change(db, self._config, change)
+        self._supervisors[change.instrument].heed(change, db)
+        return reply

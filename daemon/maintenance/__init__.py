@@ -1,0 +1,1 @@
+"""Background work on the database: retention, backups and integrity checks."""

@@ -1,0 +1,1 @@
+"""What goes over the sockets: messages, requests and addresses."""

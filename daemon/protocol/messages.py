@@ -1,0 +1,163 @@
+"""The bodies published on the events socket. ``docs/messages.schema.json`` is generated from them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import UNSET, Meta, UnsetType
+
+from ...models.inference.prediction import Answer, Status
+from ...spectra.scan import Scan
+
+Time = Annotated[str, Meta(description="UTC, to the millisecond", extra_json_schema={"format": "date-time"})]
+OutageId = Annotated[
+    str, Meta(description="The same in a result sent with stored = false and in its stored copy")
+]
+Share = Annotated[float, Meta(ge=0, le=1)]
+State = Literal["connecting", "running", "retrying", "hung", "finished", "stopped"]
+
+
+class Estimate(msgspec.Struct):
+    """How far to trust a quantity's entry in values: its own status, and its 90 % prediction interval."""
+
+    status: Status
+    reason: str | None
+    interval: tuple[float, float] | None
+    model: str
+
+
+class _Numbered(msgspec.Struct, kw_only=True):
+    """What begins every message that is stored, and that a subscriber can fetch again by its seq."""
+
+    v: Literal[1] = 1
+    seq: Annotated[int, Meta(ge=1)] | UnsetType = UNSET
+    stored: bool | UnsetType = UNSET
+    time: Time
+    instrument: str
+    stream: str | None
+
+
+class LabelMessage(_Numbered, kw_only=True):
+    """On label/NAME/: the result for one scan. It has either a seq, or stored = false."""
+
+    outage_id: OutageId | UnsetType = UNSET
+    batch: str | None = None
+    file: str | UnsetType = UNSET
+    status: Status
+    reason: str | None
+    label: str | None
+    confidence: Share | None
+    probabilities: dict[str, Share]
+    features: dict[str, float]
+    diagnostics: dict[str, float] | UnsetType = UNSET
+    model: str | None
+    values: dict[str, float] | UnsetType = UNSET
+    quantities: dict[str, Estimate] | UnsetType = UNSET
+    state: str | UnsetType = UNSET
+    progress: Share | UnsetType = UNSET
+    deviation: float | UnsetType = UNSET
+    offgas: dict[str, float] | UnsetType = UNSET
+    drift: float | UnsetType = UNSET
+
+
+class AlarmMessage(_Numbered, kw_only=True):
+    """On alarm/NAME/: an alarm was raised, cleared or acknowledged. It has either a seq, or stored = false."""
+
+    alarm: str
+    event: Literal["raised", "cleared", "acknowledged"]
+    detail: str | None
+
+
+class StatusMessage(msgspec.Struct, kw_only=True):
+    """On status/NAME/: an instrument's health, every second and at each change. Counts are since the start."""
+
+    v: Literal[1] = 1
+    time: Time
+    instrument: str
+    driver: str
+    state: State
+    detail: str | None
+    model: str | None
+    last_scan: Time | None
+    scans: int
+    invalid: int
+    dropped: int
+    flushed: int
+    seq: int = 0
+    alarm_seq: int = 0
+    seq_at_start: int = 0
+    store_error: str | None = None
+    store_warning: str | None = None
+    problems: dict[str, str] = {}
+    installation: str | None = None
+
+
+class SpectrumAxis(msgspec.Struct):
+    """Where the points of a thinned spectrum lie."""
+
+    name: str
+    unit: str
+    values: list[float]
+
+
+class SpectrumMessage(msgspec.Struct, kw_only=True):
+    """On spectrum/NAME/: a recent scan, thinned for display. Two-dimensional values are given row by row."""
+
+    v: Literal[1] = 1
+    time: Time
+    instrument: str
+    stream: str | None
+    technique: str
+    unit: str
+    axes: list[SpectrumAxis]
+    values: list[float | None]
+
+
+def topic(kind: str, instrument: str) -> bytes:
+    """The closing slash keeps a subscription to ``label/a/`` from matching ``label/ab/``."""
+    return f"{kind}/{instrument}/".encode()
+
+
+def label_message(
+    answers: Mapping[str | None, tuple[str, Answer]], scan: Scan, instrument: str, time: str
+) -> LabelMessage:
+    """Join the answers of an instrument's models, each with its id. The first model speaks for the scan."""
+    model, answer = next(iter(answers.values()), None) or (
+        None,
+        Answer("invalid" if scan.fault else "no-model", scan.fault),
+    )
+    estimates = {name: found for name, found in answers.items() if name is not None}
+    file = scan.conditions.get("file")
+    return LabelMessage(
+        time=time,
+        instrument=instrument,
+        stream=scan.stream,
+        file=file if isinstance(file, str) else UNSET,
+        status=answer.status,
+        reason=answer.reason,
+        label=answer.label,
+        confidence=answer.confidence,
+        probabilities=answer.probabilities,
+        features=answer.features,
+        diagnostics=answer.diagnostics or UNSET,
+        model=model,
+        values={name: said.value for name, (_, said) in estimates.items() if said.value is not None} or UNSET,
+        quantities={
+            name: Estimate(said.status, said.reason, said.interval, by)
+            for name, (by, said) in estimates.items()
+        }
+        or UNSET,
+    )
+
+
+def json_schema() -> dict[str, Any]:
+    """Describe every published body."""
+    bodies, definitions = msgspec.json.schema_components(
+        [LabelMessage, AlarmMessage, StatusMessage, SpectrumMessage]
+    )
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "ionnose messages, version 1",
+        "anyOf": list(bodies),
+        "$defs": definitions,
+    }

@@ -1,0 +1,1 @@
+"""Sending results and alarms out, over ZeroMQ and MQTT."""

@@ -1,0 +1,29 @@
+"""Spectra thinned for display."""
+
+import numpy as np
+
+from ...spectra.scan import Scan
+from ..protocol.messages import LabelMessage, SpectrumAxis, SpectrumMessage
+
+_MOST_POINTS_BY_DIMENSIONS = {1: 2000, 2: 150}
+
+
+def spectrum_message(scan: Scan, result: LabelMessage) -> SpectrumMessage:
+    """Keep the most extreme value of each block of points, so that narrow peaks of either sign stay visible."""
+    high = low = scan.values
+    axes = []
+    for dimension, axis in enumerate(scan.axes):
+        starts = np.arange(0, len(axis), -(-len(axis) // _MOST_POINTS_BY_DIMENSIONS[len(scan.axes)]))
+        high = np.maximum.reduceat(high, starts, axis=dimension)
+        low = np.minimum.reduceat(low, starts, axis=dimension)
+        axes.append(SpectrumAxis(axis.name, axis.unit, axis.values[starts].tolist()))
+    high, low = high.astype(np.float64), low.astype(np.float64)
+    return SpectrumMessage(
+        time=result.time,
+        instrument=result.instrument,
+        stream=result.stream,
+        technique=scan.technique,
+        unit=scan.unit,
+        axes=axes,
+        values=np.where(high >= -low, high, low).ravel().tolist(),
+    )

@@ -1,0 +1,1 @@
+"""The one writer, which commits scans and results before they are published."""

@@ -1,0 +1,210 @@
+"""The daemon: its parts put together, run, and taken down in an order that loses nothing."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Self
+
+from ...spectra.errors import InputError
+from ..acquisition.manager import Instruments, load_models
+from ..config.loader import Config
+from ..config.monitoring import MQTT_ALARM
+from ..control.server import Control
+from ..control.subprocesses import DashboardProcess, Retrainer
+from ..keys import read_key
+from ..maintenance import integrity as store_care
+from ..maintenance.housekeeping import Housekeeper
+from ..protocol.messages import State
+from ..publishing.mqtt import Forwarder
+from ..publishing.sockets import Socket, listening
+from ..recording.recorder import Recorder
+from ..store import clock, copies
+from ..store.connection import BusyStoreError, DamagedStoreError, explained
+from ..store.data_folder import DataFolder, Endpoints
+from ..store.recovery import replace_store
+from ..times import steady_clock
+from .mounts import require_mounted
+from .systemd import notify
+
+log = logging.getLogger(__name__)
+
+_HEARTBEAT_S = 1.0
+_POLL_MS = 250
+_WRITER_STALLED_S = 30.0
+# Most commands that hold the lock let go within this time.
+_LOCK_PATIENCE_S = 2.0
+
+
+class Daemon:
+    """Runs a config's instruments in background threads, from entering a ``with`` block until leaving it.
+
+    The constructor checks the models against the instruments, and changes nothing.
+    """
+
+    endpoints: Endpoints
+    _instruments: Instruments
+    _control: Control
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._secret_key = _secret_key(config)
+        self._configured = load_models(config)
+        self._stop = threading.Event()
+        self._failure: BaseException | None = None
+        self._teardown = ExitStack()
+        self._forwarder = Forwarder(config.mqtt, config.data_dir) if config.mqtt else None
+        self._dashboard: DashboardProcess | None = None
+
+    @property
+    def dashboard_url(self) -> str | None:
+        return self._dashboard.url if self._dashboard else None
+
+    def __enter__(self) -> Self:
+        """Start. A database that is damaged is set aside, and what can be read of it is carried over."""
+        self._failure = None
+        folder = DataFolder(self.config.data_dir)
+        _lock(folder)
+        with ExitStack() as stack:
+            stack.callback(folder.unlock)
+            with explained(folder.database):
+                copies.finish_interrupted(folder.database)
+            try:
+                stack.enter_context(self._start(folder))
+            except DamagedStoreError as damage:
+                with explained(folder.database):
+                    replace_store(folder.database, self.config.instruments, str(damage))
+                stack.enter_context(self._start(folder))
+            self._teardown = stack.pop_all()
+        notify("READY=1")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._teardown.close()
+
+    def stop(self) -> None:
+        """Make ``wait`` return. Any thread may call this."""
+        self._stop.set()
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """Wait, and tell whether the daemon has stopped. Raises what stopped it, if that was a failure."""
+        stopped = self._stop.wait(timeout_s)
+        if self._failure:
+            raise self._failure
+        return stopped
+
+    def reload(self, config: Config) -> bool:
+        """Take over a config's instruments, storage and backups, and read the secrets' files again.
+
+        Returns false, and does nothing, if anything else differs, or the daemon's own key has changed.
+        """
+        fixed_keys = ("data_dir", "publish", "dashboard", "mqtt")
+        if any(getattr(config, key) != getattr(self.config, key) for key in fixed_keys):
+            return False
+        if _secret_key(config) != self._secret_key:
+            return False
+        if self._forwarder:
+            self._forwarder.reload_password()
+        self._control.reload_token()
+        with explained(DataFolder(config.data_dir).database):
+            self._configured = self._instruments.follow(config)
+        self.config = config
+        return True
+
+    def _start(self, folder: DataFolder) -> ExitStack:
+        config = self.config
+        self._stop.clear()
+        with explained(folder.database), ExitStack() as stack:
+            publisher, router, self.endpoints = stack.enter_context(listening(config))
+            recorder = stack.enter_context(closing(Recorder(folder, publisher)))
+            steady_clock.resume(clock.last_stamp_ms(recorder.db))
+            instruments = Instruments(config, self._configured, recorder.db, recorder, self._spawn)
+            control = Control(instruments, recorder, stack.enter_context(closing(Retrainer(config.path))))
+            self._instruments = instruments
+            self._control = control
+            workers = self._workers(recorder)
+            if config.dashboard:
+                self._dashboard = stack.enter_context(
+                    closing(DashboardProcess(self.endpoints, config.dashboard))
+                )
+                log.info("The dashboard is at %s", self.dashboard_url)
+            folder.announce(self.endpoints)
+            log.info("Publishing on %s, control on %s", self.endpoints.events, self.endpoints.control)
+
+            # Undone in reverse: the instruments stop and are made safe, and then the recorder drains.
+            stack.callback(self._spawn("recorder", recorder.run).join)
+            stack.callback(recorder.inbox.close)
+            stack.callback(self._spawn("control", lambda: self._serve(router, control, recorder)).join)
+            for name, work in workers.items():
+                stack.callback(self._spawn(name, partial(work, self._stop)).join)
+            instruments.start()
+            stack.callback(instruments.stop)
+            stack.callback(self.stop)
+            return stack.pop_all()
+
+    def _workers(self, recorder: Recorder) -> dict[str, Callable[[threading.Event], None]]:
+        """Set up the background work, by the name of its thread."""
+
+        def config() -> Config:
+            return self._instruments.config
+
+        workers = {"housekeeping": Housekeeper(config, recorder).run, **store_care.workers(config, recorder)}
+        report = partial(recorder.problems.__setitem__, MQTT_ALARM)
+        if self._forwarder:
+            self._forwarder.resume(recorder.db)
+            workers["mqtt"] = partial(self._forwarder.run, self.endpoints, report)
+        else:
+            report(None)
+        return workers
+
+    def _spawn(self, name: str, work: Callable[[], None]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException as error:  # noqa: BLE001 - raised again by ``wait``
+                self._failure = self._failure or error
+                self._stop.set()
+
+        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _serve(self, router: Socket, control: Control, recorder: Recorder) -> None:
+        heartbeat_due = 0.0
+        while not self._stop.is_set():
+            if time.monotonic() >= heartbeat_due:
+                heartbeat_due = time.monotonic() + _HEARTBEAT_S
+                self._beat(recorder)
+            if router.poll(_POLL_MS):
+                *envelope, request = router.recv_multipart()
+                router.send_multipart([*envelope, control.answer(request)])
+
+    def _beat(self, recorder: Recorder) -> None:
+        health = self._instruments.beat()
+        if making_progress([status.state for status in health], time.monotonic() - recorder.turned_at):
+            notify(
+                "WATCHDOG=1\nSTATUS=" + ", ".join(f"{status.instrument} {status.state}" for status in health)
+            )
+        if self._dashboard:
+            self._dashboard.revive()
+
+
+def _lock(folder: DataFolder) -> None:
+    require_mounted(folder.path)
+    if folder.try_lock(_LOCK_PATIENCE_S):
+        return
+    # Whoever takes the lock removes the last announcement, and only a daemon makes a new one.
+    if folder.endpoints():
+        raise InputError(f"another ionnose is running on {folder.path}. Stop it, or change data_dir.")
+    raise BusyStoreError(f"a command is changing {folder.path}. Start again when it has ended.")
+
+
+def _secret_key(config: Config) -> tuple[bytes, bytes] | None:
+    return read_key(config.publish.secret_key, secret=True) if config.publish.secret_key else None
+
+
+def making_progress(states: Iterable[State], writer_idle_s: float) -> bool:
+    """A restart interrupts every instrument, so one hung driver among working ones does not earn it."""
+    return writer_idle_s < _WRITER_STALLED_S and set(states) - {"finished"} != {"hung"}

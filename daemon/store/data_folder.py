@@ -1,0 +1,122 @@
+"""The data folder: the database, the writer's lock, the token, and where the running daemon listens."""
+
+import hashlib
+import os
+import re
+import secrets
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import filelock
+import msgspec
+import zmq
+
+from ...spectra.errors import InputError
+from ..subscriber import Keys, Message, Subscriber, ask, client_socket
+
+
+class Endpoints(msgspec.Struct, frozen=True):
+    """Where, and with which keys, a process reaches the daemon."""
+
+    events: str
+    control: str
+    keys: Keys | None = None
+    installation: str | None = None
+    """If given, a daemon of another installation at these addresses is refused."""
+
+    @classmethod
+    def parse(cls, address: str, keys: Keys | None = None) -> Self:
+        """Read ``HOST``, or ``HOST:EVENTS:CONTROL`` with the two ports."""
+        parts = re.fullmatch(r"([\w.-]+)(?::(\d+):(\d+))?", address)
+        if not parts:
+            raise InputError(
+                f"{address!r} is no daemon's address. Write it like lab-pc, or lab-pc:5556:5557."
+            )
+        return cls(f"tcp://{parts[1]}:{parts[2] or 5556}", f"tcp://{parts[1]}:{parts[3] or 5557}", keys)
+
+    def socket(self, kind: int) -> zmq.Socket[bytes]:
+        return client_socket(kind, self.keys)
+
+    def ask(self, request: Mapping[str, Any] | bytes, timeout_s: float = 2.0) -> Message:
+        return ask(self.control, request, timeout_s, self.keys)
+
+    def subscribe(
+        self, instrument: str | None = None, after: int | Mapping[str, int] | None = None, kind: str = "label"
+    ) -> Subscriber:
+        return Subscriber(self.events, self.control, instrument, after, kind, self.keys, self.installation)
+
+
+class DataFolder:
+    """Whoever holds the lock is the one writer: the daemon while it runs, and otherwise a command."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.database = path / "ionnose.db"
+        self._token = path / "token"
+        self._endpoints = path / "endpoints.json"
+        self._lock = filelock.FileLock(path / "lock", thread_local=False)
+
+    @cached_property
+    def installation(self) -> str:
+        """What tells this folder's daemon from another on the same ports. A copy of the folder has its own."""
+        return hashlib.sha256(os.fsencode(os.path.normcase(self.path.resolve()))).hexdigest()[:12]
+
+    def try_lock(self, wait_s: float = 0) -> bool:
+        """Become the writer, creating the folder if need be. The system frees the lock of a process that dies."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=wait_s)
+        except filelock.Timeout:
+            return False
+        except OSError as error:
+            raise InputError(
+                f"the data folder {self.path} cannot be written: {error.strerror}. "
+                "Change data_dir, or run as the user who owns it."
+            ) from error
+        self._endpoints.unlink(missing_ok=True)
+        return True
+
+    def unlock(self) -> None:
+        self._endpoints.unlink(missing_ok=True)
+        self._lock.release()
+
+    def announce(self, endpoints: Endpoints) -> None:
+        partial = self._endpoints.with_suffix(".partial")
+        partial.write_bytes(msgspec.json.encode(endpoints))
+        partial.replace(self._endpoints)
+
+    def endpoints(self) -> Endpoints | None:
+        """Give what the daemon announced. After a crash this is stale until the lock is next taken."""
+        try:
+            return msgspec.json.decode(self._endpoints.read_bytes(), type=Endpoints)
+        except (OSError, msgspec.DecodeError):
+            return None
+
+    def ensure_token(self) -> str:
+        """Give the token that requests for changes must carry, making one the first time."""
+        if not self._token.exists() or not self.token():
+            descriptor = os.open(self._token, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+            with os.fdopen(descriptor, "w") as file:
+                file.write(secrets.token_urlsafe(32))
+        return self.token()
+
+    def token(self) -> str:
+        try:
+            return self._token.read_text(encoding="ascii").strip()
+        except OSError as error:
+            raise InputError(
+                f"{self._token} cannot be read: {error.strerror}. Run this as the user who runs the daemon."
+            ) from error
+
+    def staged(self, model_id: str) -> Path:
+        """Give the place where a bundle waits for the writer. It is too large to go in a request."""
+        return self.path / f"staged-{model_id}.model"
+
+    def report(self, model_id: str) -> Path:
+        return self.path / "reports" / f"{model_id}.html"
+
+    def save_report(self, model_id: str, page: str) -> None:
+        self.report(model_id).parent.mkdir(exist_ok=True)
+        self.report(model_id).write_text(page, encoding="utf-8")

@@ -1,0 +1,118 @@
+"""Recorded scans as training samples: those of labelled intervals, or those beside reference values."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from sqlite_utils import Database
+
+from ...models.recipe import Recipe
+from ...spectra.recipe import ChainRecipe
+from ...spectra.scan import Sample
+from ..times import format_ms
+from . import batches, labels, models, references, scans
+
+SCANS_AN_INTERVAL = 25
+"""Neighbouring scans are near copies, so a long interval is thinned to this many, evenly spread."""
+
+Run = Sequence[scans.Listed]
+"""A scan, after those that the live chain would have averaged it with."""
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """The samples, the periods that they come from, and the recipe adjusted to how the scans are stored."""
+
+    samples: list[Sample]
+    periods: list[models.Period]
+    recipe: Recipe
+
+
+def from_labels(db: Database, instrument: str, recipe: Recipe) -> Lesson:
+    intervals, known = labels.intervals(db, instrument), batches.all_of(db, instrument)
+    periods = [(interval.from_ms, interval.to_ms) for interval in intervals]
+    chain, window = for_stored_averages(db, instrument, periods, recipe.chain)
+    samples = [
+        _sample(
+            db,
+            run,
+            _batch_of(known, interval.stream, run) or f"interval {interval.group}",
+            label=interval.label,
+        )
+        for interval in intervals
+        for run in spread_over(
+            scans.sound(db, instrument, interval.stream, *interval[:2]), SCANS_AN_INTERVAL, window
+        )
+    ]
+    return Lesson(samples, periods, msgspec.structs.replace(recipe, chain=chain))
+
+
+def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe) -> Lesson:
+    values, known = references.values(db, instrument, quantity), batches.all_of(db, instrument)
+    around = [(at_ms - references.REACH_MS, at_ms + references.REACH_MS) for _, at_ms in values]
+    chain, window = for_stored_averages(db, instrument, around, recipe.chain)
+    samples, periods = {}, []
+    for ((stream, at_ms), value), period in zip(values.items(), around, strict=True):
+        if near := scans.sound(db, instrument, stream, *period):
+            last = min(range(len(near)), key=lambda at: abs(near[at].time_ms - at_ms))
+            run = near[max(0, last - window + 1) : last + 1]
+            samples[run[-1].id] = _sample(db, run, _batch_of(known, stream, run), target=value)
+            periods.append((run[0].time_ms, run[-1].time_ms))
+    return Lesson(
+        list(samples.values()), periods, msgspec.structs.replace(recipe, chain=chain, quantity=quantity)
+    )
+
+
+def every_scan(db: Database, instrument: str) -> Iterator[Sample]:
+    """Give each valid scan, with its label and group if it has them."""
+    intervals, known = labels.intervals(db, instrument), batches.all_of(db, instrument)
+    by_stream = defaultdict(list)
+    for interval in intervals:
+        by_stream[interval.stream].append(interval)
+    for scan in scans.all_sound(db, instrument):
+        run = [scans.Listed(scan.id, scan.time_ms)]
+        own = labels.holding(by_stream[scan.stream], scan.time_ms)
+        group = _batch_of(known, scan.stream, run) or (f"interval {own.group}" if own else None)
+        yield _sample(db, run, group, own.label if own else None)
+
+
+def for_stored_averages(
+    db: Database, instrument: str, periods: list[models.Period], chain: ChainRecipe
+) -> tuple[ChainRecipe, int]:
+    """A model that learned from averages of so many spectra must be given such averages live.
+
+    Also gives how many stored scans make up one of the chain's averages.
+    """
+    averaged = max((scans.most_averaged(db, instrument, *period) for period in periods), default=1)
+    chain = msgspec.structs.replace(chain, average=max(chain.average, averaged))
+    return chain, -(-chain.average // averaged)
+
+
+def spread_over(listed: Sequence[scans.Listed], count: int, window: int) -> Iterator[Run]:
+    """Pick up to ``count`` runs of ``window`` scans, evenly."""
+    lead_in = min(window, len(listed)) - 1
+    for last in (
+        np.unique(np.linspace(lead_in, len(listed) - 1, count).round().astype(int)).tolist() if listed else ()
+    ):
+        yield listed[last - lead_in : last + 1]
+
+
+def _batch_of(known: Sequence[batches.Batch], stream: str | None, run: Run) -> str | None:
+    """Scans of one batch share far more than their label, so a batch is one group."""
+    return next((f"batch {batch.name}" for batch in known if batch.holds(stream, run[-1].time_ms)), None)
+
+
+def _sample(
+    db: Database, run: Run, group: str | None, label: str | None = None, target: float | None = None
+) -> Sample:
+    name = f"scan {run[-1].id} at {format_ms(run[-1].time_ms)}"
+    return Sample(
+        name,
+        scans.StoredScans(db, [scan.id for scan in run]),
+        label,
+        target,
+        group or name,
+        lead_in=len(run) - 1,
+    )

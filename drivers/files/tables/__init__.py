@@ -1,0 +1,1 @@
+"""Delimited text and workbooks, with a row for each sample."""

@@ -1,0 +1,5 @@
+"""A model with its provenance, as one file."""
+
+from .bundle import Bundle
+
+__all__ = ["Bundle"]

@@ -1,0 +1,1 @@
+"""Samples made ready for training, and their folds."""

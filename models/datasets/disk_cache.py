@@ -1,0 +1,58 @@
+"""Large prepared scans wait on disk, so that training's memory does not grow with the number of runs."""
+
+import pickle
+import shutil
+import weakref
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from tempfile import mkdtemp
+
+from ...spectra.chain.chain import Kept
+from ...spectra.scan import Scan
+
+_LARGE_BYTES = 2**16
+
+
+class _Folder:
+    """A private temporary folder, removed with the last reference to it. Workers' copies do not remove it."""
+
+    def __init__(self) -> None:
+        self.path = Path(mkdtemp(prefix="ionnose-training-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+class _OnDisk:
+    def __init__(self, folder: _Folder, name: str, scans: Iterable[Scan]) -> None:
+        self._folder, self._name, self._count = folder, name, 0
+        with (folder.path / name).open("wb") as file:
+            for scan in scans:
+                pickle.dump(scan, file, protocol=5)
+                self._count += 1
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Scan]:
+        with (self._folder.path / self._name).open("rb") as file:
+            for _ in range(self._count):
+                yield pickle.load(file)
+
+
+class Spill:
+    """Keeps small scans in memory, and large ones in files that only this training writes and reads."""
+
+    def __init__(self) -> None:
+        self._folder: _Folder | None = None
+        self._files = 0
+
+    def keep(self, scans: Iterable[Scan]) -> Kept:
+        scans = iter(scans)
+        if (first := next(scans, None)) is None:
+            return []
+        # Separate channels are matched by the identity of their axis, which a file would not preserve.
+        if first.values.nbytes < _LARGE_BYTES or first.axes[0].channels is not None:
+            return [first, *scans]
+        self._folder = self._folder or _Folder()
+        self._files += 1
+        return _OnDisk(self._folder, str(self._files), chain([first], scans))

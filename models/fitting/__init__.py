@@ -1,0 +1,1 @@
+"""One fit of the chain, the selection and the learner."""

@@ -1,0 +1,1 @@
+"""The reference trajectory of good batches."""

@@ -1,0 +1,1 @@
+"""Estimating accuracy on samples that took no part in the fit."""

@@ -1,0 +1,198 @@
+"""The chain from a scan to features. Training and live labelling run the same steps, from this module."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, compress
+from typing import Protocol, Self
+
+import numpy as np
+
+from ..errors import InputError, InvalidScanError
+from ..front_end import FrontEnd, Preparer, Reader, Reading
+from ..ms.centroids import is_centroided, summed
+from ..recipe import ChainRecipe
+from ..scan import Floats, Indices, Sample, Scan
+from ..stored import Stored, require
+from .registry import FRONT_ENDS, AnyFrontEnd, technique_mismatch
+from .scaling import Levels
+
+_MOST_SCANS_A_FILE = 100
+
+
+class Kept(Protocol):
+    """Scans that can be counted, and iterated more than once."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Scan]: ...
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The readings of several samples, and for each row the position of the sample that it came from."""
+
+    values: Floats
+    sample: Indices
+
+
+class Chain(Stored, frozen=True):
+    """The steps of a recipe, with all that they learned."""
+
+    recipe: ChainRecipe
+    front_end: AnyFrontEnd
+    levels: Levels
+
+    def __post_init__(self) -> None:
+        require(len(self.channels) == len(self.levels.centre), "the scaling does not fit the channels")
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.front_end.channels
+
+    @classmethod
+    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> tuple[Self, Rows, Floats]:
+        """Learn from samples that ``prepare`` gave. Also gives their rows, with those of blanks apart."""
+        technique = next(iter(prepared[0].scans)).technique
+        front_end = FRONT_ENDS[technique].learn(prepared, recipe)
+        rows = _read(front_end, recipe, prepared)
+        is_blank = np.array([is_background(sample, recipe) for sample in prepared])[rows.sample]
+        kept = Rows(rows.values[~is_blank], rows.sample[~is_blank])
+        if not len(kept.values):
+            raise InputError("none of the samples has a valid scan to learn from.")
+        levels = Levels.learn(kept.values, rows.values[is_blank], front_end, recipe)
+        return cls(recipe, front_end, levels), kept, rows.values[is_blank]
+
+    def with_levels(self, rows: Rows, blanks: Floats, recipe: ChainRecipe) -> Self:
+        """Keep the front end, and learn the later steps again by another recipe."""
+        return type(self)(recipe, self.front_end, Levels.learn(rows.values, blanks, self.front_end, recipe))
+
+    def read(self, prepared: Sequence[Sample]) -> Rows:
+        """Read samples that ``prepare`` gave, each as a stream of its own. Invalid scans give no row."""
+        return _read(self.front_end, self.recipe, prepared)
+
+    def follow(self) -> Reader:
+        """Start on a stream of raw scans. The function given raises ``InvalidScanError`` for a bad one."""
+        kind = type(self.front_end)
+        prepare_scan = _guarded(kind, self.recipe)
+        read = _averaged(self.front_end.reader(self.recipe), self.recipe.average)
+        return lambda scan: read(prepare_scan(scan))
+
+
+def is_background(sample: Sample, recipe: ChainRecipe) -> bool:
+    """Tell whether the recipe names this sample as a blank to subtract, rather than a class to learn."""
+    return recipe.background is not None and sample.label == recipe.background
+
+
+def own_scans(sample: Sample, recipe: ChainRecipe, most: int | None = None) -> Iterator[Scan]:
+    """Give a sample's scans without the background around it, and of a long window only some stretches."""
+    scans = iter(sample.scans)
+    if (first := next(scans, None)) is None:
+        return
+    if recipe.ms.sum_s and is_centroided(first) and "sum_s" not in first.conditions:
+        yield summed(chain([first], scans), recipe.ms.sum_s)
+        return
+    kind = FRONT_ENDS[first.technique]
+    wanted = None if sample.lead_in else kind.sample_window(sample.scans, recipe)
+    if wanted is None:
+        yield from chain([first], scans)
+        return
+    if most:
+        stretch = max(most // 10, recipe.average)
+        wanted &= (np.cumsum(wanted) - 1) // stretch % max(1, wanted.sum() // max(most, stretch)) == 0
+    yield from compress(chain([first], scans), wanted)
+
+
+def prepare(
+    samples: Iterable[Sample],
+    recipe: ChainRecipe,
+    refuse: Callable[[Sample, str], None],
+    keep: Callable[[Iterable[Scan]], Kept] = list,
+) -> list[Sample]:
+    """Run the steps that learn nothing, and have ``keep`` hold each sample's scans.
+
+    ``refuse`` hears of each sample that has no valid scan, and why.
+    """
+    kind: type[FrontEnd] | None = None
+
+    def valid_scans(sample: Sample, faults: dict[int, str]) -> Iterator[Scan]:
+        nonlocal kind
+        prepare_scan = None
+        for position, scan in enumerate(own_scans(sample, recipe, _MOST_SCANS_A_FILE)):
+            kind = kind or FRONT_ENDS[scan.technique]
+            prepare_scan = prepare_scan or _guarded(kind, recipe)
+            try:
+                yield _complete(prepare_scan(scan))
+            except InvalidScanError as error:
+                faults[position] = str(error)
+
+    prepared = []
+    for sample in samples:
+        faults: dict[int, str] = {}
+        scans = keep(valid_scans(sample, faults))
+        lead_in = sum(position not in faults for position in range(sample.lead_in))
+        if len(scans) > lead_in:
+            prepared.append(replace(sample, scans=scans, lead_in=lead_in))
+        else:
+            refuse(sample, faults[max(faults)] if faults else "it holds no scans")
+    return prepared
+
+
+def _guarded(kind: type[FrontEnd], recipe: ChainRecipe) -> Preparer:
+    prepare_scan = kind.preparer(recipe)
+
+    def guarded(scan: Scan) -> Scan:
+        if scan.fault is not None:
+            raise InvalidScanError(scan.fault)
+        if mismatch := technique_mismatch(scan, kind):
+            raise InvalidScanError(mismatch)
+        if not scan.values.size:
+            raise InvalidScanError("the scan is empty")
+        return prepare_scan(scan)
+
+    return guarded
+
+
+def _complete(scan: Scan) -> Scan:
+    gaps = ~np.isfinite(scan.values)
+    if gaps.any():
+        channels = scan.axes[0].channels
+        place = f"channel {channels[int(gaps.argmax())]}" if channels else "a point"
+        raise InvalidScanError(f"{place} has no value")
+    return scan
+
+
+def _averaged(read: Reader, count: int) -> Reader:
+    if count == 1:
+        return read
+    recent: deque[tuple[Floats, float]] = deque()
+
+    def averaged(scan: Scan) -> Reading:
+        reading = read(scan)
+        # A scan that was stored as an average counts for the spectra in it.
+        recent.append((reading.values, float(scan.conditions.get("averaged", 1))))
+        while sum(spectra for _, spectra in recent) - recent[0][1] >= count:
+            recent.popleft()
+        # A gap must spoil this scan alone, not the next ``count`` as well.
+        stack = np.array([values for values, _ in recent])
+        weights = np.isfinite(stack) * np.array([[spectra] for _, spectra in recent])
+        mean = (np.where(weights, stack, 0) * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1)
+        return Reading(np.where(weights[-1], mean, np.nan), reading.diagnostics)
+
+    return averaged
+
+
+def _read(front_end: FrontEnd, recipe: ChainRecipe, prepared: Sequence[Sample]) -> Rows:
+    def rows_of(sample: Sample) -> Iterator[Floats]:
+        read = _averaged(front_end.reader(recipe), recipe.average)
+        for position, scan in enumerate(sample.scans):
+            try:
+                values = read(scan).values
+            except InvalidScanError:
+                continue
+            if position >= sample.lead_in:
+                yield values
+
+    owned = [(owner, row) for owner, sample in enumerate(prepared) for row in rows_of(sample)]
+    values = np.array([row for _, row in owned]).reshape(len(owned), len(front_end.channels))
+    return Rows(values, np.array([owner for owner, _ in owned], dtype=np.intp))

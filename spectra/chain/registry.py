@@ -1,0 +1,30 @@
+"""Which front end serves which technique."""
+
+from collections.abc import Mapping
+
+from ..dms.dispersion import DispersionCells
+from ..front_end import FrontEnd
+from ..gcims.peak_volumes import PeakVolumes
+from ..ims.drift_bins import DriftBins
+from ..ms.named_channels import NamedChannels
+from ..scan import Scan, Technique
+from ..tof.peak_areas import PeakAreas
+
+AnyFrontEnd = NamedChannels | DriftBins | PeakVolumes | PeakAreas | DispersionCells
+
+FRONT_ENDS: Mapping[Technique, type[AnyFrontEnd]] = {
+    "ms": NamedChannels,
+    "table": NamedChannels,
+    "ptr-tof": PeakAreas,
+    "ims": DriftBins,
+    "gc-ims": PeakVolumes,
+    "dms": DispersionCells,
+}
+
+
+def technique_mismatch(scan: Scan, kind: type[FrontEnd]) -> str | None:
+    """Say so if a front end of this kind cannot read the scan."""
+    if FRONT_ENDS[scan.technique] is kind:
+        return None
+    served = next(technique for technique, front_end in FRONT_ENDS.items() if front_end is kind)
+    return f"the scan's technique is {scan.technique}, but the model's is {served}"

@@ -1,0 +1,1 @@
+"""Differential mobility spectrometry."""
