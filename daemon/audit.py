@@ -1,10 +1,7 @@
 """Who changed what, and whether a stored result follows from its stored input."""
 
-import getpass
 import math
-import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -18,28 +15,11 @@ from .config.loader import Config
 from .store import events, models, results, scans, sequences
 from .store.connection import open_reader
 from .store.data_folder import DataFolder
-from .times import format_ms, now_ms
+from .times import format_ms
 
 # A reading is stored with seven digits.
 _TOLERANCE = 1e-4
 _LEAD_INS = (0, 2000)
-
-
-def user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return "unknown"
-
-
-def note_config(db: Database, config: Config) -> None:
-    """Keep the config's text whenever it differs from the last. Nobody tells who edited a file, only who owns it."""
-    if events.last_detail(db, "config") != config.text:
-        who = user()
-        if sys.platform != "win32":
-            with suppress(KeyError, OSError):
-                who = f"{who} (the file is {config.path.owner()}'s)"
-        events.add(db, "", now_ms(), "config", config.text, who)
 
 
 def trail(config: Config) -> list[dict[str, Any]]:

@@ -11,9 +11,9 @@ from pathlib import Path
 from sqlite_utils import Database
 
 from ..spectra.errors import InputError
-from .audit import user
 from .config.loader import Config
 from .store import copies
+from .store.audit_log import user
 from .store.connection import DamagedStoreError, explained, open_writer
 from .store.data_folder import DataFolder
 from .store.salvage import notes as salvage_notes

@@ -15,16 +15,17 @@ from sqlite_utils import Database
 from ..drivers.files.tables.options import TableOptions
 from ..models.bundle.bundle import Bundle
 from ..spectra.errors import InputError, TransientError
-from .audit import user
 from .config.loader import Config
 from .control import queries
 from .control.commands import Reply, apply_change
 from .control.reference_table import read_references
 from .protocol import requests
+from .protocol.endpoints import Endpoints
 from .protocol.requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
 from .store import alarms, clock, copies, models
+from .store.audit_log import user
 from .store.connection import BusyStoreError, explained, open_reader, open_writer
-from .store.data_folder import DataFolder, Endpoints
+from .store.data_folder import DataFolder
 from .subscriber import NoReplyError, Subscriber, require_installation
 from .times import settled, steady_clock
 

@@ -2,4 +2,4 @@
 
 from .export.scans import write_mzml, write_table
 
-__all__ = ['write_mzml', 'write_table']
+__all__ = ["write_mzml", "write_table"]

@@ -2,4 +2,4 @@
 
 from .retraining.trajectory import relearn_trajectory
 
-__all__ = ['relearn_trajectory']
+__all__ = ["relearn_trajectory"]

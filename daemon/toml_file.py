@@ -2,4 +2,4 @@
 
 from .config.parsing import load_recipe
 
-__all__ = ['load_recipe']
+__all__ = ["load_recipe"]

@@ -14,7 +14,7 @@ import msgspec
 from msgspec import Meta
 
 from ..spectra.errors import InputError
-from ..spectra.ms.centroids import Window
+from ..spectra.recipe import Window
 from ..spectra.scan import Scan
 from ..spectra.stored import Settings
 from .base import Context, Driver, InstrumentError

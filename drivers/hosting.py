@@ -2,4 +2,4 @@
 
 from .simulation.server import on_pty, on_tcp, stepping
 
-__all__ = ['on_pty', 'on_tcp', 'stepping']
+__all__ = ["on_pty", "on_tcp", "stepping"]

@@ -8,7 +8,8 @@ from itertools import islice
 from pathlib import Path
 
 from ..spectra.errors import InputError
-from ..spectra.ms.centroids import Window, summed
+from ..spectra.ms.centroids import summed
+from ..spectra.recipe import Window
 from ..spectra.scan import Axis, Scan
 from ..spectra.stored import Settings
 from .base import Context, Driver, NoMoreScans

@@ -6,14 +6,40 @@ from msgspec import Meta
 
 from ..spectra.recipe import ChainRecipe
 from ..spectra.stored import Settings
-from .genetic.settings import GeneticSettings
-from .selection.settings import ThreeStepSettings
 
 Method = Literal["auto", "artmap", "lda", "pls", "pca-lda-knn", "pda", "forest", "svm", "mlp", "rbf", "gp"]
 Selection = Literal[
     "three-step", "vip", "rf-rfe", "sffs", "correlation", "mutual-information", "rank-products", "none"
 ]
 Scheme = Literal["folds", "leave-one-out", "bootstrap", "batch"]
+Collinearity = Literal["correlation", "cosine"]
+
+
+class ThreeStepSettings(Settings, frozen=True, kw_only=True):
+    """The settings of each step, in order. docs/selection.md explains them."""
+
+    min_discrimination: Annotated[float, Meta(ge=0)] = 0.5
+    pair_rescue: bool = True
+    collinearity: Collinearity = "correlation"
+    max_collinearity: Annotated[float, Meta(gt=0, le=1)] = 0.9
+    max_candidates: Annotated[int, Meta(ge=1, le=1000)] = 80
+    searches: Annotated[int, Meta(ge=1, le=100)] = 5
+    temperatures: Annotated[int, Meta(ge=1, le=10_000)] = 50
+    moves: Annotated[int, Meta(ge=1, le=10_000)] = 40
+    channel_charge: Annotated[float, Meta(ge=0, le=1)] = 0.0005
+
+
+class GeneticSettings(Settings, frozen=True):
+    """``node_penalty`` is in standard deviations of the target."""
+
+    inputs: Literal["components", "masses"] = "components"
+    components: Annotated[int, Meta(ge=1, le=100)] = 20
+    operators: Literal["arithmetic", "nonlinear"] = "arithmetic"
+    islands: Annotated[int, Meta(ge=1, le=100)] = 4
+    population: Annotated[int, Meta(ge=10, le=10_000)] = 100
+    generations: Annotated[int, Meta(ge=1, le=100_000)] = 40
+    runs: Annotated[int, Meta(ge=1, le=1000)] = 8
+    node_penalty: Annotated[float, Meta(ge=0)] = 0.003
 
 
 class ValidationRecipe(Settings, frozen=True):

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from .ms.centroids import Window
 from .stored import Settings
 
+Window = tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0)]]
 Normalisation = Literal["none", "base-peak", "total", "reference"]
 Transform = Literal["none", "sqrt", "log"]
 Scaling = Literal["none", "standard", "pareto", "range"]

@@ -131,7 +131,7 @@ def dashboard(
     """Serve the dashboard for one or more daemons, on any PC."""
     from ...daemon.config.settings import Dashboard
     from ...daemon.dashboard.web import serving
-    from ...daemon.store.data_folder import Endpoints
+    from ...daemon.protocol.endpoints import Endpoints
 
     try:
         settings = Dashboard(listen, tuple(host or ()), allow_unencrypted)

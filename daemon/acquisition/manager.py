@@ -9,11 +9,10 @@ from sqlite_utils import Database
 
 from ...models.bundle.bundle import Bundle
 from ...spectra.errors import InputError
-from .. import audit
 from ..config.loader import Config, InstrumentConfig
 from ..protocol.messages import StatusMessage
 from ..recording.recorder import Recorder
-from ..store import models
+from ..store import audit_log, models
 from .supervisor import Supervisor
 
 log = logging.getLogger(__name__)
@@ -121,7 +120,7 @@ class Instruments:
 
     def _enrol(self, config: Config, db: Database) -> None:
         with db.atomic():
-            audit.note_config(db, config)
+            audit_log.note_config(db, config)
             for name in config.instruments:
                 self._recorder.enrol(name)
 

@@ -12,7 +12,7 @@ import msgspec
 
 from ...spectra.errors import InputError, TransientError
 from ..config.settings import Dashboard
-from ..store.data_folder import Endpoints
+from ..protocol.endpoints import Endpoints
 
 log = logging.getLogger(__name__)
 

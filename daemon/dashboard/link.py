@@ -8,7 +8,7 @@ from typing import Any
 
 import zmq
 
-from ..store.data_folder import Endpoints
+from ..protocol.endpoints import Endpoints
 from ..subscriber import Message, NoReplyError
 
 _MOST_CACHED = 64

@@ -13,7 +13,7 @@ from waitress.server import create_server
 
 from ...spectra.errors import InputError, TransientError
 from ..config.settings import Dashboard
-from ..store.data_folder import Endpoints
+from ..protocol.endpoints import Endpoints
 from .link import DaemonLink
 from .metrics import metrics_text
 

@@ -12,9 +12,10 @@ import msgspec
 from sqlite_utils import Database
 
 from ..config.settings import Mqtt
+from ..protocol.endpoints import Endpoints
 from ..store import sequences
 from ..store.connection import open_reader
-from ..store.data_folder import DataFolder, Endpoints
+from ..store.data_folder import DataFolder
 from ..subscriber import Message
 from .mqtt_broker import Broker
 

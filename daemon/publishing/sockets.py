@@ -11,7 +11,7 @@ import zmq
 from ...spectra.errors import InputError, TransientError
 from ..config.loader import Config
 from ..keys import read_key
-from ..store.data_folder import Endpoints
+from ..protocol.endpoints import Endpoints
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from ...models.bundle.bundle import Bundle
 from ...models.datasets.dataset import LEAST_FOR_A_QUANTITY, Dataset
 from ...models.recipe import Recipe
 from ...models.report.page import render_report
-from ...models.training import train_on
 from ...models.validation.parallel import Progress
+from ...models.validation.run import train_on
 from ...spectra.scan import Sample
 from ..client import Client
 from ..config.loader import Config

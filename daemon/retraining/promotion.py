@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...models.bundle.bundle import Bundle
 from ...models.bundle.provenance import ClassValidation, Validation
 from ...models.inference.prediction import Answer
-from ...models.training import Training
+from ...models.validation.run import Training
 from ...spectra.scan import Sample
 
 

@@ -17,13 +17,14 @@ from ..control.subprocesses import DashboardProcess, Retrainer
 from ..keys import read_key
 from ..maintenance import integrity as store_care
 from ..maintenance.housekeeping import Housekeeper
+from ..protocol.endpoints import Endpoints
 from ..protocol.messages import State
 from ..publishing.mqtt import Forwarder
 from ..publishing.sockets import Socket, listening
 from ..recording.recorder import Recorder
 from ..store import clock, copies
 from ..store.connection import BusyStoreError, DamagedStoreError, explained
-from ..store.data_folder import DataFolder, Endpoints
+from ..store.data_folder import DataFolder
 from ..store.recovery import replace_store
 from ..times import steady_clock
 from .mounts import require_mounted

@@ -8,7 +8,8 @@ from itertools import islice
 from pathlib import Path
 
 from ...spectra.errors import InputError
-from ...spectra.ms.centroids import Window, summed
+from ...spectra.ms.centroids import summed
+from ...spectra.recipe import Window
 from ...spectra.scan import Scan
 from .ims.ims_matrix import is_matrix
 from .text import first_bytes, first_text, is_workbook

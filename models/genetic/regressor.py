@@ -8,8 +8,8 @@ from ...spectra.scan import Floats
 from ..learners.base import QuantityLearner
 from ..predictors import Formula
 from ..predictors.formula import OPERATORS
+from ..recipe import GeneticSettings
 from .islands import evolve
-from .settings import GeneticSettings
 from .simplifying import Term, terms_of
 from .trees import BINARY
 

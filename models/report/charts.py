@@ -14,7 +14,7 @@ from ...spectra.channels import channel_mz
 from ...spectra.scan import Floats
 from ..fitting.model_selection import Table
 from ..fitting.outliers import principal_scores
-from ..training import Training
+from ..validation.run import Training
 
 _MOST_POINTS = 400
 _MARKERS = "osD^v"

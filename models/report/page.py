@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ...spectra.errors import InputError
 from ...spectra.gcims.peak_volumes import PeakVolumes
-from ..training import Training
+from ..validation.run import Training
 from . import charts
 from .formula import formula_text
 

@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 from ...spectra.scan import Indices
-from .settings import ThreeStepSettings
+from ..recipe import ThreeStepSettings
 
 Cost = Callable[[Indices], float]
 """The badness of a set of columns, on the scale of an error rate. Lower is better."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...spectra.scan import Floats, Indices
-from .settings import Collinearity, ThreeStepSettings
+from ..recipe import Collinearity, ThreeStepSettings
 
 _INDISPENSABLE_GAIN = 4.0
 _RANKED_EVERY = 4

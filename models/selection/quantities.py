@@ -6,9 +6,9 @@ import numpy as np
 
 from ...spectra.scan import Floats, Indices
 from ..datasets.folds import Fold
+from ..recipe import ThreeStepSettings
 from .annealing import Cost
 from .collinearity import directions
-from .settings import ThreeStepSettings
 
 # As a share of each channel's own variance.
 _RIDGE = 0.02

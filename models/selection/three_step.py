@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 
 from ...spectra.scan import Floats, Indices
+from ..recipe import ThreeStepSettings
 from .annealing import anneal
 from .base import Selector
 from .collinearity import distinct
@@ -19,7 +20,6 @@ from .costs import cost_of
 from .discrimination import ability_of, class_separations, discriminating
 from .pairs import rescue_pairs
 from .quantities import complementary
-from .settings import ThreeStepSettings
 from .trials import draw_trial
 
 Pairs = list[list[int]]

@@ -2,18 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Annotated
 
 import numpy as np
-from msgspec import Meta
 
 from ..errors import InvalidScanError
+from ..recipe import Window
 from ..scan import Axis, Floats, Indices, Scan
 
 CENTROID = "centroid"
 """The name of their axis."""
-
-Window = tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0)]]
 
 _MOST_CHANNELS = 2000
 _SUM_DECIMALS = 4

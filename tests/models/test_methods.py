@@ -19,10 +19,9 @@ from ionnose.models import learners
 from ionnose.models.bundle import Bundle
 from ionnose.models.genetic import trees
 from ionnose.models.genetic.regressor import GeneticProgram
-from ionnose.models.genetic.settings import GeneticSettings
 from ionnose.models.inference.tasks import Calibration
 from ionnose.models.predictors.formula import OPERATORS, Formula
-from ionnose.models.recipe import Recipe, ValidationRecipe
+from ionnose.models.recipe import GeneticSettings, Recipe, ValidationRecipe
 from ionnose.models.report.formula import formula_text
 from ionnose.models.selection.elimination import ForestElimination
 from ionnose.models.selection.floating import floating_search

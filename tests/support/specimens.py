@@ -4,8 +4,7 @@ import csv
 
 import numpy as np
 
-from ionnose.models.recipe import Recipe
-from ionnose.models.selection.settings import ThreeStepSettings
+from ionnose.models.recipe import Recipe, ThreeStepSettings
 from ionnose.spectra.scan import Axis, Sample, Scan
 
 MASSES = Axis.of_channels(range(1, 31))

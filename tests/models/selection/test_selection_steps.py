@@ -3,13 +3,13 @@ import pytest
 
 from ionnose.models.datasets.folds import group_folds
 from ionnose.models.learners import FuzzyArtmap, ShrinkageLda
+from ionnose.models.recipe import ThreeStepSettings
 from ionnose.models.selection.annealing import anneal
 from ionnose.models.selection.collinearity import distinct
 from ionnose.models.selection.consensus import consensus
 from ionnose.models.selection.costs import artmap_margins, lda_margins
 from ionnose.models.selection.discrimination import class_separations, discrimination_ability
 from ionnose.models.selection.pairs import rescue_pairs
-from ionnose.models.selection.settings import ThreeStepSettings
 from ionnose.models.selection.trials import draw_trial
 
 

@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from ionnose.models.learners import FuzzyArtmap, ShrinkageLda
-from ionnose.models.selection.settings import ThreeStepSettings
+from ionnose.models.recipe import ThreeStepSettings
 from ionnose.models.selection.three_step import ThreeStepSelector
 
 BRIEF = ThreeStepSettings(searches=2, temperatures=5, moves=5)

@@ -1,0 +1,28 @@
+"""Who is acting, and the config's place in the audit trail."""
+
+import getpass
+import sys
+from contextlib import suppress
+
+from sqlite_utils import Database
+
+from ..config.loader import Config
+from ..times import now_ms
+from . import events
+
+
+def user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def note_config(db: Database, config: Config) -> None:
+    """Keep the config's text whenever it differs from the last. Nobody tells who edited a file, only who owns it."""
+    if events.last_detail(db, "config") != config.text:
+        who = user()
+        if sys.platform != "win32":
+            with suppress(KeyError, OSError):
+                who = f"{who} (the file is {config.path.owner()}'s)"
+        events.add(db, "", now_ms(), "config", config.text, who)
