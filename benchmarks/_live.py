@@ -22,7 +22,7 @@ def bundle():
 
 @contextmanager
 def installation(names=("a",), more=None, **keys):
-    """Give the config's path. The folder is beside the checkout, since /tmp may not be a disk."""
+    """Return the config's path. The folder is beside the checkout, since /tmp may not be a disk."""
     with TemporaryDirectory(dir=Path(__file__).parent) as name, pytest.MonkeyPatch.context() as patch:
         install_drivers(patch, Path(name), **ticking.DRIVERS)
         bundle().save(Path(name, "a.model"))
@@ -31,6 +31,6 @@ def installation(names=("a",), more=None, **keys):
 
 
 def latency_ms(client, count=300):
-    """Give the median time from the end of a scan to its label's arrival in this process."""
+    """Return the median time from the end of a scan to its label's arrival in this process."""
     with client.subscribe() as labels:
         return 1000 * median(-float(receive(labels, 1)[0]["file"]) + time.monotonic() for _ in range(count))

@@ -17,7 +17,7 @@ from ionnose.drivers.files import read_samples
 from ionnose.models.datasets.dataset import Dataset
 from ionnose.models.recipe import Recipe, ValidationRecipe
 from ionnose.models.training import train
-from ionnose.models.validation.metrics import answer_held_out, summarise
+from ionnose.models.validation.metrics import predict_held_out, summarise
 from ionnose.models.validation.splits import make_splits
 
 REPEATS = 5
@@ -40,7 +40,7 @@ def _splits(name, settings):
 
 
 def _ours(dataset, splits, **keys):
-    tasks = (delayed(answer_held_out)(dataset, Recipe(seed=seed, **keys), *split) for seed, *split in splits)
+    tasks = (delayed(predict_held_out)(dataset, Recipe(seed=seed, **keys), *split) for seed, *split in splits)
     return summarise(dataset, Parallel(-1)(tasks), "")
 
 

@@ -10,8 +10,8 @@ from harness import Figure, data
 
 from ionnose.daemon.config.monitoring import AlarmRule, Monitoring
 from ionnose.daemon.labelling.pipeline import Pipeline
-from ionnose.daemon.monitoring.monitor import Monitor, Situation
-from ionnose.daemon.retraining.trajectory import learn_trajectory
+from ionnose.daemon.monitoring.monitor import BatchContext, Monitor
+from ionnose.daemon.retraining.trajectory import fit_trajectory
 from ionnose.daemon.store.batches import Batch
 from ionnose.daemon.times import from_ms
 from ionnose.drivers.base import Memory
@@ -71,7 +71,7 @@ def _drift():
                 before.append(scan.values)
                 after.append(corrected(replace(scan, conditions={CORRECTION: tracker.correction()})).values)
             if is_reference:
-                tracker.see(scan)
+                tracker.update(scan)
         spreads = [np.median(np.nanstd(rows, axis=0) / np.nanmean(rows, axis=0)) for rows in (before, after)]
         what = f"median relative spread of the pool's peaks, one run in {every} as the reference"
         yield Figure(what, "{:.1%} before, {:.1%} after".format(*spreads))
@@ -81,11 +81,11 @@ def _alarms():
     batches = [course(SCENARIOS[seed % 3], seed, 24 + seed) for seed in range(24)]
     bundle = train([replace(s, target=None) for batch in batches for s in batch], validate=False)
     good = [course("lactic culture", seed) for seed in range(30, 50)]
-    trajectory = learn_trajectory(good, bundle.model.chain.recipe, bundle.model.chain, [bundle])
-    situation = Situation([Batch("b", None, 0, None, False, "")], trajectory)
+    trajectory = fit_trajectory(good, bundle.model.chain.recipe, bundle.model.chain, [bundle])
+    situation = BatchContext([Batch("b", None, 0, None, False, "")], trajectory)
 
     def first_alarm(scenario, seed):
-        """Give the hours from the contaminant's showing in the gas to the first alarm."""
+        """Return the hours from the contaminant's showing in the gas to the first alarm."""
         settings = Monitoring(alarms={"yeast": AlarmRule(state="yeast")})
         pipeline = Pipeline("a", {None: bundle}, Monitor("a", settings, Memory(), [], situation), None)
         pace = np.random.default_rng(seed).uniform(0.7, 1.2)

@@ -9,10 +9,7 @@ from typing import Annotated
 import typer
 
 from ..spectra.errors import InputError, TransientError
-from .commands import demo, export, files, init, monitoring, operate, train
-from .commands import maintenance as upkeep
-from .commands import model as history
-from .commands import run as serve
+from .commands import demo, export, files, init, maintenance, model, monitoring, operate, run, train
 
 app = typer.Typer(
     help="Turn a mass spectrometer or an ion mobility spectrometer into a live electronic nose.",
@@ -24,8 +21,8 @@ app = typer.Typer(
 for command in (
     demo.demo,
     init.init,
-    serve.check,
-    serve.run,
+    run.check,
+    run.run,
     operate.status,
     operate.watch,
     monitoring.dashboard,
@@ -34,19 +31,19 @@ for command in (
     operate.retrain,
     operate.reset,
     export.export,
-    upkeep.backup,
-    upkeep.restore,
-    upkeep.salvage,
-    upkeep.audit,
-    upkeep.recompute,
-    upkeep.keygen,
+    maintenance.backup,
+    maintenance.restore,
+    maintenance.salvage,
+    maintenance.audit,
+    maintenance.recompute,
+    maintenance.keygen,
     train.train,
     files.predict,
     files.inspect,
     files.peaks,
 ):
     app.command()(command)
-app.add_typer(history.app, name="model")
+app.add_typer(model.app, name="model")
 app.add_typer(monitoring.batch, name="batch")
 app.add_typer(monitoring.alarm, name="alarm")
 

@@ -27,7 +27,7 @@ Command = Callable[..., None]
 
 
 def with_table_options(names: tuple[str, ...]) -> Callable[[Command], Command]:
-    """Give a command these options. It gets them as one dict, in its keyword parameter ``table``."""
+    """Return a command these options. It gets them as one dict, in its keyword parameter ``table``."""
 
     def decorate(command: Command) -> Command:
         @wraps(command)

@@ -9,7 +9,7 @@ import numpy as np
 from sqlite_utils import Database
 
 from ..models.inference.model import Model
-from ..models.inference.prediction import Answer
+from ..models.inference.prediction import Prediction
 from ..spectra.errors import InputError
 from .config.loader import Config
 from .store import events, models, results, scans, sequences
@@ -23,7 +23,7 @@ _LEAD_INS = (0, 2000)
 
 
 def trail(config: Config) -> list[dict[str, Any]]:
-    """Give every change that somebody made, oldest first."""
+    """Return every change that somebody made, oldest first."""
     with open_reader(DataFolder(config.data_dir).database) as db:
         return [{"time": format_ms(row.pop("time_ms")), **row} for row in events.changes(db)]
 
@@ -61,13 +61,13 @@ def _again(
 ) -> dict[str, Any]:
     """``offset`` is where the model's channels begin in the stored reading."""
 
-    def compared(answer: Answer) -> dict[str, Any]:
+    def compared(answer: Prediction) -> dict[str, Any]:
         again = {key: getattr(answer, key) for key in stored}
         return {"agrees": _alike(stored, again), "stored": stored, "recomputed": again}
 
     if row["scan"] is None and row["reading"] is not None:
         readings = np.frombuffer(row["reading"], "<f4").astype(np.float64)
-        return compared(model.answer(readings[offset : offset + len(model.chain.channels)], {}))
+        return compared(model.predict_reading(readings[offset : offset + len(model.chain.channels)], {}))
     # Most chains forget within a few scans. One that does not is followed from where it began.
     for lead_in in sorted({min(row["follows"], most) for most in (*_LEAD_INS, row["follows"])}):
         ids = results.scans_up_to(db, row, lead_in + 1)

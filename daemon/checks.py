@@ -72,7 +72,7 @@ def _model(instrument: InstrumentConfig, database: Path) -> str:
             new = {
                 b.model.quantity: b for b in configured if models.is_newly_configured(db, instrument.name, b)
             }
-            bundles = models.in_force(db, instrument.name) | new
+            bundles = models.active_bundles(db, instrument.name) | new
         instrument.check_fit(*bundles.values())
     known = (*bundles[None].model.classes, "unknown") if None in bundles else ()
     for name, rule in instrument.monitoring.alarms.items():

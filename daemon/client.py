@@ -17,11 +17,11 @@ from ..models.bundle.bundle import Bundle
 from ..spectra.errors import InputError, TransientError
 from .config.loader import Config
 from .control import queries
-from .control.commands import Reply, apply_change
+from .control.commands import Reply, apply_command
 from .control.reference_table import read_references
 from .protocol import requests
 from .protocol.endpoints import Endpoints
-from .protocol.requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
+from .protocol.requests import AnyCommand, Label, Promote, Reset, Rollback, Submit, Values
 from .store import alarms, clock, copies, models
 from .store.audit_log import user
 from .store.connection import BusyStoreError, explained, open_reader, open_writer
@@ -29,7 +29,7 @@ from .store.data_folder import DataFolder
 from .subscriber import NoReplyError, Subscriber, require_installation
 from .times import settled, steady_clock
 
-_CHANGE_PATIENCE_S = 30.0
+_CHANGE_TIMEOUT_S = 30.0
 # Outlasts a daemon that is starting, or a virus scanner that has opened the database.
 _LOCK_TIMEOUT_S = 20.0
 _LOCK_RETRY_S = 0.25
@@ -44,7 +44,7 @@ class Client:
         self.folder = DataFolder(config.data_dir)
 
     def status(self) -> dict[str, dict[str, Any]]:
-        """Give each instrument's health. Raises ``NoReplyError`` if the daemon is not running."""
+        """Return each instrument's health. Raises ``NoReplyError`` if the daemon is not running."""
         endpoints = self.endpoints()
         health = dict(endpoints.ask({"op": "status"})["instruments"])
         for own in health.values():
@@ -80,7 +80,7 @@ class Client:
         )
 
     def history(self, instrument: str) -> list[dict[str, Any]]:
-        """Give the changes of model, oldest first. ``active`` marks the line that put the present one in force."""
+        """Return the changes of model, oldest first. ``active`` marks the line that put the present one in force."""
         return self._read(queries.model_history, instrument)
 
     def batches(self, instrument: str) -> list[dict[str, Any]]:
@@ -112,7 +112,7 @@ class Client:
         self.change(requests.SetStream(stream, instrument=instrument))
 
     def alarms(self, instrument: str) -> list[dict[str, Any]]:
-        """Give the alarms that stand, and those that cleared by themselves and were never acknowledged."""
+        """Return the alarms that stand, and those that cleared by themselves and were never acknowledged."""
         request = {"op": "alarms", "instrument": self.config.instrument(instrument).name}
         # Only the daemon knows of those raised while its store fails.
         with suppress(NoReplyError):
@@ -153,7 +153,7 @@ class Client:
     def submit_trajectory(self, instrument: str, data: bytes, lesson: str) -> None:
         self._with_staged(lesson, data, requests.SubmitTrajectory(lesson, instrument=instrument))
 
-    def _with_staged(self, name: str, data: bytes, request: AnyChange) -> Reply:
+    def _with_staged(self, name: str, data: bytes, request: AnyCommand) -> Reply:
         self._require_store()
         staged = self.folder.staged(name)
         try:
@@ -173,7 +173,7 @@ class Client:
         with open_reader(self.folder.database) as db:
             return query(db, self.config.instrument(instrument).name)
 
-    def change(self, change: AnyChange) -> Reply:
+    def change(self, change: AnyCommand) -> Reply:
         self.config.instrument(change.instrument)
         self._require_store()
         change = msgspec.structs.replace(change, who=user())
@@ -186,25 +186,25 @@ class Client:
                     raise
                 time.sleep(_LOCK_RETRY_S)
 
-    def _try_change(self, change: AnyChange) -> Reply:
+    def _try_change(self, change: AnyCommand) -> Reply:
         if not self.folder.try_lock(wait_s=0.1):
             return self._ask_daemon(change)
         try:
             copies.finish_interrupted(self.folder.database)
             with explained(self.folder.database), closing(open_writer(self.folder.database)) as db:
                 steady_clock.resume(clock.last_stamp_ms(db))
-                return apply_change(db, self.config, change)
+                return apply_command(db, self.config, change)
         finally:
             self.folder.unlock()
 
-    def _ask_daemon(self, change: AnyChange) -> Reply:
+    def _ask_daemon(self, change: AnyCommand) -> Reply:
         endpoints = self.folder.endpoints()
         if endpoints is None:
             raise BusyStoreError(
                 f"another command is changing {self.folder.path}. Try again when it has ended."
             )
         request = msgspec.json.encode(msgspec.structs.replace(change, token=self.folder.token()))
-        reply = endpoints.ask(request, _CHANGE_PATIENCE_S)
+        reply = endpoints.ask(request, _CHANGE_TIMEOUT_S)
         if reply.pop("ok"):
             return reply
         raise _ERRORS.get(reply.get("cause"), InputError)(reply["error"])

@@ -29,7 +29,7 @@ def make_keys(stem: str | PathLike[str]) -> tuple[Path, Path]:
 
 
 def read_key(path: str | PathLike[str], secret: bool = False) -> tuple[bytes, bytes]:
-    """Give the public key, and the secret one if that is asked for."""
+    """Return the public key, and the secret one if that is asked for."""
     from zmq.auth import load_certificate
 
     try:

@@ -15,7 +15,7 @@ Message = dict[str, Any]
 Keys = tuple[str, str]
 """The paths of the daemon's public key and of this client's secret key."""
 
-_REPLY_PATIENCE_S = 2.0
+_REPLY_TIMEOUT_S = 2.0
 _BUSY_WAIT_S = 0.05
 # More than the daemon can hold during an outage.
 _MAX_OUTAGE_IDS = 100_000
@@ -55,7 +55,7 @@ def client_socket(kind: int, keys: Keys | None = None) -> zmq.Socket[bytes]:
 def ask(
     control: str,
     request: Mapping[str, Any] | bytes,
-    timeout_s: float = _REPLY_PATIENCE_S,
+    timeout_s: float = _REPLY_TIMEOUT_S,
     keys: Keys | None = None,
 ) -> Message:
     """Send one request to a control socket, and give the reply."""
@@ -124,7 +124,7 @@ class Subscriber:
                 yield message
 
     def receive(self, timeout_s: float) -> Message | None:
-        """Give the next label, or ``None`` if none comes in about this time. Outlasts restarts of the daemon."""
+        """Return the next label, or ``None`` if none comes in about this time. Outlasts restarts of the daemon."""
         deadline = time.monotonic() + timeout_s
         while self._fill(deadline):
             message = self._ready.popleft()

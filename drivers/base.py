@@ -97,7 +97,7 @@ class Driver(ABC, Generic[S]):
         self.context = context or Context()
 
     def axis(self) -> Axis | None:
-        """Give the axis of the scans to come, if it is known without touching the instrument."""
+        """Return the axis of the scans to come, if it is known without touching the instrument."""
         return None
 
     def has_more(self) -> bool:
@@ -105,7 +105,7 @@ class Driver(ABC, Generic[S]):
         return False
 
     def valve_positions(self) -> Sequence[int] | None:
-        """Give the positions of an inlet valve, if scans state theirs as ``valve`` among their conditions."""
+        """Return the positions of an inlet valve, if scans state theirs as ``valve`` among their conditions."""
         return None
 
     @abstractmethod
@@ -125,7 +125,7 @@ class Driver(ABC, Generic[S]):
 
     @abstractmethod
     def read(self) -> Scan | None:
-        """Give the next scan, or ``None`` if none is complete yet. Returns within a few seconds either way.
+        """Return the next scan, or ``None`` if none is complete yet. Returns within a few seconds either way.
 
         A damaged scan is returned with its ``fault`` set. Raises ``InstrumentError`` or ``NoMoreScans``.
         """

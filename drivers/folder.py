@@ -144,7 +144,7 @@ class Folder(Driver[FolderSettings]):
                 yield replace(Scan.damaged("table", reason, self.context.clock.now()), conditions=source)
 
     def _is_time_to_report(self, path: Path, stamp: _Stamp) -> bool:
-        """Give an unreadable file time to be finished, and then report it once."""
+        """Return an unreadable file time to be finished, and then report it once."""
         waiting = self._waiting[path]
         waiting.failures += 1
         waiting.due_s = self.context.clock.monotonic() + _PATIENCE_IN_SETTLES * self.settings.settle_s

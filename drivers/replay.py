@@ -18,7 +18,7 @@ from .files import read_samples, read_scans
 _LONGEST_WAIT_S = 1.0
 # Scans are labelled by their times, so those of a short file get one each, however fast it is played.
 _TICK = timedelta(milliseconds=1)
-_MOST_AHEAD = timedelta(seconds=0.5)
+_MAX_AHEAD = timedelta(seconds=0.5)
 
 
 class ReplaySettings(Settings, frozen=True, kw_only=True):
@@ -73,7 +73,7 @@ class Replay(Driver[ReplaySettings]):
         scan, self._next = self._next, None
         self._played += 1
         now = self.context.clock.now()
-        self._stamp = max(now, min(self._stamp + _TICK, now + _MOST_AHEAD))
+        self._stamp = max(now, min(self._stamp + _TICK, now + _MAX_AHEAD))
         return replace(scan, time=self._stamp)
 
     def has_more(self) -> bool:

@@ -14,7 +14,7 @@ from .common.serial_ports import resolve
 # pyserial's own time-out stays this short and fixed. Longer waits are loops against a monotonic deadline,
 # because its readline outlives its time-out while bytes keep dripping in.
 POLL_S = 0.02
-_WRITE_PATIENCE_S = 2.0
+_WRITE_TIMEOUT_S = 2.0
 
 
 class Link:
@@ -35,7 +35,7 @@ class Link:
                 stopbits=stop_bits,
                 rtscts=flow_control,
                 timeout=POLL_S,
-                write_timeout=_WRITE_PATIENCE_S,
+                write_timeout=_WRITE_TIMEOUT_S,
                 exclusive=True,
                 do_not_open=True,
             )
@@ -57,12 +57,12 @@ class Link:
             self._port.write(data)
 
     def poll(self, most: int) -> bytes:
-        """Give up to so many bytes, after ``POLL_S`` at the latest."""
+        """Return up to so many bytes, after ``POLL_S`` at the latest."""
         with self._guarded("cannot be read", "It may have been unplugged"):
             return self._port.read(most)
 
     def read(self, count: int, within_s: float) -> bytes:
-        """Give exactly so many bytes."""
+        """Return exactly so many bytes."""
         data, deadline = bytearray(), self._clock.monotonic() + within_s
         while len(data) < count:
             data += self.poll(count - len(data))
@@ -73,7 +73,7 @@ class Link:
     def read_until(
         self, end: bytes, within_s: float, longest: int = 4096, stop: Event | None = None
     ) -> bytes:
-        """Give a line with its terminator, and take nothing that follows it."""
+        """Return a line with its terminator, and take nothing that follows it."""
         line, deadline = bytearray(), self._clock.monotonic() + within_s
         while not line.endswith(end):
             if len(line) >= longest or self._clock.monotonic() > deadline:

@@ -11,14 +11,14 @@ _MASS = re.compile(
 
 
 def channel_name(header: str | float) -> str:
-    """Give the one spelling of a channel: ``44``, ``44.0``, ``m/z 44`` and ``X44`` all become ``"44"``."""
+    """Return the one spelling of a channel: ``44``, ``44.0``, ``m/z 44`` and ``X44`` all become ``"44"``."""
     text = " ".join(str(header).split())
     mass = _MASS.fullmatch(text)
     return repr(float(mass[1])).removesuffix(".0") if mass else text
 
 
 def channel_mz(name: str) -> float:
-    """Give the m/z that a channel's name states, or NaN for a channel that is named in words."""
+    """Return the m/z that a channel's name states, or NaN for a channel that is named in words."""
     mass = _MASS.fullmatch(name)
     return float(mass[1]) if mass else math.nan
 

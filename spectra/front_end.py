@@ -45,7 +45,7 @@ class FrontEnd(Stored, frozen=True):
         raise NotImplementedError
 
     @classmethod
-    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+    def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
         raise NotImplementedError
 
     def reader(self, recipe: ChainRecipe) -> Reader:

@@ -51,7 +51,7 @@ def test_links_lead_somewhere(page):
 
 
 def commands():
-    """Give each command of the manual once, in the order of the README's table of pages."""
+    """Return each command of the manual once, in the order of the README's table of pages."""
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     pages = dict.fromkeys(["../README.md", *re.findall(r"\| \[.*?\]\(docs/(.*?\.md)\)", readme)])
     lines = (line for page in pages for block in blocks(page, "sh") for line in block.splitlines())

@@ -27,7 +27,7 @@ def demo(
 ) -> None:
     """Label a simulated fermentation, through an emulated instrument and the real daemon."""
     from ...daemon.demo.rigs import RIGS
-    from ...daemon.demo.run import SCANS_A_BATCH, TRAINING_BATCHES, LiveBatch, train_on_batches
+    from ...daemon.demo.run import SCANS_PER_BATCH, TRAINING_BATCHES, LiveBatch, train_on_batches
 
     rig = RIGS[instrument]
     remark(
@@ -48,5 +48,5 @@ def demo(
             )
             if duration is not None:
                 end = min(end, time.monotonic() + duration)
-            elif message["seq"] == SCANS_A_BATCH:
+            elif message["seq"] == SCANS_PER_BATCH:
                 break

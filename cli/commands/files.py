@@ -25,7 +25,7 @@ def predict(
     *,
     table: dict[str, Any],
 ) -> None:
-    """Give one answer for each row of a table, or for each file."""
+    """Return one answer for each row of a table, or for each file."""
     import msgspec
 
     from ...drivers.files import read_samples

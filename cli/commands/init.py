@@ -59,7 +59,7 @@ def init(
 
 
 def _lines(driver: str, examples: dict[str, object]) -> list[str]:
-    """Give a line for each of the driver's keys. Those with a default are commented out."""
+    """Return a line for each of the driver's keys. Those with a default are commented out."""
     import msgspec
 
     from ...drivers.registry import find_driver

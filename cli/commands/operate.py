@@ -126,24 +126,21 @@ def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, 
     names = chosen_instruments(client, instrument)
     yield_to_daemon()
 
-    from ...daemon.retraining import job as retraining
-    from ...daemon.retraining import trajectory as good_batches
+    from ...daemon.retraining import job, trajectory
     from ..output.summary import print_retraining
 
     problems = []
     for name in names:
-        for quantity in (None, *retraining.quantities_to_retrain(client.config, name)):
+        for quantity in (None, *job.quantities_to_retrain(client.config, name)):
             try:
                 with progress_bar(f"Retraining {name}") as progress:
-                    result = retraining.retrain(
-                        client.config, name, quantity, jobs=jobs or -1, progress=progress
-                    )
+                    result = job.retrain(client.config, name, quantity, jobs=jobs or -1, progress=progress)
             except InputError as error:
                 problems.append(f"{name}{f' ({quantity})' * bool(quantity)} was not retrained: {error}")
             else:
                 print_retraining(client, name, quantity, result, json)
         try:
-            if said := good_batches.relearn_trajectory(client.config, name):
+            if said := trajectory.relearn_trajectory(client.config, name):
                 (remark if json else print)(f"{name}: {said}.")
         except InputError as error:
             problems.append(f"{name} has no new trajectory: {error}")

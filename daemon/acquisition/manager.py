@@ -17,7 +17,7 @@ from .supervisor import Supervisor
 
 log = logging.getLogger(__name__)
 
-_SHUTDOWN_PATIENCE_S = 30.0
+_SHUTDOWN_TIMEOUT_S = 30.0
 # An instrument checks its settings first thing, so it has long done that when it is still warming up.
 _TRIAL_S = 10.0
 
@@ -35,7 +35,7 @@ def _adopt(configured: Configured, db: Database) -> None:
             models.adopt_configured(db, name, bundle)
 
 
-class Instruments:
+class InstrumentManager:
     """``config`` and ``supervisors`` are replaced and never altered, so any thread may read them."""
 
     def __init__(
@@ -60,7 +60,7 @@ class Instruments:
         names = list(self._threads if names is None else names)
         for name in names:
             self.supervisors[name].stop.set()
-        deadline = time.monotonic() + _SHUTDOWN_PATIENCE_S
+        deadline = time.monotonic() + _SHUTDOWN_TIMEOUT_S
         for name in names:
             thread = self._threads.pop(name)
             thread.join(max(0.0, deadline - time.monotonic()))
@@ -89,7 +89,7 @@ class Instruments:
             for supervisor in self.supervisors.values():
                 supervisor.follow_models(db)
 
-        self._recorder.run_job(adopt, patience_s=None)
+        self._recorder.run_job(adopt, timeout_s=None)
         return configured
 
     def _change_to(self, config: Config) -> list[Supervisor]:
@@ -103,7 +103,7 @@ class Instruments:
             self.config = config
 
         # As a job, it comes after all that the stopped instruments left to be stored.
-        self._recorder.run_job(replace, patience_s=None)
+        self._recorder.run_job(replace, timeout_s=None)
         self.start()
         return [self.supervisors[name] for name in new if name not in kept]
 
@@ -122,7 +122,7 @@ class Instruments:
         with db.atomic():
             audit_log.note_config(db, config)
             for name in config.instruments:
-                self._recorder.enrol(name)
+                self._recorder.register(name)
 
     def _supervisor(self, instrument: InstrumentConfig, db: Database) -> Supervisor:
         supervisor = Supervisor(instrument, db, self._recorder)

@@ -14,27 +14,27 @@ from ..config.loader import InstrumentConfig
 from ..config.monitoring import BACKGROUND_ALARMS, BUILT_IN_ALARMS
 from ..labelling.pipeline import Pipeline
 from ..monitoring.alarms import Alarms
-from ..monitoring.monitor import Monitor, Situation
+from ..monitoring.monitor import BatchContext, Monitor
 from ..protocol.messages import State, StatusMessage
-from ..protocol.requests import AnyChange, Reset, SetStream, StartBatch, StopBatch, SubmitTrajectory
+from ..protocol.requests import AnyCommand, Reset, SetStream, StartBatch, StopBatch, SubmitTrajectory
 from ..publishing.downsampling import spectrum_message
 from ..recording import backlog
 from ..recording.recorder import Recorder
-from ..recording.records import Entry
-from ..recording.write_queue import LIVE_SHARE_BYTES, PATIENT_SHARE_BYTES
+from ..recording.records import Record
+from ..recording.write_queue import LIVE_QUOTA_BYTES, WAITING_QUOTA_BYTES
 from ..store import alarms, batches, driver_memory, events, models
 from ..times import format_ms, now_ms, steady_clock
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S = 0.25
-LONGEST_RETRY_S = 10.0
+MAX_RETRY_S = 10.0
 # Longer than any one call of a driver, including an instrument's self-calibration.
 HUNG_AFTER_S = 180.0
 _SPECTRUM_EVERY_S = 1.0
-_MOST_AT_ONCE = 64
+_MAX_AT_ONCE = 64
 _LARGEST_GATHERED = 4096
-_LEAST_SILENCE_S = 60.0
+_MIN_SILENCE_S = 60.0
 
 
 class Supervisor:
@@ -55,15 +55,17 @@ class Supervisor:
         )
         if self.monitor.streams:
             self.monitor.streams.add_requests(events.stream_requests(db, self.name))
-        self.pipeline = Pipeline(self.name, models.in_force(db, self.name), self.monitor, config.raw_average)
+        self.pipeline = Pipeline(
+            self.name, models.active_bundles(db, self.name), self.monitor, config.raw_average
+        )
         self._health_alarms = Alarms(self.name, standing)
         rules, streams = config.monitoring.alarms, config.monitoring.streams
-        if gone := self._health_alarms.keep_only(
+        if gone := self._health_alarms.clear_obsolete(
             [*BUILT_IN_ALARMS, *BACKGROUND_ALARMS, *rules],
             streams.names if streams else (),
             format_ms(now_ms()),
         ):
-            recorder.note(Entry(self.name, now_ms(), alarms=gone), self.name)
+            recorder.note(Record(self.name, now_ms(), alarms=gone), self.name)
         self.refusal: InputError | None = None
         """Why the instrument rejects its settings, if it has never accepted them."""
         self.has_tried = threading.Event()
@@ -109,7 +111,7 @@ class Supervisor:
         usual_s = (
             math.inf
             if self._driver.can_wait
-            else max(_LEAST_SILENCE_S, 10 * (self._longest_pause_s or _LEAST_SILENCE_S))
+            else max(_MIN_SILENCE_S, 10 * (self._longest_pause_s or _MIN_SILENCE_S))
         )
         is_silent = silent_s > (self._config.monitoring.silent_s or usual_s)
         found = self._health_alarms.of_health(
@@ -117,15 +119,15 @@ class Supervisor:
         )
         found += self._health_alarms.of_background_work(self._recorder.problems.copy(), health.time)
         if found:
-            self._recorder.note(Entry(self.name, now_ms(), alarms=found), self.name)
+            self._recorder.note(Record(self.name, now_ms(), alarms=found), self.name)
         self._recorder.note(health, self.name)
         return health
 
-    def heed(self, change: AnyChange, db: Database) -> None:
+    def apply(self, change: AnyCommand, db: Database) -> None:
         """Bring the running instrument in line with a change that has been committed."""
         monitor = self.monitor
         if isinstance(change, Reset) and change.drift and monitor.reference:
-            monitor.reference.start_afresh()
+            monitor.reference.reset()
         elif isinstance(change, Reset) and not change.drift and self._context.memory.get(LATCH):
             self._reset.set()
         elif isinstance(change, SetStream) and monitor.streams:
@@ -139,7 +141,7 @@ class Supervisor:
         if models.active_ids(db, self.name) != {
             quantity: b.id for quantity, b in self.pipeline.bundles.items()
         }:
-            self.pipeline.bundles = bundles = models.in_force(db, self.name)
+            self.pipeline.bundles = bundles = models.active_bundles(db, self.name)
             log.info("%s: now using %s", self.name, ", ".join(b.id for b in bundles.values()) or "no model")
 
     def run(self) -> None:
@@ -204,7 +206,7 @@ class Supervisor:
             while scan := self._driver.read():
                 scans.append(scan)
                 if (
-                    len(scans) == _MOST_AT_ONCE
+                    len(scans) == _MAX_AT_ONCE
                     or scan.values.size > _LARGEST_GATHERED
                     or not self._driver.has_more()
                 ):
@@ -233,16 +235,16 @@ class Supervisor:
             self._spectrum_due = time.monotonic() + _SPECTRUM_EVERY_S
             self._recorder.note(spectrum_message(scans[-1], messages[-1]), self.name)
 
-    def _queue(self, entries: list[Entry]) -> bool:
-        inbox, size_bytes = self._recorder.inbox, sum(entry.size_bytes for entry in entries)
+    def _queue(self, entries: list[Record]) -> bool:
+        write_queue, size_bytes = self._recorder.write_queue, sum(entry.size_bytes for entry in entries)
         if self._driver.keeps_place:
             entries = [entry._replace(waits_for_store=True) for entry in entries]
         while self._driver.can_wait and not self._context.stop.is_set():
-            if inbox.offer(entries, self.name, size_bytes, PATIENT_SHARE_BYTES, wait_s=1.0):
+            if write_queue.offer(entries, self.name, size_bytes, WAITING_QUOTA_BYTES, wait_s=1.0):
                 return True
-        return inbox.offer(entries, self.name, size_bytes, LIVE_SHARE_BYTES)
+        return write_queue.offer(entries, self.name, size_bytes, LIVE_QUOTA_BYTES)
 
-    def _drop(self, entries: list[Entry]) -> None:
+    def _drop(self, entries: list[Record]) -> None:
         if not self._dropped:
             log.error("%s: the store cannot keep up, and scans are being dropped.", self.name)
         self._dropped += len(entries)
@@ -252,7 +254,7 @@ class Supervisor:
 
     def _save_memory(self) -> None:
         if changes := self._context.memory.take_changes():
-            self._recorder.note(Entry(self.name, now_ms(), memory=changes), self.name)
+            self._recorder.note(Record(self.name, now_ms(), memory=changes), self.name)
 
     def _back_off(self, reason: str) -> None:
         if self._context.stop.is_set():
@@ -260,7 +262,7 @@ class Supervisor:
         self._enter("retrying", reason)
         self._turned_at = time.monotonic()
         self._context.stop.wait(self._retry_s)
-        self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
+        self._retry_s = min(2 * self._retry_s, MAX_RETRY_S)
 
     def _enter(self, state: State, detail: str | None) -> None:
         self.has_tried.set()
@@ -275,9 +277,9 @@ class Supervisor:
                 self.name,
                 ": ".join(filter(None, self._state)),
             )
-        self._recorder.note(Entry(self.name, now_ms(), event=self._state), self.name)
+        self._recorder.note(Record(self.name, now_ms(), event=self._state), self.name)
         self._recorder.note(self.health(), self.name)
 
 
-def _situation(db: Database, instrument: str) -> Situation:
-    return Situation(batches.all_of(db, instrument), batches.trajectory(db, instrument))
+def _situation(db: Database, instrument: str) -> BatchContext:
+    return BatchContext(batches.all_of(db, instrument), batches.trajectory(db, instrument))

@@ -102,7 +102,7 @@ class InstrumentConfig:
         except InputError as error:
             raise InputError(f"{self.place}.{error}") from error
         for bundle in bundles:
-            if axis is not None and (misfit := bundle.model.misfit(axis)):
+            if axis is not None and (misfit := bundle.model.missing_channels(axis)):
                 raise InputError(
                     f"{self.place} cannot use model {bundle.id}: {misfit}, which this "
                     "instrument does not scan. Widen the scan, or train on the channels that it has."

@@ -16,18 +16,18 @@ from ..monitoring.reference import DRIFT
 from ..monitoring.streams import REQUESTED
 from ..protocol import requests
 from ..protocol.messages import AlarmMessage
-from ..protocol.requests import AnyChange, Label, Promote, Reset, Rollback, Submit, Values
+from ..protocol.requests import AnyCommand, Label, Promote, Reset, Rollback, Submit, Values
 from ..store import alarms, batches, driver_memory, events, labels, models, references, scans
 from ..store.data_folder import DataFolder
 from ..times import format_ms, now_ms, parse_ms
-from . import batch_commands as batch_changes
+from . import batch_commands
 
 Reply = dict[str, Any]
 
 _LONGEST_LABEL = 100
 
 
-def apply_change(db: Database, config: Config, change: AnyChange) -> Reply:
+def apply_command(db: Database, config: Config, change: AnyCommand) -> Reply:
     """Make a change and its entry in the audit trail in one transaction, or raise ``InputError`` and make neither."""
     config.instrument(change.instrument)
     with db.atomic():
@@ -183,8 +183,8 @@ def _acknowledge(db: Database, _config: Config, change: requests.Acknowledge) ->
     return {"acknowledged": len(meant)}
 
 
-def _of_batch(make: Callable[..., batches.Batch]) -> Callable[[Database, Config, AnyChange], Reply]:
-    return lambda db, config, change: batch_changes.describe(
+def _of_batch(make: Callable[..., batches.Batch]) -> Callable[[Database, Config, AnyCommand], Reply]:
+    return lambda db, config, change: batch_commands.describe(
         make(db, config.instrument(change.instrument), change)
     )
 
@@ -199,7 +199,7 @@ _HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
     requests.SubmitTrajectory: _submit_trajectory,
     requests.SetStream: _set_stream,
     requests.Acknowledge: _acknowledge,
-    requests.StartBatch: _of_batch(batch_changes.start),
-    requests.StopBatch: _of_batch(batch_changes.stop),
-    requests.MarkBatch: _of_batch(batch_changes.mark),
+    requests.StartBatch: _of_batch(batch_commands.start),
+    requests.StopBatch: _of_batch(batch_commands.stop),
+    requests.MarkBatch: _of_batch(batch_commands.mark),
 }

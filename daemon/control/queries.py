@@ -11,9 +11,9 @@ from ..config.loader import Config
 from ..protocol.requests import Since, Timeline
 from ..store import batches, labels, models, results, sequences
 from ..times import format_ms, parse_ms
-from . import batch_commands as batch_changes
+from . import batch_commands
 
-_MOST_MESSAGES = 1000
+_MAX_MESSAGES = 1000
 _TIMELINE_POINTS = 1200
 
 
@@ -22,12 +22,12 @@ def since(db: Database, config: Config, request: Since) -> dict[str, Any]:
     if not parts or parts[2] not in config.instruments:
         kept = ", ".join(f"{kind}/{name}/" for kind in sequences.TABLES for name in config.instruments)
         raise InputError(f"no messages are kept for the topic {request.topic!r}. Use one of: {kept}.")
-    bodies = sequences.bodies_after(db, sequences.TABLES[parts[1]], parts[2], request.seq, _MOST_MESSAGES + 1)
-    return {"messages": list(map(msgspec.Raw, bodies[:_MOST_MESSAGES])), "more": len(bodies) > _MOST_MESSAGES}
+    bodies = sequences.bodies_after(db, sequences.TABLES[parts[1]], parts[2], request.seq, _MAX_MESSAGES + 1)
+    return {"messages": list(map(msgspec.Raw, bodies[:_MAX_MESSAGES])), "more": len(bodies) > _MAX_MESSAGES}
 
 
 def timeline(db: Database, config: Config, request: Timeline) -> dict[str, Any]:
-    """Give results from across a period, at a cost that does not grow with its length."""
+    """Return results from across a period, at a cost that does not grow with its length."""
     name, period = (
         config.instrument(request.instrument).name,
         (parse_ms(request.start), parse_ms(request.end)),
@@ -42,9 +42,9 @@ def timeline(db: Database, config: Config, request: Timeline) -> dict[str, Any]:
 
 
 def model_history(db: Database, instrument: str) -> list[dict[str, Any]]:
-    in_force = [stack[-1] for stack in models.lineages(db, instrument).values()]
+    active_bundles = [stack[-1] for stack in models.lineages(db, instrument).values()]
     return [
-        {"instrument": instrument, "time": format_ms(change.time_ms), "active": change in in_force}
+        {"instrument": instrument, "time": format_ms(change.time_ms), "active": change in active_bundles}
         | {key: getattr(change, key) for key in ("quantity", "action", "model", "reason", "who")}
         for change in models.history(db, instrument)
     ]
@@ -52,6 +52,6 @@ def model_history(db: Database, instrument: str) -> list[dict[str, Any]]:
 
 def batch_list(db: Database, instrument: str) -> list[dict[str, Any]]:
     return [
-        {"instrument": instrument, **batch_changes.describe(batch)}
+        {"instrument": instrument, **batch_commands.describe(batch)}
         for batch in batches.all_of(db, instrument)
     ]

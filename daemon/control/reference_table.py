@@ -14,7 +14,7 @@ _NO_QUANTITY = (*_WHEN, "", "sample", "batch", "note", "notes", "remark", "remar
 
 
 def read_references(path: Path, options: TableOptions = NO_OPTIONS) -> list[tuple[str, str, float]]:
-    """Give the quantity, the time in UTC and the value of each filled cell."""
+    """Return the quantity, the time in UTC and the value of each filled cell."""
     sheet = Sheet(path, options, _WHEN)
     when = [sheet.keys.index(key) for key in _WHEN if key in sheet.keys]
     if [key for key in sorted(sheet.keys) if key in _WHEN] not in (

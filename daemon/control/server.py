@@ -12,23 +12,23 @@ import msgspec
 from sqlite_utils import Database
 
 from ...spectra.errors import InputError, TransientError
-from ..acquisition.manager import Instruments
+from ..acquisition.manager import InstrumentManager
 from ..acquisition.supervisor import Supervisor
 from ..config.loader import Config
 from ..protocol import requests
-from ..protocol.requests import AnyChange, AnyRequest
+from ..protocol.requests import AnyCommand, AnyRequest
 from ..recording.recorder import Recorder
 from ..store import alarms
 from ..store.connection import BusyStoreError, DamagedStoreError, explained, open_reader
 from ..store.data_folder import DataFolder
 from . import queries
-from .commands import Reply, apply_change
+from .commands import Reply, apply_command
 from .subprocesses import Retrainer
 
 log = logging.getLogger(__name__)
 
 _LARGEST_REQUEST_BYTES = 2**20
-_MOST_REQUESTS_A_SECOND = 500
+_MAX_REQUESTS_A_SECOND = 500
 _OPS = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyRequest))
 
 _decoder: msgspec.json.Decoder[AnyRequest] = msgspec.json.Decoder(AnyRequest)
@@ -37,13 +37,13 @@ _decoder: msgspec.json.Decoder[AnyRequest] = msgspec.json.Decoder(AnyRequest)
 class Control:
     """Reads are answered from a connection of their own; changes are passed to the recorder."""
 
-    def __init__(self, instruments: Instruments, recorder: Recorder, retrainer: Retrainer) -> None:
+    def __init__(self, instruments: InstrumentManager, recorder: Recorder, retrainer: Retrainer) -> None:
         self._instruments = instruments
         self._folder = DataFolder(instruments.config.data_dir)
         self._token = self._folder.ensure_token()
         self._recorder = recorder
         self._retrainer = retrainer
-        self._recent: deque[float] = deque(maxlen=_MOST_REQUESTS_A_SECOND)
+        self._recent: deque[float] = deque(maxlen=_MAX_REQUESTS_A_SECOND)
 
     @property
     def _config(self) -> Config:
@@ -56,9 +56,9 @@ class Control:
     def reload_token(self) -> None:
         self._token = self._folder.ensure_token()
 
-    def answer(self, request: bytes) -> bytes:
+    def reply_to(self, request: bytes) -> bytes:
         if len(self._recent) == self._recent.maxlen and time.monotonic() - self._recent[0] < 1:
-            problem = f"there are over {_MOST_REQUESTS_A_SECOND} requests a second. Try again."
+            problem = f"there are over {_MAX_REQUESTS_A_SECOND} requests a second. Try again."
             return msgspec.json.encode({"ok": False, "error": problem, "busy": True})
         self._recent.append(time.monotonic())
         try:
@@ -131,7 +131,7 @@ class Control:
             "retraining": self._retrainer.describe(name),
         }
 
-    def _change(self, change: AnyChange, db: Database) -> Reply:
-        reply = apply_change(db, self._config, change)
-        self._supervisors[change.instrument].heed(change, db)
+    def _change(self, change: AnyCommand, db: Database) -> Reply:
+        reply = apply_command(db, self._config, change)
+        self._supervisors[change.instrument].apply(change, db)
         return reply

@@ -11,7 +11,7 @@ import zmq
 from ..protocol.endpoints import Endpoints
 from ..subscriber import Message, NoReplyError
 
-_MOST_CACHED = 64
+_MAX_CACHED = 64
 _STALE_S = 5.0
 
 
@@ -43,7 +43,7 @@ class DaemonLink:
         return sorted(name for kind, name in self._latest if kind == "status")
 
     def latest(self, kind: str, instrument: str) -> list[Message]:
-        """Give the last message of each stream, with its ``age_s`` by this process's own clock."""
+        """Return the last message of each stream, with its ``age_s`` by this process's own clock."""
         heard = self._latest.get((kind, instrument), {}).values()
         return [json.loads(body) | {"age_s": time.monotonic() - at} for at, body in heard]
 
@@ -64,7 +64,7 @@ class DaemonLink:
             asked_at, reply = self._answers.get(key, (-cache_s, {}))
             if time.monotonic() - asked_at >= cache_s:
                 reply = self._fresh(request, 2)
-                self._answers = dict(list(self._answers.items())[-_MOST_CACHED:]) | {
+                self._answers = dict(list(self._answers.items())[-_MAX_CACHED:]) | {
                     key: (time.monotonic(), reply)
                 }
             return reply

@@ -20,7 +20,7 @@ from ..subscriber import Subscriber
 from .rigs import Keys, Rig
 
 TRAINING_BATCHES = 4 * len(SCENARIOS)
-SCANS_A_BATCH = 120
+SCANS_PER_BATCH = 120
 
 _LIVE_SCENARIO = "yeast contamination"
 _LIVE_SEED = 100
@@ -50,8 +50,8 @@ class LiveBatch:
         self._scans = 0
 
     def truth(self, seq: int) -> State:
-        """Give the state of the vessel during a scan."""
-        return self._batch.state((seq - 1) % SCANS_A_BATCH / SCANS_A_BATCH * self._batch.duration_h)
+        """Return the state of the vessel during a scan."""
+        return self._batch.state((seq - 1) % SCANS_PER_BATCH / SCANS_PER_BATCH * self._batch.duration_h)
 
     @contextmanager
     def labelled(self, bundle: Bundle) -> Iterator[tuple[Daemon, Subscriber]]:

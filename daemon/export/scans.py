@@ -18,8 +18,7 @@ from ...spectra.ms.named_channels import NamedChannels
 from ...spectra.scan import Floats, Sample, Scan
 from ..config.loader import Config
 from ..config.parsing import load_recipe
-from ..store import models, scans
-from ..store import training_sets as lessons
+from ..store import models, scans, training_sets
 from ..store.connection import open_reader
 from ..store.data_folder import DataFolder
 
@@ -35,12 +34,12 @@ def write_table(
     """
     path = config.instrument(instrument).recipe
     with open_reader(DataFolder(config.data_dir).database) as db:
-        bundle = next(iter(models.in_force(db, instrument).values()), None)
+        bundle = next(iter(models.active_bundles(db, instrument).values()), None)
         recipe = load_recipe(path) if path else bundle.recipe if bundle else Recipe()
         samples = (
-            lessons.from_labels(db, instrument, recipe).samples
+            training_sets.from_labels(db, instrument, recipe).samples
             if labelled
-            else lessons.every_scan(db, instrument)
+            else training_sets.every_scan(db, instrument)
         )
         if not features:
             prepare = NamedChannels.preparer(recipe.chain)
@@ -74,7 +73,7 @@ def _still_stored(db: Database, ids: Iterable[int]) -> Iterator[Scan]:
 
 
 def _mass_spectra(db: Database, instrument: str) -> list[int]:
-    if ids := [scan.id for scan in scans.all_sound(db, instrument) if scan.technique in ("ms", "ptr-tof")]:
+    if ids := [scan.id for scan in scans.all_valid(db, instrument) if scan.technique in ("ms", "ptr-tof")]:
         return ids
     raise InputError(
         f"{instrument} has recorded no mass spectra, and mzML holds nothing else. Use --format features."

@@ -5,22 +5,22 @@ from collections.abc import Mapping, Sequence
 from itertools import repeat
 
 from ...models.bundle.bundle import Bundle
-from ...models.inference.prediction import Answer
+from ...models.inference.prediction import Prediction
 from ...spectra.errors import InvalidScanError
 from ...spectra.front_end import Reader, Reading
 from ...spectra.scan import Scan
 from ..monitoring.monitor import Monitor
 from ..monitoring.readings import Readings
 from ..protocol.messages import label_message
-from ..recording.records import Entry, Result
+from ..recording.records import Record, Result
 from ..times import format_ms, now_ms, to_ms
-from .raw_averaging import RawKeeper
+from .raw_averaging import RawAverager
 
 log = logging.getLogger(__name__)
 
 Bundles = Mapping[str | None, Bundle]
 """An instrument's models, by their quantity. The classifier's is ``None``, and it comes first."""
-Outcome = tuple[Reading | None, Answer]
+Outcome = tuple[Reading | None, Prediction]
 
 
 class Pipeline:
@@ -30,13 +30,13 @@ class Pipeline:
         self.bundles = bundles
         self._instrument = instrument
         self._monitor = monitor
-        self._raw = RawKeeper(raw_average)
+        self._raw = RawAverager(raw_average)
         self._following = bundles
         self._chains: dict[str | None, _Chains] = {}
         self._last_defect = ""
 
-    def process(self, scans: Sequence[Scan]) -> list[Entry]:
-        """Give what to commit and publish for each scan, but for those taken while the line was flushed."""
+    def process(self, scans: Sequence[Scan]) -> list[Record]:
+        """Return what to commit and publish for each scan, but for those taken while the line was flushed."""
         if len(scans) > 1 and (self._monitor.streams or any(scan.stream for scan in scans)):
             # Each may be of another stream, or change the correction of the next.
             return [entry for scan in scans for entry in self.process([scan])]
@@ -57,41 +57,41 @@ class Pipeline:
                 [(bundles[quantity].model.chain, own[at][0]) for quantity, own in outcomes.items()]
             )
             alarms = self._monitor.observe(scan, time_ms, message, readings)
-            raw = self._raw.keep(scan, time_ms)
-            is_whole = self._raw.keeps_whole(scan)
+            raw = self._raw.add(scan, time_ms)
+            is_whole = self._raw.stores_whole(scan)
             # Where the spectrum itself is not kept, the areas of all its peaks are.
             result = Result(message, None if is_whole else readings.packed(), chains.scans + at, is_whole)
-            entries.append(Entry(self._instrument, time_ms, raw, result, alarms=alarms))
+            entries.append(Record(self._instrument, time_ms, raw, result, alarms=alarms))
         chains.scans += len(scans)
         return entries
 
-    def interrupt(self) -> Entry:
-        """Give the raw data still held, and start afresh, so that nothing is averaged across a break."""
+    def interrupt(self) -> Record:
+        """Return the raw data still held, and start afresh, so that nothing is averaged across a break."""
         self._chains = {}
-        return Entry(self._instrument, now_ms(), self._raw.flush())
+        return Record(self._instrument, now_ms(), self._raw.flush())
 
     def _label(self, scans: Sequence[Scan], quantity: str | None, chains: "_Chains") -> list[Outcome]:
-        found: list[Reading | Answer] = []
+        found: list[Reading | Prediction] = []
         for scan in scans:
             try:
                 found.append(chains.read(quantity, scan))
             except InvalidScanError as error:
-                found.append(Answer("invalid", str(error)))
+                found.append(Prediction("invalid", str(error)))
             except Exception as error:  # noqa: BLE001 - the scan is worth storing whatever went wrong with it
                 found.append(self._defect(error, scan.stream))
         readings = [one for one in found if isinstance(one, Reading)]
         try:
-            answers = iter(self._following[quantity].model.answers(readings) if readings else ())
+            answers = iter(self._following[quantity].model.predict_readings(readings) if readings else ())
         except Exception as error:  # noqa: BLE001
             answers = repeat(self._defect(error, scans[0].stream))
         return [(one, next(answers)) if isinstance(one, Reading) else (None, one) for one in found]
 
-    def _defect(self, error: Exception, stream: str | None) -> Answer:
+    def _defect(self, error: Exception, stream: str | None) -> Prediction:
         if repr(error) != self._last_defect:
             self._last_defect = repr(error)
             log.error("%s: the chain failed on a scan", self._instrument, exc_info=error)
         self._chains.pop(stream, None)
-        return Answer("invalid", f"the chain failed: {error!r}")
+        return Prediction("invalid", f"the chain failed: {error!r}")
 
 
 class _Chains:

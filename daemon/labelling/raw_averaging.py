@@ -14,7 +14,7 @@ _KEPT_BITS = np.uint32(0xFFFF_E000)
 _HALF_OF_DROPPED = np.uint32(0x1000)
 
 
-class RawKeeper:
+class RawAverager:
     """Gives what to store for each scan: the scan itself, or every so often the mean of the last few."""
 
     def __init__(self, count: int | None) -> None:
@@ -23,11 +23,11 @@ class RawKeeper:
         self._sum: Floats = np.empty(0)
         self._count = self._first_ms = self._last_ms = 0
 
-    def keeps_whole(self, scan: Scan) -> bool:
+    def stores_whole(self, scan: Scan) -> bool:
         return self._wanted(scan) == 1 or bool(scan.fault) or not np.isfinite(scan.values).all()
 
-    def keep(self, scan: Scan, time_ms: int) -> list[PackedScan]:
-        if self.keeps_whole(scan):
+    def add(self, scan: Scan, time_ms: int) -> list[PackedScan]:
+        if self.stores_whole(scan):
             return [pack(scan, time_ms)]
         done = [] if self._last and _alike(self._last, scan) else self.flush()
         if not self._count:
@@ -37,7 +37,7 @@ class RawKeeper:
         return done + self.flush() if self._count >= self._wanted(scan) else done
 
     def flush(self) -> list[PackedScan]:
-        """Give the mean of what is held, however few."""
+        """Return the mean of what is held, however few."""
         last, count, self._last, self._count = self._last, self._count, None, 0
         if last is None:
             return []

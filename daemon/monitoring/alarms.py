@@ -21,7 +21,7 @@ class Alarms:
         self._standing = set(standing)
         self._contrary: Counter[Key] = Counter()
 
-    def see(
+    def update(
         self, name: str, stream: str | None, detail: str | None, time: str, lasting: int = 1
     ) -> list[AlarmMessage]:
         """``detail`` says what is wrong, or is ``None`` if nothing is. It must be so ``lasting`` times in a row."""
@@ -41,21 +41,21 @@ class Alarms:
             )
         ]
 
-    def keep_only(
+    def clear_obsolete(
         self, names: Collection[str], streams: Collection[str | None], time: str
     ) -> list[AlarmMessage]:
         """Clear the alarms whose rule or stream has left the config, since nothing else ever would."""
         gone = [key for key in self._standing if key[0] not in names or key[1] not in (None, *streams)]
-        return [alarm for key in gone for alarm in self.see(*key, None, time)]
+        return [alarm for key in gone for alarm in self.update(*key, None, time)]
 
     def of_health(self, health: StatusMessage, silent_s: float | None) -> list[AlarmMessage]:
         trouble = health.detail if health.state in ("running", "retrying", "hung") else None
         if trouble is None and silent_s is not None and health.state != "finished":
             trouble = f"no scan has come for {silent_s:.0f} s"
         return [
-            *self.see("instrument", None, trouble, health.time, _TROUBLED_HEARTBEATS),
-            *self.see("store", None, health.store_error, health.time),
-            *self.see("disk", None, health.store_warning, health.time),
+            *self.update("instrument", None, trouble, health.time, _TROUBLED_HEARTBEATS),
+            *self.update("store", None, health.store_error, health.time),
+            *self.update("disk", None, health.store_warning, health.time),
         ]
 
     def of_background_work(self, problems: Mapping[str, str | None], time: str) -> list[AlarmMessage]:
@@ -63,7 +63,7 @@ class Alarms:
         return [
             alarm
             for name, problem in problems.items()
-            for alarm in self.see(
+            for alarm in self.update(
                 name, None, problem, time, _TROUBLED_HEARTBEATS if name == MQTT_ALARM else 1
             )
         ]
@@ -72,7 +72,7 @@ class Alarms:
 def rule_conditions(
     rules: Mapping[str, AlarmRule], message: LabelMessage, channel: Callable[[str], float | None]
 ) -> Iterator[tuple[str, str | None, bool]]:
-    """Give for each rule its name, what is wrong, and whether that is already debounced.
+    """Return for each rule its name, what is wrong, and whether that is already debounced.
 
     A rule that cannot be judged guards nothing, and that is an alarm of its own.
     """

@@ -11,7 +11,7 @@ class SteadyState:
         self._recent: deque[str] = deque(maxlen=scans)
         self._needed = -(-4 * scans // 5)
 
-    def see(self, label: str) -> None:
+    def update(self, label: str) -> None:
         self._recent.append(label)
         if self._recent.count(label) >= self._needed:
             self.state = label

@@ -20,7 +20,7 @@ from .reference import Reference
 from .streams import Streams
 
 
-class Situation:
+class BatchContext:
     """What operators have set up: the batches, in the order of their start, and the reference trajectory."""
 
     def __init__(self, batches: Iterable[Batch], trajectory: Trajectory | None) -> None:
@@ -48,7 +48,7 @@ class Monitor:
         settings: Monitoring,
         memory: Memory,
         standing: Iterable[Key],
-        situation: Situation,
+        situation: BatchContext,
     ) -> None:
         self.situation = situation
         self.streams = Streams(settings.streams, memory) if settings.streams else None
@@ -64,7 +64,7 @@ class Monitor:
         self._locators: dict[str | None, Callable[[Scan, float], Position | None]] = {}
 
     def assign(self, scan: Scan, time_ms: int) -> Scan | None:
-        """Give a scan its stream and its correction for drift, or ``None`` if the line was being flushed."""
+        """Return a scan its stream and its correction for drift, or ``None`` if the line was being flushed."""
         if self.streams is None:
             return scan
         stream, is_flushing = self.streams.of(scan, time_ms)
@@ -87,7 +87,7 @@ class Monitor:
         """Add to a scan's result, and give the alarms that it raises or clears."""
         conditions = [("invalid", message.reason if message.status == "invalid" else None, False)]
         if self.reference and scan.stream == self.reference.settings.stream:
-            if (drift := self.reference.see(scan, readings)) is not None:
+            if (drift := self.reference.update(scan, readings)) is not None:
                 message.drift, is_out = drift, drift > self.reference.settings.drift_limit
                 conditions.append(
                     ("drift", f"the response has drifted by {drift:.0%}" if is_out else None, False)
@@ -98,16 +98,16 @@ class Monitor:
             conditions += rule_conditions(self._settings.alarms, message, readings.channel)
         lasting, found = self._settings.steady_scans, []
         for name, detail, is_steady in conditions:
-            found += self._alarms.see(name, scan.stream, detail, message.time, 1 if is_steady else lasting)
+            found += self._alarms.update(name, scan.stream, detail, message.time, 1 if is_steady else lasting)
         if scan.stream is not None and message.status != "invalid":
             # Scans that failed before their stream was known raised theirs on none.
-            found += self._alarms.see("invalid", None, None, message.time, lasting)
+            found += self._alarms.update("invalid", None, None, message.time, lasting)
         return found
 
     def _state(self, message: LabelMessage) -> list[tuple[str, str | None, bool]]:
         steady = self._states[message.stream]
         if message.status in ("ok", "unknown"):
-            steady.see("unknown" if message.status == "unknown" else message.label or "")
+            steady.update("unknown" if message.status == "unknown" else message.label or "")
         message.state = steady.state or UNSET
         if steady.state is None or message.status == "invalid":
             return []

@@ -17,7 +17,7 @@ class Readings(NamedTuple):
     by_chain: Sequence[tuple[Chain, Reading | None]]
 
     def channel(self, name: str) -> float | None:
-        """Give any channel as ``features`` would, so that an alarm on it outlasts a change of selection."""
+        """Return any channel as ``features`` would, so that an alarm on it outlasts a change of selection."""
         for chain, reading in self.by_chain:
             if reading and (own := channel_name(name)) in chain.channels:
                 value = float(chain.levels.normalised(reading.values)[chain.channels.index(own)])
@@ -25,7 +25,7 @@ class Readings(NamedTuple):
         return None
 
     def as_scan(self) -> Scan | None:
-        """Give the first model's channels, such as the peaks that it finds."""
+        """Return the first model's channels, such as the peaks that it finds."""
         for chain, reading in self.by_chain[:1]:
             if reading:
                 return Scan(reading.values, (Axis.of_channels(chain.channels),), "table")

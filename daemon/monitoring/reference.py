@@ -32,10 +32,10 @@ class Reference:
         self._drift = msgspec.json.decode(memory.get(DRIFT) or "{}", type=DriftTracker)
         self._correction = self._drift.correction()
 
-    def start_afresh(self) -> None:
+    def reset(self) -> None:
         self._drift, self._correction = DriftTracker(), "{}"
 
-    def see(self, scan: Scan, readings: Readings) -> float | None:
+    def update(self, scan: Scan, readings: Readings) -> float | None:
         """Take a scan of the reference, and give the drift. One that is no list of channels needs a model's."""
         try:
             channels = _by_mass(scan) if _has_channels(scan) else readings.as_scan()
@@ -44,8 +44,8 @@ class Reference:
         if channels is None:
             return None
         if not self._drift.knows(channels):
-            self.start_afresh()
-        self._drift.see(channels)
+            self.reset()
+        self._drift.update(channels)
         self._correction = self._drift.correction()
         self._memory.set(DRIFT, msgspec.json.encode(self._drift).decode())
         if self._offgas:
@@ -64,7 +64,7 @@ class Reference:
         return replace(scan, conditions={**scan.conditions, CORRECTION: self._correction})
 
     def offgas(self, scan: Scan) -> dict[str, float]:
-        """Give a vessel's gas fractions and rates, once the reference has been seen."""
+        """Return a vessel's gas fractions and rates, once the reference has been seen."""
         if not (self._offgas and self._currents):
             return {}
         try:
@@ -74,7 +74,7 @@ class Reference:
         fractions = gases.dry_fractions(
             currents, gases.sensitivities(np.mean(self._currents, axis=0), self.settings.gas)
         )
-        flow_mmol_l_h = self._offgas.flow_l_min * 60 * gases.MMOL_A_NORMAL_LITRE / self._offgas.volume_l
+        flow_mmol_l_h = self._offgas.flow_l_min * 60 * gases.MMOL_PER_NORMAL_LITRE / self._offgas.volume_l
         return fractions | gases.respiration(self._offgas.inlet, fractions, flow_mmol_l_h)
 
 

@@ -38,7 +38,7 @@ class Streams:
                     self._current = (name, time_ms)
 
     def of(self, scan: Scan, time_ms: int) -> tuple[str | None, bool]:
-        """Give the stream, if it is known, and whether the line is still being flushed."""
+        """Return the stream, if it is known, and whether the line is still being flushed."""
         settings, names = self._settings, self._settings.names
         if settings.by == "schedule":
             dwell_ms = max(1, round(1000 * (settings.dwell_s or 0)))

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import UNSET, Meta, UnsetType
 
-from ...models.inference.prediction import Answer, Status
+from ...models.inference.prediction import Prediction, Status
 from ...spectra.scan import Scan
 
 Time = Annotated[str, Meta(description="UTC, to the millisecond", extra_json_schema={"format": "date-time"})]
 OutageId = Annotated[
     str, Meta(description="The same in a result sent with stored = false and in its stored copy")
 ]
-Share = Annotated[float, Meta(ge=0, le=1)]
+Fraction = Annotated[float, Meta(ge=0, le=1)]
 State = Literal["connecting", "running", "retrying", "hung", "finished", "stopped"]
 
 
@@ -46,15 +46,15 @@ class LabelMessage(_Numbered, kw_only=True):
     status: Status
     reason: str | None
     label: str | None
-    confidence: Share | None
-    probabilities: dict[str, Share]
+    confidence: Fraction | None
+    probabilities: dict[str, Fraction]
     features: dict[str, float]
     diagnostics: dict[str, float] | UnsetType = UNSET
     model: str | None
     values: dict[str, float] | UnsetType = UNSET
     quantities: dict[str, Estimate] | UnsetType = UNSET
     state: str | UnsetType = UNSET
-    progress: Share | UnsetType = UNSET
+    progress: Fraction | UnsetType = UNSET
     deviation: float | UnsetType = UNSET
     offgas: dict[str, float] | UnsetType = UNSET
     drift: float | UnsetType = UNSET
@@ -119,12 +119,12 @@ def topic(kind: str, instrument: str) -> bytes:
 
 
 def label_message(
-    answers: Mapping[str | None, tuple[str, Answer]], scan: Scan, instrument: str, time: str
+    answers: Mapping[str | None, tuple[str, Prediction]], scan: Scan, instrument: str, time: str
 ) -> LabelMessage:
     """Join the answers of an instrument's models, each with its id. The first model speaks for the scan."""
     model, answer = next(iter(answers.values()), None) or (
         None,
-        Answer("invalid" if scan.fault else "no-model", scan.fault),
+        Prediction("invalid" if scan.fault else "no-model", scan.fault),
     )
     estimates = {name: found for name, found in answers.items() if name is not None}
     file = scan.conditions.get("file")

@@ -16,18 +16,18 @@ class Request(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 
 class Status(Request, frozen=True, tag="status"):
-    """Give every instrument's health."""
+    """Return every instrument's health."""
 
 
 class Since(Request, frozen=True, tag="since"):
-    """Give a topic's stored messages after ``seq``."""
+    """Return a topic's stored messages after ``seq``."""
 
     topic: str
     seq: Annotated[int, Meta(ge=0, le=_LARGEST_SEQ)]
 
 
 class Timeline(Request, frozen=True, kw_only=True, tag="timeline"):
-    """Give up to 1,200 results from across a period, and its labelled intervals."""
+    """Return up to 1,200 results from across a period, and its labelled intervals."""
 
     instrument: str
     start: str = msgspec.field(name="from")
@@ -36,31 +36,31 @@ class Timeline(Request, frozen=True, kw_only=True, tag="timeline"):
 
 
 class Overview(Request, frozen=True, tag="overview"):
-    """Give an instrument's streams, alarms, batches, models and reference bands."""
+    """Return an instrument's streams, alarms, batches, models and reference bands."""
 
     instrument: str
 
 
 class Alarms(Request, frozen=True, tag="alarms"):
-    """Give the alarms that need attention, also those that a failing store does not hold yet."""
+    """Return the alarms that need attention, also those that a failing store does not hold yet."""
 
     instrument: str
 
 
 class Report(Request, frozen=True, tag="report"):
-    """Give the report of a retrained model."""
+    """Return the report of a retrained model."""
 
     model: ModelId
 
 
-class Change(Request, frozen=True, kw_only=True):
+class Command(Request, frozen=True, kw_only=True):
     """A request that needs the token. ``who`` is kept with the change."""
 
     instrument: str
     who: str = ""
 
 
-class Label(Change, frozen=True, kw_only=True, tag="label"):
+class Label(Command, frozen=True, kw_only=True, tag="label"):
     """Say what the scans of a period were; a ``label`` of null takes the period's labels away."""
 
     start: str = msgspec.field(name="from")
@@ -69,32 +69,32 @@ class Label(Change, frozen=True, kw_only=True, tag="label"):
     stream: str | None = None
 
 
-class Promote(Change, frozen=True, tag="promote"):
+class Promote(Command, frozen=True, tag="promote"):
     """Put a stored model in force."""
 
     model: str
 
 
-class Rollback(Change, frozen=True, tag="rollback"):
+class Rollback(Command, frozen=True, tag="rollback"):
     """Undo the last promotion of the classifier, or of a quantity's model."""
 
     quantity: str | None = None
 
 
-class Values(Change, frozen=True, tag="values"):
+class Values(Command, frozen=True, tag="values"):
     """Store reference values, each as its quantity, its time and itself."""
 
     values: list[tuple[Annotated[str, Meta(min_length=1, max_length=100)], str, float]]
     stream: str | None = None
 
 
-class Reset(Change, frozen=True, tag="reset"):
+class Reset(Command, frozen=True, tag="reset"):
     """Clear a latched fault, such as a filament trip. With ``drift``, take the present response as the usual one."""
 
     drift: bool = False
 
 
-class StartBatch(Change, frozen=True, tag="batch-start"):
+class StartBatch(Command, frozen=True, tag="batch-start"):
     name: Text
     stream: str | None = None
     at: str = "now"
@@ -102,14 +102,14 @@ class StartBatch(Change, frozen=True, tag="batch-start"):
     until: str | None = None
 
 
-class StopBatch(Change, frozen=True, tag="batch-stop"):
+class StopBatch(Command, frozen=True, tag="batch-stop"):
     stream: str | None = None
     at: str = "now"
     good: bool = False
     note: Text = ""
 
 
-class MarkBatch(Change, frozen=True, tag="batch-mark"):
+class MarkBatch(Command, frozen=True, tag="batch-mark"):
     """Say whether a batch was good, or add a note to it."""
 
     name: str
@@ -117,29 +117,29 @@ class MarkBatch(Change, frozen=True, tag="batch-mark"):
     note: Text = ""
 
 
-class SetStream(Change, frozen=True, tag="stream"):
+class SetStream(Command, frozen=True, tag="stream"):
     """Say which stream the instrument is on from now."""
 
     stream: str
 
 
-class Acknowledge(Change, frozen=True, tag="acknowledge"):
+class Acknowledge(Command, frozen=True, tag="acknowledge"):
     """Acknowledge an alarm, on every stream, or all alarms."""
 
     alarm: str | None = None
 
 
-class Retrain(Change, frozen=True, tag="retrain"):
+class Retrain(Command, frozen=True, tag="retrain"):
     """Start the retraining job."""
 
 
-class SubmitTrajectory(Change, frozen=True, tag="submit-trajectory"):
+class SubmitTrajectory(Command, frozen=True, tag="submit-trajectory"):
     """Put a staged trajectory in force. Not for other programs."""
 
     lesson: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
 
 
-class Submit(Change, frozen=True, tag="submit"):
+class Submit(Command, frozen=True, tag="submit"):
     """Store a bundle that a command has put in the data folder's staging area. Not for other programs.
 
     With ``promote``, it goes in force if the model that it was compared with, ``replaces``, still is.
@@ -153,7 +153,7 @@ class Submit(Change, frozen=True, tag="submit"):
     fitted_on: tuple[tuple[int, int], ...] = ()
 
 
-AnyChange = (
+AnyCommand = (
     Label
     | Values
     | Promote
@@ -167,4 +167,4 @@ AnyChange = (
     | SetStream
     | Acknowledge
 )
-AnyRequest = Status | Since | Timeline | Overview | Alarms | Report | Retrain | AnyChange
+AnyRequest = Status | Since | Timeline | Overview | Alarms | Report | Retrain | AnyCommand

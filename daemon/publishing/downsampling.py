@@ -5,7 +5,7 @@ import numpy as np
 from ...spectra.scan import Scan
 from ..protocol.messages import LabelMessage, SpectrumAxis, SpectrumMessage
 
-_MOST_POINTS_BY_DIMENSIONS = {1: 2000, 2: 150}
+_MAX_POINTS_BY_DIMENSIONS = {1: 2000, 2: 150}
 
 
 def spectrum_message(scan: Scan, result: LabelMessage) -> SpectrumMessage:
@@ -13,7 +13,7 @@ def spectrum_message(scan: Scan, result: LabelMessage) -> SpectrumMessage:
     high = low = scan.values
     axes = []
     for dimension, axis in enumerate(scan.axes):
-        starts = np.arange(0, len(axis), -(-len(axis) // _MOST_POINTS_BY_DIMENSIONS[len(scan.axes)]))
+        starts = np.arange(0, len(axis), -(-len(axis) // _MAX_POINTS_BY_DIMENSIONS[len(scan.axes)]))
         high = np.maximum.reduceat(high, starts, axis=dimension)
         low = np.minimum.reduceat(low, starts, axis=dimension)
         axes.append(SpectrumAxis(axis.name, axis.unit, axis.values[starts].tolist()))

@@ -24,7 +24,7 @@ _QUEUED_A_SUBSCRIBER = 10_000
 
 @contextmanager
 def listening(config: Config) -> Iterator[tuple[Socket, Socket, Endpoints]]:
-    """Give the PUB and the ROUTER socket, and how this machine reaches them."""
+    """Return the PUB and the ROUTER socket, and how this machine reaches them."""
     publish = config.publish
     with ExitStack() as stack:
         context = stack.enter_context(zmq.Context())

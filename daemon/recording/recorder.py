@@ -24,15 +24,15 @@ from ..store.data_folder import DataFolder
 from ..store.recovery import replace_store
 from ..times import now_ms
 from .backlog import Backlog
-from .records import Entry, Item, Job
-from .write_queue import LIVE_SHARE_BYTES, Inbox
+from .records import Item, Job, Record
+from .write_queue import LIVE_QUOTA_BYTES, WriteQueue
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
 _RETRY_S = 2.0
-_JOB_PATIENCE_S = 15.0
+_JOB_TIMEOUT_S = 15.0
 _NOTE_BYTES = 2048
 
 
@@ -45,7 +45,7 @@ class Recorder:
     """
 
     def __init__(self, folder: DataFolder, publisher: zmq.Socket[bytes]) -> None:
-        self.inbox = Inbox[Item]()
+        self.write_queue = WriteQueue()
         self.backlog = Backlog()
         self.turned_at = time.monotonic()
         self.warning: str | None = None
@@ -69,7 +69,7 @@ class Recorder:
     def close(self) -> None:
         self.db.close()
 
-    def enrol(self, instrument: str) -> None:
+    def register(self, instrument: str) -> None:
         """Take up an instrument's counts from the store. Once the recorder runs, only a job may call this."""
         if instrument not in self._seq:
             self._alarm_seq[instrument] = sequences.last(self.db, "alarms", instrument)
@@ -77,12 +77,12 @@ class Recorder:
                 self.db, "results", instrument
             )
 
-    def run_job(self, work: Callable[[Database], T], patience_s: float | None = _JOB_PATIENCE_S) -> T:
+    def run_job(self, work: Callable[[Database], T], timeout_s: float | None = _JOB_TIMEOUT_S) -> T:
         """Have the writer do something between two commits, and give what comes of it."""
         outcome = Future[T]()
         if self.note(Job(work, outcome), "jobs"):
             with suppress(TimeoutError):
-                return outcome.result(patience_s)
+                return outcome.result(timeout_s)
             if not outcome.cancel():
                 return outcome.result()
         raise BusyStoreError("the database is too busy, and nothing was changed. Try again.")
@@ -97,7 +97,7 @@ class Recorder:
 
     def note(self, item: Item, sender: str) -> bool:
         """Queue something small, on a share apart from the sender's scans."""
-        return self.inbox.offer([item], f"{sender}/notes", _NOTE_BYTES, LIVE_SHARE_BYTES)
+        return self.write_queue.offer([item], f"{sender}/notes", _NOTE_BYTES, LIVE_QUOTA_BYTES)
 
     def complete(self, status: StatusMessage) -> StatusMessage:
         """Add what the recorder knows to an instrument's health."""
@@ -115,10 +115,10 @@ class Recorder:
         )
 
     def run(self) -> None:
-        while items := self.inbox.take():
+        while items := self.write_queue.take():
             self._replace_if_damaged()
             for _, run in itertools.groupby(
-                [item for item in items if isinstance(item, (Entry, Job))], key=type
+                [item for item in items if isinstance(item, (Record, Job))], key=type
             ):
                 self._write(list(run))
             self._record([])
@@ -160,8 +160,8 @@ class Recorder:
                     "INSERT OR REPLACE INTO spent_seqs VALUES (?, 'results', ?)", (name, self._seq[name])
                 )
 
-    def _write(self, run: list[Entry | Job]) -> None:
-        self._record([item for item in run if isinstance(item, Entry)])
+    def _write(self, run: list[Record | Job]) -> None:
+        self._record([item for item in run if isinstance(item, Record)])
         for job in (item for item in run if isinstance(item, Job)):
             if job.outcome.set_running_or_notify_cancel():
                 try:
@@ -172,7 +172,7 @@ class Recorder:
                     self._note_damage(error)
                     job.outcome.set_exception(error)
 
-    def _record(self, entries: Sequence[Entry]) -> None:
+    def _record(self, entries: Sequence[Record]) -> None:
         if not entries and not self.backlog.entries:
             return
         has_alarms = bool(self.backlog.alarms) or any(entry.alarms for entry in entries)
@@ -193,7 +193,7 @@ class Recorder:
                     self._send("alarm", name, body.encode())
                     self._alarm_seq[name] = msgspec.json.decode(body)["seq"]
 
-    def _try_commit(self, new: Sequence[Entry]) -> list[tuple[str, bytes]] | None:
+    def _try_commit(self, new: Sequence[Record]) -> list[tuple[str, bytes]] | None:
         """Store the backlog and these entries. Return the results to publish, or ``None`` if storing fails."""
         entries = [*self.backlog.entries, *new]
         seq = dict(self._seq)
@@ -226,7 +226,7 @@ class Recorder:
         if isinstance(error, sqlite3.Error) and is_damage(error):
             self.damage = f"The database is damaged: {error}."
 
-    def _insert(self, entries: Sequence[Entry]) -> list[tuple[str, bytes]]:
+    def _insert(self, entries: Sequence[Record]) -> list[tuple[str, bytes]]:
         stored_ms = now_ms()
         self._leaps.check(self.db, stored_ms)
         packed = [(entry.instrument, scan) for entry in entries for scan in entry.scans]
@@ -253,7 +253,7 @@ class Recorder:
         results.add(self.db, rows, stored_ms)
         return unpublished
 
-    def _hold(self, entry: Entry) -> None:
+    def _hold(self, entry: Record) -> None:
         self.backlog.add(entry)
         if entry.result and not entry.waits_for_store:
             entry.result.message.outage_id = next(self._outage_ids)

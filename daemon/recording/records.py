@@ -29,7 +29,7 @@ class Result(NamedTuple):
     has_scan: bool
 
 
-class Entry(NamedTuple):
+class Record(NamedTuple):
     """Things to commit together: any of raw data, a result, a driver's memory, an event, and alarms."""
 
     instrument: str
@@ -56,4 +56,4 @@ class Job:
     outcome: Future[Any]
 
 
-Item = Entry | Job | StatusMessage | SpectrumMessage
+Item = Record | Job | StatusMessage | SpectrumMessage

@@ -3,30 +3,29 @@
 import threading
 from collections import Counter, deque
 from collections.abc import Sequence
-from typing import Generic, TypeVar
 
-T = TypeVar("T")
+from .records import Item
 
-LIVE_SHARE_BYTES = 32 * 2**20
+LIVE_QUOTA_BYTES = 32 * 2**20
 """How far a live instrument may run ahead of the disk: hours of quadrupole scans."""
 
-PATIENT_SHARE_BYTES = 2**19
+WAITING_QUOTA_BYTES = 2**19
 """A source that can wait gains nothing from a long queue, and would delay the others with it."""
 
-_MOST_AT_ONCE = 1000
+_MAX_AT_ONCE = 1000
 
 
-class Inbox(Generic[T]):
+class WriteQueue:
     """Each sender has a share of its own, in bytes, so that none can crowd out another."""
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
-        self._items: deque[tuple[Sequence[T], str, int]] = deque()
+        self._items: deque[tuple[Sequence[Item], str, int]] = deque()
         self._held: Counter[str] = Counter()
         self._closed = False
 
     def offer(
-        self, items: Sequence[T], sender: str, size_bytes: int, share_bytes: int, wait_s: float = 0
+        self, items: Sequence[Item], sender: str, size_bytes: int, share_bytes: int, wait_s: float = 0
     ) -> bool:
         """Queue items, to be taken together, if the sender has, or within the wait gets, some of its share left."""
         with self._changed:
@@ -37,11 +36,11 @@ class Inbox(Generic[T]):
             self._changed.notify_all()
             return True
 
-    def take(self) -> list[T]:
+    def take(self) -> list[Item]:
         """Wait for items, and give them in order. An empty list means closed and drained."""
         with self._changed:
             self._changed.wait_for(lambda: self._items or self._closed)
-            taken = [self._items.popleft() for _ in range(min(len(self._items), _MOST_AT_ONCE))]
+            taken = [self._items.popleft() for _ in range(min(len(self._items), _MAX_AT_ONCE))]
             for _, sender, size_bytes in taken:
                 self._held[sender] -= size_bytes
             self._changed.notify_all()

@@ -7,7 +7,7 @@ from typing import Literal
 import msgspec
 
 from ...models.bundle.bundle import Bundle
-from ...models.datasets.dataset import LEAST_FOR_A_QUANTITY, Dataset
+from ...models.datasets.dataset import MIN_SAMPLES_FOR_QUANTITY, Dataset
 from ...models.recipe import Recipe
 from ...models.report.page import render_report
 from ...models.validation.parallel import Progress
@@ -17,8 +17,7 @@ from ..client import Client
 from ..config.loader import Config
 from ..config.parsing import load_recipe
 from ..protocol.requests import Submit
-from ..store import models, references
-from ..store import training_sets as lessons
+from ..store import models, references, training_sets
 from ..store.connection import open_reader
 from ..times import to_ms
 from .promotion import judge
@@ -60,15 +59,15 @@ def retrain(
         incumbent = models.active(db, instrument, quantity)
         recipe = _recipe(configured_recipe, settings.recipe is not None, incumbent, quantity)
         lesson = (
-            lessons.from_references(db, instrument, quantity, recipe)
+            training_sets.from_references(db, instrument, quantity, recipe)
             if quantity
-            else lessons.from_labels(db, instrument, recipe)
+            else training_sets.from_labels(db, instrument, recipe)
         )
         if reason := _too_little(lesson, quantity):
             return Retraining("nothing-new", reason)
         taught = [(sample.name, sample.label, sample.target, sample.group) for sample in lesson.samples]
         digest = hashlib.sha256(msgspec.json.encode([lesson.recipe, taught])).hexdigest()
-        if earlier := models.with_lesson(db, digest):
+        if earlier := models.with_fingerprint(db, digest):
             return Retraining("nothing-new", f"the labels and the recipe are the same as for model {earlier}")
 
         dataset = Dataset.of(lesson.samples, lesson.recipe, skip_invalid=True)
@@ -100,9 +99,9 @@ def _recipe(configured: Recipe, is_given: bool, incumbent: Bundle | None, quanti
     return incumbent.recipe if incumbent and not is_given else configured
 
 
-def _too_little(lesson: lessons.Lesson, quantity: str | None) -> str | None:
+def _too_little(lesson: training_sets.TrainingSet, quantity: str | None) -> str | None:
     if quantity:
-        enough = len(lesson.samples) >= LEAST_FOR_A_QUANTITY
+        enough = len(lesson.samples) >= MIN_SAMPLES_FOR_QUANTITY
         return (
             None
             if enough

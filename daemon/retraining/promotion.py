@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...models.bundle.bundle import Bundle
 from ...models.bundle.provenance import ClassValidation, Validation
-from ...models.inference.prediction import Answer
+from ...models.inference.prediction import Prediction
 from ...models.validation.run import Training
 from ...spectra.scan import Sample
 
@@ -66,7 +66,7 @@ def _against_chance(validation: Validation) -> tuple[str, bool]:
     return f"a held-out error of {validation.rmse:.3g}", validation.rmse < validation.chance
 
 
-def _loss(pairs: Iterable[tuple[Sample, Answer]]) -> float:
+def _loss(pairs: Iterable[tuple[Sample, Prediction]]) -> float:
     """Each group weighs the same, however many scans it has. No value at all is the worst error."""
     by_group = defaultdict(list)
     for sample, answer in pairs:

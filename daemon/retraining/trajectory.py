@@ -9,9 +9,9 @@ from sqlite_utils import Database
 
 from ...models.bundle import archive
 from ...models.bundle.bundle import Bundle
-from ...models.datasets.disk_cache import Spill
-from ...models.inference.model import MOST_FEATURES_SHOWN
-from ...models.trajectory.model import LEAST_BATCHES, Course, Trajectory
+from ...models.datasets.disk_cache import DiskCache
+from ...models.inference.model import MAX_FEATURES_SHOWN
+from ...models.trajectory.model import MIN_BATCHES, GoodBatch, Trajectory
 from ...spectra.chain.chain import Chain, prepare
 from ...spectra.errors import InputError
 from ...spectra.recipe import ChainRecipe
@@ -24,7 +24,7 @@ from ..store.connection import open_reader
 from ..store.training_sets import for_stored_averages, spread_over
 
 _SCANS_A_BATCH = 200
-_LEAST_SCANS = 10
+_MIN_SCANS = 10
 
 
 def relearn_trajectory(config: Config, instrument: str) -> str | None:
@@ -34,7 +34,7 @@ def relearn_trajectory(config: Config, instrument: str) -> str | None:
         return None
     with open_reader(client.folder.database) as db:
         good = [batch for batch in batches.all_of(db, instrument) if batch.good and batch.stop_ms is not None]
-        bundles = models.in_force(db, instrument)
+        bundles = models.active_bundles(db, instrument)
         # The bands are drawn under the published features, so they are in the unit of the first model's chain.
         first = next(iter(bundles.values()), None)
         recipe = (
@@ -47,7 +47,7 @@ def relearn_trajectory(config: Config, instrument: str) -> str | None:
         lesson = hashlib.sha256(
             msgspec.json.encode([[b[:4] for b in good], [b.id for b in bundles.values()], recipe])
         ).hexdigest()
-        if not good or lesson == batches.trajectory_lesson(db, instrument):
+        if not good or lesson == batches.trajectory_fingerprint(db, instrument):
             return None
         recipe, window = for_stored_averages(
             db, instrument, [(b.start_ms, b.stop_ms or 0) for b in good], recipe
@@ -55,27 +55,27 @@ def relearn_trajectory(config: Config, instrument: str) -> str | None:
         recorded = [
             found
             for batch in good
-            if len(found := list(_samples(db, instrument, batch, window))) >= _LEAST_SCANS
+            if len(found := list(_samples(db, instrument, batch, window))) >= _MIN_SCANS
         ]
-        if len(recorded) < LEAST_BATCHES:
-            return f"no reference trajectory yet: {len(recorded)} good batches have scans, and it takes {LEAST_BATCHES}"
-        trajectory = learn_trajectory(
+        if len(recorded) < MIN_BATCHES:
+            return f"no reference trajectory yet: {len(recorded)} good batches have scans, and it takes {MIN_BATCHES}"
+        trajectory = fit_trajectory(
             recorded, recipe, first.model.chain if first else None, list(bundles.values())
         )
     client.submit_trajectory(instrument, archive.pack(trajectory), lesson)
     return f"the reference trajectory now follows {len(recorded)} good batches"
 
 
-def learn_trajectory(
+def fit_trajectory(
     recorded: Sequence[Sequence[Sample]], recipe: ChainRecipe, chain: Chain | None, bundles: Sequence[Bundle]
 ) -> Trajectory:
     """Learn from batches of samples, each sample with its hour as its ``target``."""
-    recipe, spill = msgspec.structs.replace(recipe, background=None), Spill()
+    recipe, spill = msgspec.structs.replace(recipe, background=None), DiskCache()
     prepared = [prepare(samples, recipe, lambda *_: None, spill.keep) for samples in recorded]
-    chain = chain or Chain.learn([sample for samples in prepared for sample in samples], recipe)[0]
+    chain = chain or Chain.fit([sample for samples in prepared for sample in samples], recipe)[0]
     chain = msgspec.structs.replace(chain, recipe=recipe)
     shown = sorted(
-        {name for bundle in bundles for name in bundle.model.features[:MOST_FEATURES_SHOWN]}.intersection(
+        {name for bundle in bundles for name in bundle.model.features[:MAX_FEATURES_SHOWN]}.intersection(
             chain.channels
         )
     )
@@ -90,23 +90,23 @@ def learn_trajectory(
             figures[str(model.quantity)] = np.array(
                 [model.predict(by_name[sample.name]).value or 0.0 for sample in kept]
             )
-        if len(kept) >= _LEAST_SCANS:
+        if len(kept) >= _MIN_SCANS:
             courses.append(
-                Course(
+                GoodBatch(
                     np.array([sample.target for sample in kept]),
                     chain.levels.scaled(normalised[sound]),
                     figures,
                 )
             )
-    if len(courses) < LEAST_BATCHES:
+    if len(courses) < MIN_BATCHES:
         raise InputError(
             "too few of the good batches' scans are valid for a trajectory. Check them with `ionnose export`."
         )
-    return Trajectory.learn(chain, courses)
+    return Trajectory.fit(chain, courses)
 
 
 def _samples(db: Database, instrument: str, batch: batches.Batch, window: int) -> Iterator[Sample]:
-    listed = scans.sound(db, instrument, batch.stream, batch.start_ms, batch.stop_ms or 0)
+    listed = scans.valid(db, instrument, batch.stream, batch.start_ms, batch.stop_ms or 0)
     for run in spread_over(listed, _SCANS_A_BATCH, window):
         stored = scans.StoredScans(db, [scan.id for scan in run])
         yield Sample(

@@ -9,13 +9,13 @@ from functools import partial
 from typing import Self
 
 from ...spectra.errors import InputError
-from ..acquisition.manager import Instruments, load_models
+from ..acquisition.manager import InstrumentManager, load_models
 from ..config.loader import Config
 from ..config.monitoring import MQTT_ALARM
 from ..control.server import Control
 from ..control.subprocesses import DashboardProcess, Retrainer
 from ..keys import read_key
-from ..maintenance import integrity as store_care
+from ..maintenance import integrity
 from ..maintenance.housekeeping import Housekeeper
 from ..protocol.endpoints import Endpoints
 from ..protocol.messages import State
@@ -36,7 +36,7 @@ _HEARTBEAT_S = 1.0
 _POLL_MS = 250
 _WRITER_STALLED_S = 30.0
 # Most commands that hold the lock let go within this time.
-_LOCK_PATIENCE_S = 2.0
+_LOCK_TIMEOUT_S = 2.0
 
 
 class Daemon:
@@ -46,7 +46,7 @@ class Daemon:
     """
 
     endpoints: Endpoints
-    _instruments: Instruments
+    _instruments: InstrumentManager
     _control: Control
 
     def __init__(self, config: Config) -> None:
@@ -121,7 +121,7 @@ class Daemon:
             publisher, router, self.endpoints = stack.enter_context(listening(config))
             recorder = stack.enter_context(closing(Recorder(folder, publisher)))
             steady_clock.resume(clock.last_stamp_ms(recorder.db))
-            instruments = Instruments(config, self._configured, recorder.db, recorder, self._spawn)
+            instruments = InstrumentManager(config, self._configured, recorder.db, recorder, self._spawn)
             control = Control(instruments, recorder, stack.enter_context(closing(Retrainer(config.path))))
             self._instruments = instruments
             self._control = control
@@ -136,7 +136,7 @@ class Daemon:
 
             # Undone in reverse: the instruments stop and are made safe, and then the recorder drains.
             stack.callback(self._spawn("recorder", recorder.run).join)
-            stack.callback(recorder.inbox.close)
+            stack.callback(recorder.write_queue.close)
             stack.callback(self._spawn("control", lambda: self._serve(router, control, recorder)).join)
             for name, work in workers.items():
                 stack.callback(self._spawn(name, partial(work, self._stop)).join)
@@ -151,7 +151,7 @@ class Daemon:
         def config() -> Config:
             return self._instruments.config
 
-        workers = {"housekeeping": Housekeeper(config, recorder).run, **store_care.workers(config, recorder)}
+        workers = {"housekeeping": Housekeeper(config, recorder).run, **integrity.workers(config, recorder)}
         report = partial(recorder.problems.__setitem__, MQTT_ALARM)
         if self._forwarder:
             self._forwarder.resume(recorder.db)
@@ -180,7 +180,7 @@ class Daemon:
                 self._beat(recorder)
             if router.poll(_POLL_MS):
                 *envelope, request = router.recv_multipart()
-                router.send_multipart([*envelope, control.answer(request)])
+                router.send_multipart([*envelope, control.reply_to(request)])
 
     def _beat(self, recorder: Recorder) -> None:
         health = self._instruments.beat()
@@ -194,7 +194,7 @@ class Daemon:
 
 def _lock(folder: DataFolder) -> None:
     require_mounted(folder.path)
-    if folder.try_lock(_LOCK_PATIENCE_S):
+    if folder.try_lock(_LOCK_TIMEOUT_S):
         return
     # Whoever takes the lock removes the last announcement, and only a daemon makes a new one.
     if folder.endpoints():

@@ -41,8 +41,8 @@ def add_trajectory(db: Database, instrument: str, lesson: str, data: bytes) -> N
     db.table("trajectories").insert({"instrument": instrument, "lesson": lesson, "data": data})
 
 
-def trajectory_lesson(db: Database, instrument: str) -> str | None:
-    """Give the hash of what the trajectory in force was learned from."""
+def trajectory_fingerprint(db: Database, instrument: str) -> str | None:
+    """Return the hash of what the trajectory in force was learned from."""
     row = db.execute(
         "SELECT lesson FROM trajectories WHERE instrument = ? ORDER BY id DESC LIMIT 1", (instrument,)
     ).fetchone()

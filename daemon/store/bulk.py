@@ -10,7 +10,7 @@ _ROWS_A_STATEMENT = (64, 8, 1)
 
 
 def insert_rows(db: Database, into: str, rows: Sequence[tuple[object, ...]]) -> int:
-    """Give the id of the last. ``executemany`` would have to win the interpreter back after every row."""
+    """Return the id of the last. ``executemany`` would have to win the interpreter back after every row."""
     done = last = 0
     for size in _ROWS_A_STATEMENT:
         while len(rows) - done >= size:

@@ -14,7 +14,7 @@ from ...spectra.errors import InputError, TransientError
 from .schema import FORMAT, migrations
 
 # Labels wait while the writer does, so it gives up soon on a lock that another program holds.
-_WRITER_PATIENCE_S = 0.25
+_WRITER_TIMEOUT_S = 0.25
 _WAL_KEPT_BYTES = 16 * 2**20
 _LOCKED = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL)
 _FAILING_DISK = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_NOMEM)
@@ -39,7 +39,7 @@ def _primary_code(error: sqlite3.Error) -> int:
 def open_writer(path: Path) -> Database:
     """Open the database, creating or migrating it. The caller must hold the data folder's lock."""
     with explained(path):
-        connection = sqlite3.connect(path, timeout=_WRITER_PATIENCE_S, check_same_thread=False)
+        connection = sqlite3.connect(path, timeout=_WRITER_TIMEOUT_S, check_same_thread=False)
         try:
             db = _checked(connection, path)
             db.enable_wal()

@@ -53,14 +53,14 @@ class DataFolder:
         partial.replace(self._endpoints)
 
     def endpoints(self) -> Endpoints | None:
-        """Give what the daemon announced. After a crash this is stale until the lock is next taken."""
+        """Return what the daemon announced. After a crash this is stale until the lock is next taken."""
         try:
             return msgspec.json.decode(self._endpoints.read_bytes(), type=Endpoints)
         except (OSError, msgspec.DecodeError):
             return None
 
     def ensure_token(self) -> str:
-        """Give the token that requests for changes must carry, making one the first time."""
+        """Return the token that requests for changes must carry, making one the first time."""
         if not self._token.exists() or not self.token():
             descriptor = os.open(self._token, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
             with os.fdopen(descriptor, "w") as file:
@@ -76,7 +76,7 @@ class DataFolder:
             ) from error
 
     def staged(self, model_id: str) -> Path:
-        """Give the place where a bundle waits for the writer. It is too large to go in a request."""
+        """Return the place where a bundle waits for the writer. It is too large to go in a request."""
         return self.path / f"staged-{model_id}.model"
 
     def report(self, model_id: str) -> Path:

@@ -24,7 +24,7 @@ def move(source: Path, destination: Path) -> None:
 
 
 def publish(partial: Path, destination: Path) -> None:
-    """Give a finished file its name, once its content is on the disk."""
+    """Return a finished file its name, once its content is on the disk."""
     with partial.open("r+b") as file:
         os.fsync(file.fileno())
     move(partial, destination)

@@ -29,7 +29,7 @@ def last_detail(db: Database, kind: str) -> str | None:
 
 
 def changes(db: Database) -> list[dict[str, Any]]:
-    """Give what somebody did, as opposed to what happened."""
+    """Return what somebody did, as opposed to what happened."""
     return [
         *db.query(
             "SELECT time_ms, who, instrument, kind AS change, detail FROM events WHERE who IS NOT NULL ORDER BY id"

@@ -15,7 +15,7 @@ Action = Literal["configured", "promoted", "kept", "rolled-back"]
 Period = tuple[int, int]
 
 
-class Change(NamedTuple):
+class HistoryLine(NamedTuple):
     """One line of an instrument's history. ``rolled-back`` names the model that was withdrawn."""
 
     time_ms: int
@@ -46,32 +46,32 @@ def load(db: Database, model_id: str) -> Bundle:
 
 
 def fitted_on(db: Database, model_id: str) -> list[Period]:
-    """Give the recorded periods that a model learned from."""
+    """Return the recorded periods that a model learned from."""
     (periods,) = db.execute("SELECT fitted_on FROM models WHERE id = ?", (model_id,)).fetchone()
     return msgspec.json.decode(periods, type=list[Period])
 
 
-def with_lesson(db: Database, lesson: str) -> str | None:
+def with_fingerprint(db: Database, lesson: str) -> str | None:
     row = db.execute("SELECT id FROM models WHERE lesson = ?", (lesson,)).fetchone()
     return row[0] if row else None
 
 
 def record(db: Database, instrument: str, action: Action, bundle: Bundle, reason: str, who: str) -> None:
-    change = Change(now_ms(), bundle.model.quantity, action, bundle.id, reason, who)
+    change = HistoryLine(now_ms(), bundle.model.quantity, action, bundle.id, reason, who)
     db.table("model_history").insert({"instrument": instrument, **change._asdict()})
 
 
-def history(db: Database, instrument: str) -> list[Change]:
+def history(db: Database, instrument: str) -> list[HistoryLine]:
     query = "SELECT time_ms, quantity, action, model, reason, who FROM model_history WHERE instrument = ? ORDER BY id"
-    return [Change(*row) for row in db.execute(query, (instrument,)).fetchall()]
+    return [HistoryLine(*row) for row in db.execute(query, (instrument,)).fetchall()]
 
 
-def lineages(db: Database, instrument: str) -> dict[str | None, list[Change]]:
-    """Give the activations that were not undone, for the classifier (``None``) and then for each quantity.
+def lineages(db: Database, instrument: str) -> dict[str | None, list[HistoryLine]]:
+    """Return the activations that were not undone, for the classifier (``None``) and then for each quantity.
 
     The last of each is in force, and rollback returns to the one before.
     """
-    stacks: dict[str | None, list[Change]] = {None: []}
+    stacks: dict[str | None, list[HistoryLine]] = {None: []}
     for change in history(db, instrument):
         if change.action == "rolled-back":
             stacks[change.quantity].pop()
@@ -89,7 +89,7 @@ def active(db: Database, instrument: str, quantity: str | None = None) -> Bundle
     return load(db, model_id) if model_id else None
 
 
-def in_force(db: Database, instrument: str) -> dict[str | None, Bundle]:
+def active_bundles(db: Database, instrument: str) -> dict[str | None, Bundle]:
     return {quantity: load(db, model_id) for quantity, model_id in active_ids(db, instrument).items()}
 
 

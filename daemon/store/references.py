@@ -34,7 +34,7 @@ def quantities(db: Database, instrument: str) -> list[str]:
 
 
 def values(db: Database, instrument: str, quantity: str) -> dict[tuple[str | None, int], float]:
-    """Give a quantity's values by their streams and times, in order."""
+    """Return a quantity's values by their streams and times, in order."""
     query = "SELECT stream, at_ms, value FROM reference_values WHERE instrument = ? AND quantity = ? ORDER BY at_ms, id"
     return {
         (stream, at_ms): value

@@ -34,7 +34,7 @@ def by_seq(db: Database, instrument: str, seq: int) -> dict[str, Any] | None:
 
 
 def scans_up_to(db: Database, result: Mapping[str, Any], count: int) -> list[int]:
-    """Give those scans that are still kept, of a result and the ones before it on its stream."""
+    """Return those scans that are still kept, of a result and the ones before it on its stream."""
     # In format 1, a result whose scan went into a mean may name the scan before. The times tell.
     query = """SELECT scans.id FROM scans JOIN (
                    SELECT scan, time_ms AS own_ms FROM results
@@ -48,7 +48,7 @@ def scans_up_to(db: Database, result: Mapping[str, Any], count: int) -> list[int
 def sampled(
     db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int, most: int
 ) -> list[str]:
-    """Give the first result in each of so many equal parts of a period, and the last of all."""
+    """Return the first result in each of so many equal parts of a period, and the last of all."""
     query = """
         WITH RECURSIVE parts(at) AS (SELECT :a UNION ALL SELECT at + :step FROM parts WHERE at + :step <= :b)
         SELECT body FROM results WHERE id IN (
@@ -72,7 +72,7 @@ def last_id(db: Database) -> int:
 
 
 def all_bodies(db: Database, instrument: str, up_to_id: int) -> Iterator[str]:
-    """Give an instrument's results in the order of publication, those without a ``seq`` among them."""
+    """Return an instrument's results in the order of publication, those without a ``seq`` among them."""
     # The plus keeps SQLite from sorting the whole instrument, by way of its index, for every page.
     query = "SELECT id, body FROM results WHERE +instrument = ? AND id > ? AND id <= ? ORDER BY id LIMIT ?"
     after = 0

@@ -81,7 +81,7 @@ class Listed(NamedTuple):
     time_ms: int
 
 
-def sound(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int) -> list[Listed]:
+def valid(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int) -> list[Listed]:
     """List a stream's scans without a fault that lie wholly in a period, in the order of their arrival."""
     query = f"SELECT id, time_ms FROM scans WHERE {_IN_PERIOD} AND stream IS ?4 AND fault IS NULL ORDER BY id"
     return list(map(Listed._make, db.execute(query, (instrument, from_ms, to_ms, stream)).fetchall()))
@@ -94,7 +94,7 @@ class Recorded(NamedTuple):
     technique: str
 
 
-def all_sound(db: Database, instrument: str) -> list[Recorded]:
+def all_valid(db: Database, instrument: str) -> list[Recorded]:
     query = (
         "SELECT id, time_ms, stream, technique FROM scans WHERE instrument = ? AND fault IS NULL ORDER BY id"
     )
@@ -113,7 +113,7 @@ def most_averaged(db: Database, instrument: str, from_ms: int, to_ms: int) -> in
 
 
 def period(db: Database, instrument: str) -> tuple[int, int] | None:
-    """Give the times of an instrument's earliest and latest scans."""
+    """Return the times of an instrument's earliest and latest scans."""
     first, last = (
         db.execute(f"SELECT {end}(time_ms) FROM scans WHERE instrument = ?", (instrument,)).fetchone()[0]
         for end in ("min", "max")

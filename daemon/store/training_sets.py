@@ -14,7 +14,7 @@ from ...spectra.scan import Sample
 from ..times import format_ms
 from . import batches, labels, models, references, scans
 
-SCANS_AN_INTERVAL = 25
+SCANS_PER_INTERVAL = 25
 """Neighbouring scans are near copies, so a long interval is thinned to this many, evenly spread."""
 
 Run = Sequence[scans.Listed]
@@ -22,7 +22,7 @@ Run = Sequence[scans.Listed]
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingSet:
     """The samples, the periods that they come from, and the recipe adjusted to how the scans are stored."""
 
     samples: list[Sample]
@@ -30,7 +30,7 @@ class Lesson:
     recipe: Recipe
 
 
-def from_labels(db: Database, instrument: str, recipe: Recipe) -> Lesson:
+def from_labels(db: Database, instrument: str, recipe: Recipe) -> TrainingSet:
     intervals, known = labels.intervals(db, instrument), batches.all_of(db, instrument)
     periods = [(interval.from_ms, interval.to_ms) for interval in intervals]
     chain, window = for_stored_averages(db, instrument, periods, recipe.chain)
@@ -43,35 +43,35 @@ def from_labels(db: Database, instrument: str, recipe: Recipe) -> Lesson:
         )
         for interval in intervals
         for run in spread_over(
-            scans.sound(db, instrument, interval.stream, *interval[:2]), SCANS_AN_INTERVAL, window
+            scans.valid(db, instrument, interval.stream, *interval[:2]), SCANS_PER_INTERVAL, window
         )
     ]
-    return Lesson(samples, periods, msgspec.structs.replace(recipe, chain=chain))
+    return TrainingSet(samples, periods, msgspec.structs.replace(recipe, chain=chain))
 
 
-def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe) -> Lesson:
+def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe) -> TrainingSet:
     values, known = references.values(db, instrument, quantity), batches.all_of(db, instrument)
     around = [(at_ms - references.REACH_MS, at_ms + references.REACH_MS) for _, at_ms in values]
     chain, window = for_stored_averages(db, instrument, around, recipe.chain)
     samples, periods = {}, []
     for ((stream, at_ms), value), period in zip(values.items(), around, strict=True):
-        if near := scans.sound(db, instrument, stream, *period):
+        if near := scans.valid(db, instrument, stream, *period):
             last = min(range(len(near)), key=lambda at: abs(near[at].time_ms - at_ms))
             run = near[max(0, last - window + 1) : last + 1]
             samples[run[-1].id] = _sample(db, run, _batch_of(known, stream, run), target=value)
             periods.append((run[0].time_ms, run[-1].time_ms))
-    return Lesson(
+    return TrainingSet(
         list(samples.values()), periods, msgspec.structs.replace(recipe, chain=chain, quantity=quantity)
     )
 
 
 def every_scan(db: Database, instrument: str) -> Iterator[Sample]:
-    """Give each valid scan, with its label and group if it has them."""
+    """Return each valid scan, with its label and group if it has them."""
     intervals, known = labels.intervals(db, instrument), batches.all_of(db, instrument)
     by_stream = defaultdict(list)
     for interval in intervals:
         by_stream[interval.stream].append(interval)
-    for scan in scans.all_sound(db, instrument):
+    for scan in scans.all_valid(db, instrument):
         run = [scans.Listed(scan.id, scan.time_ms)]
         own = labels.holding(by_stream[scan.stream], scan.time_ms)
         group = _batch_of(known, scan.stream, run) or (f"interval {own.group}" if own else None)

@@ -15,7 +15,7 @@ _NOTE_EVERY = timedelta(seconds=30)
 _VACUUM_HOLDS = timedelta(minutes=2)
 _LIGHTINGS_IN_VAIN = 3
 # How often a driver says that the filament is dark.
-DARK_REPORT_S = 2.0
+OFF_REPORT_S = 2.0
 
 
 class FilamentGuard:
@@ -26,7 +26,7 @@ class FilamentGuard:
         self._memory, self._clock = context.memory, context.clock
         self._lightings = 0
 
-    def may_light(self, error_on_record: str | None) -> bool:
+    def may_switch_on(self, error_on_record: str | None) -> bool:
         """Decide on a dark filament. What put it out while nobody was connected may count as a trip."""
         if error_on_record and not self._memory.get(_TRIP_NOTED):
             self.tripped(error_on_record)
@@ -44,19 +44,19 @@ class FilamentGuard:
         self._memory.set(_TRIP_NOTED, "yes")
         self._memory.set(LATCH, f"the filament tripped ({cause}). Mend the cause, then run `ionnose reset`")
 
-    def burning(self, *, scanned: bool) -> None:
+    def switched_on(self, *, scanned: bool) -> None:
         self._lightings *= not scanned
         self._memory.set(_TRIP_NOTED, None)
         if self._memory.get(_BURNING_AT) is None or self._since_burning() > _NOTE_EVERY:
             self._memory.set(_BURNING_AT, self._clock.now().isoformat())
 
-    def put_out(self) -> None:
+    def switched_off(self) -> None:
         self._memory.set(_BURNING_AT, None)
 
     def _since_burning(self) -> timedelta:
         noted = self._memory.get(_BURNING_AT)
         return abs(self._clock.now() - datetime.fromisoformat(noted)) if noted else timedelta(0)
 
-    def why_dark(self) -> str:
-        """Give the fault of a scan that was not made for want of emission."""
+    def why_off(self) -> str:
+        """Return the fault of a scan that was not made for want of emission."""
         return self._memory.get(LATCH) or "the filament is off. If the vacuum is good, set filament = true"

@@ -11,7 +11,7 @@ from ...spectra.errors import InputError
 from ...spectra.scan import Axis, Scan
 from ...spectra.stored import Settings
 from ..base import Context, Driver, InstrumentError
-from .filament import DARK_REPORT_S, FilamentGuard
+from .filament import OFF_REPORT_S, FilamentGuard
 
 Mass = Annotated[int, Meta(ge=1, le=999)]
 
@@ -92,8 +92,8 @@ class TextQuadrupole(Driver[S]):
         self._take_control()
         self._in_control, self._scanning = True, False
         if self._is_lit():
-            self._guard.burning(scanned=False)
-        elif self._guard.may_light(on_record := self._trip()):
+            self._guard.switched_on(scanned=False)
+        elif self._guard.may_switch_on(on_record := self._trip()):
             self._light()
             deadline = self.context.clock.monotonic() + _LIGHTING_S
             while not self._is_lit():
@@ -103,7 +103,7 @@ class TextQuadrupole(Driver[S]):
                 if self._trip() not in (None, on_record) or self.context.clock.monotonic() > deadline:
                     self._on_trip("it did not light")
                     return
-            self._guard.burning(scanned=False)
+            self._guard.switched_on(scanned=False)
 
     def read(self) -> Scan | None:
         if not self._scanning:
@@ -112,8 +112,8 @@ class TextQuadrupole(Driver[S]):
             if self.context.clock.monotonic() < self._report_at:
                 return None
             if not self._is_lit():
-                self._report_at = self.context.clock.monotonic() + DARK_REPORT_S
-                return Scan.damaged("ms", self._guard.why_dark(), self.context.clock.now())
+                self._report_at = self.context.clock.monotonic() + OFF_REPORT_S
+                return Scan.damaged("ms", self._guard.why_off(), self.context.clock.now())
             self._start()
             self._scanning = True
         if (scan := self._collect()) is None:
@@ -121,8 +121,8 @@ class TextQuadrupole(Driver[S]):
         # A dead filament would pass for clean gas.
         if not self._is_lit():
             self._on_trip("it went out")
-            return replace(scan, fault=self._guard.why_dark())
-        self._guard.burning(scanned=True)
+            return replace(scan, fault=self._guard.why_off())
+        self._guard.switched_on(scanned=True)
         return scan
 
     def close(self) -> None:
@@ -136,7 +136,7 @@ class TextQuadrupole(Driver[S]):
                         raise InstrumentError("the head still reports emission")
                 except InstrumentError as error:
                     raise InstrumentError(f"the filament may still be on: {error}") from error
-                self._guard.put_out()
+                self._guard.switched_off()
 
     def _on_trip(self, otherwise: str) -> None:
         self._scanning = False
@@ -157,7 +157,7 @@ class TextQuadrupole(Driver[S]):
 
     @abstractmethod
     def _trip(self) -> str | None:
-        """Give the fault of the source that the head has on record."""
+        """Return the fault of the source that the head has on record."""
 
     @abstractmethod
     def _light(self) -> None: ...
@@ -171,4 +171,4 @@ class TextQuadrupole(Driver[S]):
 
     @abstractmethod
     def _collect(self) -> Scan | None:
-        """Give the next scan if it is complete or spoiled, within a second or so."""
+        """Return the next scan if it is complete or spoiled, within a second or so."""

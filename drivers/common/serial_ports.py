@@ -32,7 +32,7 @@ def serial_ports() -> list[Port]:
 
 
 def resolve(name: str) -> str:
-    """Give the device that a port's name stands for at this moment."""
+    """Return the device that a port's name stands for at this moment."""
     if not name.startswith(_BY_SERIAL_NUMBER):
         return name
     ports = serial_ports()

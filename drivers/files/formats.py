@@ -111,14 +111,14 @@ def is_stray(path: Path) -> bool:
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
-    """Give the scans of any readable file, one by one."""
+    """Return the scans of any readable file, one by one."""
     path = Path(path)
     scans: Iterator[Scan] = import_module(find_format(path).module, __package__).read_scans(path)
     return scans
 
 
 def read_from(path: Path, start: int, growing: bool = False, sum_s: Window | None = None) -> Iterator[Scan]:
-    """Give a file's scans from a position on, or their one sum. ``growing`` holds back what may be half written."""
+    """Return a file's scans from a position on, or their one sum. ``growing`` holds back what may be half written."""
     if sum_s:
         return iter(() if start or growing else [summed(read_scans(path), sum_s)])
     found = find_format(path)

@@ -17,7 +17,7 @@ def is_manifest(sheet: Sheet) -> bool:
 
 
 def read_manifest(sheet: Sheet) -> list[Sample]:
-    """Give a sample for each file, having checked that all exist but read none."""
+    """Return a sample for each file, having checked that all exist but read none."""
     annotations, column = Annotations(sheet), sheet.roles["file"]
     lines: dict[Path, int] = {}
     samples = []

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...spectra.errors import InputError
 from ...spectra.scan import Axis, Floats, Scan
 
-MOST_POINTS = 2**28
+MAX_POINTS = 2**28
 """Over three times the largest run that is known of."""
 
 

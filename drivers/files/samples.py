@@ -17,7 +17,7 @@ from .tables.table import Table
 
 
 def read_samples(path: Path, **options: Any) -> list[Sample]:
-    """Give a sample for each row of a table or file of a manifest, or one for an instrument's file.
+    """Return a sample for each row of a table or file of a manifest, or one for an instrument's file.
 
     The ``options`` are those of the commands, such as ``label_column="kind"``.
     """
@@ -45,7 +45,7 @@ def _with_sortable_dates(samples: list[Sample], sheet: Sheet) -> list[Sample]:
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
-    """Give the scans of any readable file one by one; for a manifest, those of each file in turn."""
+    """Return the scans of any readable file one by one; for a manifest, those of each file in turn."""
     path = Path(path)
     if lists_files(path):
         return (scan for sample in read_manifest(Sheet(path)) for scan in sample.scans)

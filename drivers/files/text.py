@@ -16,7 +16,7 @@ from ...spectra.errors import InputError
 
 log = logging.getLogger(__name__)
 
-MOST_ZLIB_RATIO = 1032
+MAX_ZLIB_RATIO = 1032
 
 _LONGEST_LINE = 2**24
 _BLOCK = 2**18
@@ -33,7 +33,7 @@ _MARKS = (
 
 
 def read_text(path: Path, most: int = 2**20) -> str:
-    """Give the text of a file of at most so many bytes, with ``\\n`` for every line end."""
+    """Return the text of a file of at most so many bytes, with ``\\n`` for every line end."""
     check_size(path, most)
     return "".join(read_lines(path))
 
@@ -45,7 +45,7 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def read_lines(path: Path, code_page: str | None = "cp1252") -> Iterator[str]:
-    """Give a file's lines one by one, unpacked and decoded.
+    """Return a file's lines one by one, unpacked and decoded.
 
     ``code_page`` is for those that are not Unicode. With ``None``, Windows-1252 is assumed and that is logged.
     """
@@ -69,7 +69,7 @@ def check_size(path: Path, most: int = _LARGEST_FILE) -> None:
     size = status.st_size
     if is_packed(path):
         most = min(most, _LARGEST_UNPACKED)
-        if size <= most < size * MOST_ZLIB_RATIO:
+        if size <= most < size * MAX_ZLIB_RATIO:
             size = _unpacked_size(path, most, (size, status.st_mtime_ns))
     if size > most:
         raise InputError(
@@ -100,13 +100,13 @@ def from_cell(text: str) -> str:
 
 
 def first_bytes(path: Path) -> bytes:
-    """Give the start of a file, unpacked, to tell its format by."""
+    """Return the start of a file, unpacked, to tell its format by."""
     with opened(path) as binary:
         return binary.read(512)
 
 
 def first_text(path: Path) -> str:
-    """Give the start of a file as text, however badly it decodes, to tell its format by."""
+    """Return the start of a file as text, however badly it decodes, to tell its format by."""
     start = first_bytes(path)
     return start.decode(_encoding(start), "replace")
 

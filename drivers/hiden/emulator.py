@@ -11,7 +11,7 @@ Fault = Literal["garble", "lost point", "end", "trip"]
 
 _UNKNOWN = "*C001*"
 _REPLY_CHARACTERS = 1000
-_MOST_HELD = 2**20
+_MAX_HELD = 2**20
 
 
 class HidenEmulator:
@@ -45,7 +45,7 @@ class HidenEmulator:
         self._now_s = now_s
         if self._due_s is not None and now_s >= self._due_s:
             self._due_s = now_s + self._scan_s
-            self._data = (self._data + self._cycle())[-_MOST_HELD:]
+            self._data = (self._data + self._cycle())[-_MAX_HELD:]
         *lines, self._input = (self._input + received).split(b"\r")
         return "".join(f"{self._obey(line.decode('latin-1').split())}\r\n" for line in lines).encode()
 

@@ -30,7 +30,7 @@ class Cycles:
         self._text += text
 
     def take(self) -> Floats | None:
-        """Give the next whole cycle's values. Raises ``ValueError`` with the reason for a spoiled one."""
+        """Return the next whole cycle's values. Raises ``ValueError`` with the reason for a spoiled one."""
         cycle, closed, rest = self._text.partition("]")
         if trip := re.search(r"\*P(\d+)\*", cycle):
             self._text = rest

@@ -25,7 +25,7 @@ class IoniconEmulator:
         self._cycle = 0
 
     def cycle(self) -> Iterator[tuple[str, bytes]]:
-        """Give the topics and payloads of the next spectrum: its conditions, and last the frame."""
+        """Return the topics and payloads of the next spectrum: its conditions, and last the frame."""
         scan = self._source()
         self._cycle += 1
         values: dict[str, object] = {

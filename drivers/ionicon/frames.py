@@ -95,7 +95,7 @@ def encode_cycle(cycle: Cycle) -> bytes:
 
 
 def decode_parameter(payload: bytes) -> Any:
-    """Give a parameter's value, or ``None`` if it is cleared or unreadable."""
+    """Return a parameter's value, or ``None`` if it is cleared or unreadable."""
     try:
         return json.loads(payload.decode("latin-1"))["DataElement"]["Value"]
     except (ValueError, KeyError, TypeError, RecursionError):

@@ -10,7 +10,7 @@ from msgspec import Meta
 from ...spectra.scan import Scan
 from ...spectra.stored import Settings
 from ..base import Context, Driver, InstrumentError
-from ..files.ims.ionvision import LARGEST_RESULT, Result, to_scan
+from ..files.ims.ionvision import MAX_RESULT_BYTES, Result, to_scan
 
 _TAKEN = "last result"
 _REPLY_S = 10.0
@@ -97,7 +97,7 @@ class IonVision(Driver[IonVisionSettings]):
             with closing(http.client.HTTPConnection(host, port, timeout=_REPLY_S)) as connection:
                 connection.request(method, f"/api/{path}")
                 with connection.getresponse() as response:
-                    status, body = response.status, response.read(LARGEST_RESULT)
+                    status, body = response.status, response.read(MAX_RESULT_BYTES)
         except (OSError, http.client.HTTPException, UnicodeError) as error:
             raise InstrumentError(f"{host}:{port} cannot be reached ({error}). Check the address") from error
         if status not in expected:

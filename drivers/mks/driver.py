@@ -170,11 +170,11 @@ class Mks(TextQuadrupole[MksSettings]):
         raise NoAnswerError(f"{self._link.name} did not answer {request!r} in {_REPLY_S:g} s")
 
     def _listen(self) -> list[protocol.Message]:
-        """Give what has come. Readings, which may come between a request and its reply, are kept."""
-        *whole, self._unparsed = (self._unparsed + self._link.poll(protocol.LONGEST_MESSAGE)).split(
+        """Return what has come. Readings, which may come between a request and its reply, are kept."""
+        *whole, self._unparsed = (self._unparsed + self._link.poll(protocol.MAX_MESSAGE_BYTES)).split(
             protocol.END
         )
-        if len(self._unparsed) > protocol.LONGEST_MESSAGE:
+        if len(self._unparsed) > protocol.MAX_MESSAGE_BYTES:
             raise NoAnswerError(f"{self._link.name} sends no ends of messages. Is it an MKS sensor?")
         messages = list(filter(None, map(protocol.parse, whole)))
         for line in (message[0] for message in messages if message[0][0] == "MassReading"):

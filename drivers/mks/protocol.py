@@ -8,7 +8,7 @@ import numpy as np
 from ...spectra.scan import Floats
 
 END = b"\r\n\r\r"
-LONGEST_MESSAGE = 2**16
+MAX_MESSAGE_BYTES = 2**16
 
 Message = list[list[str]]
 """The fields of each line. The first field of all names the message."""
@@ -25,7 +25,7 @@ def pairs(reply: Message) -> dict[str, str]:
 
 
 def readings(lines: Sequence[Sequence[str]], masses: Sequence[int]) -> Floats:
-    """Give the values of a scan's ``MassReading`` lines. Raises ``ValueError`` with the reason for a spoiled scan."""
+    """Return the values of a scan's ``MassReading`` lines. Raises ``ValueError`` with the reason for a spoiled scan."""
     try:
         found = [(float(mass), float(value.replace("MultSkipped", "nan"))) for _, mass, value in lines]
     except ValueError:

@@ -11,7 +11,7 @@ from ...spectra.scan import Axis, Floats, Scan
 from ..base import Context, Driver, InstrumentError
 from ..common.drift_tube import DriftTubeSettings, Positive
 from ..transport import Link, NoAnswerError
-from .protocol import MOST_POINTS, Preamble, parse_preamble
+from .protocol import MAX_POINTS, Preamble, parse_preamble
 
 Channel = Annotated[int, Meta(ge=1, le=4)]
 
@@ -122,7 +122,7 @@ class ScpiScope(Driver[ScopeSettings]):
         length = (
             self._link.read(int(start[1:]), _REPLY_S) if start[:1] == b"#" and start[1:].isdigit() else b""
         )
-        if not length.isdigit() or int(length) > MOST_POINTS:
+        if not length.isdigit() or int(length) > MAX_POINTS:
             raise NoAnswerError("the sweep has a garbled header")
         block = self._link.read(int(length) + 1, _REPLY_S)
         if not block.endswith(b"\n"):

@@ -8,7 +8,7 @@ import numpy as np
 from ...spectra.scan import Floats
 
 # The screen holds about a thousand points; the limit only keeps a garbled length from being waited for.
-MOST_POINTS = 1_000_000
+MAX_POINTS = 1_000_000
 
 
 class Preamble(NamedTuple):
@@ -41,7 +41,7 @@ def parse_preamble(line: bytes) -> Preamble | None:
     if (
         len(scales) != 6
         or not all(map(math.isfinite, numbers))
-        or not 0 < points <= MOST_POINTS
+        or not 0 < points <= MAX_POINTS
         or scales[0] <= 0
     ):
         return None

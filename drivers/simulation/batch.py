@@ -51,7 +51,7 @@ class Batch:
         )
 
     def state(self, hour: float) -> State:
-        """Give the state nearest to that hour, within the batch."""
+        """Return the state nearest to that hour, within the batch."""
         return self._states[round(min(max(hour, 0.0), self.duration_h) / _STEP_H)]
 
     def _ferment(self, scenario: str, random: np.random.Generator) -> Iterator[State]:

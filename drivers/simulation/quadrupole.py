@@ -28,7 +28,7 @@ class Quadrupole:
         self._loss_per_h = self._random.uniform(0.001, 0.005)
 
     def spectrum(self, state: State) -> Floats:
-        """Give the ion currents in amps at masses 1 to 100, with fresh noise."""
+        """Return the ion currents in amps at masses 1 to 100, with fresh noise."""
         current = np.sum([share * _PATTERNS_A[compound] for compound, share in state.gas.items()], axis=0)
         current *= self._gain * math.exp(-self._loss_per_h * state.hour)
         noisy: Floats = self._random.normal(current, np.hypot(_RELATIVE_NOISE * current, _NOISE_FLOOR_A))

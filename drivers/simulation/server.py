@@ -23,7 +23,7 @@ class Emulator(Protocol):
         """Take what has arrived, which may be nothing, and give what is due to be sent by now."""
 
 
-class Host(ABC):
+class EmulatorServer(ABC):
     """Serves an emulator from a thread. ``url`` is the config's ``port``, and stays the same when replugged."""
 
     url: str
@@ -73,7 +73,7 @@ class Host(ABC):
     def _send(self, data: bytes) -> None: ...
 
 
-class _TcpHost(Host):
+class _TcpServer(EmulatorServer):
     _peer: socket.socket | None = None
 
     def _connect(self) -> None:
@@ -112,7 +112,7 @@ class _TcpHost(Host):
                 self._peer.sendall(data)
 
 
-class _PtyHost(Host):
+class _PtyServer(EmulatorServer):
     _master: int
     _slave: int
 
@@ -145,15 +145,15 @@ class _PtyHost(Host):
                 data = data[os.write(self._master, data) :]
 
 
-def on_tcp(emulator: Emulator) -> Host:
+def on_tcp(emulator: Emulator) -> EmulatorServer:
     """Serve one client at a time on a free loopback port, for the length of a ``with`` block."""
-    return _TcpHost(emulator)
+    return _TcpServer(emulator)
 
 
 @contextmanager
-def on_pty(emulator: Emulator) -> Iterator[Host]:
+def on_pty(emulator: Emulator) -> Iterator[EmulatorServer]:
     """Serve on a pseudo-terminal, which behaves as a serial port does. Not on Windows."""
-    with TemporaryDirectory() as folder, _PtyHost(emulator, Path(folder, "tty")) as host:
+    with TemporaryDirectory() as folder, _PtyServer(emulator, Path(folder, "tty")) as host:
         yield host
 
 

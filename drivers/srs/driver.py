@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...spectra.errors import InputError
 from ...spectra.scan import Axis, Scan
 from ..base import Context, Driver, InstrumentError
-from ..common.filament import DARK_REPORT_S, FilamentGuard
+from ..common.filament import OFF_REPORT_S, FilamentGuard
 from ..transport import Link, NoAnswerError
 from . import protocol
 from .head import Head
@@ -114,7 +114,7 @@ class SrsRga(Driver[SrsSettings]):
         on_record = head.errors().get(protocol.FILAMENT_BIT)
         self._lit = head.ask("FL") > _DARK_MA
         # One that already burns is only set to the configured emission.
-        may_set = self.settings.filament if self._lit else self._guard.may_light(on_record)
+        may_set = self.settings.filament if self._lit else self._guard.may_switch_on(on_record)
         if may_set:
             head.act("FL", float(self.settings.emission_ma))
             self._lit = head.ask("FL") > _DARK_MA
@@ -124,7 +124,7 @@ class SrsRga(Driver[SrsSettings]):
             self._on_emission(head)
 
     def _on_emission(self, head: Head) -> None:
-        self._guard.burning(scanned=False)
+        self._guard.switched_on(scanned=False)
         volts = self.settings.multiplier_volts
         if self._has_multiplier:
             head.act("HV", volts)
@@ -149,7 +149,7 @@ class SrsRga(Driver[SrsSettings]):
                 continue
             yield scan
             if not self._lit:
-                next_at = max(next_at, clock.monotonic() + DARK_REPORT_S)
+                next_at = max(next_at, clock.monotonic() + OFF_REPORT_S)
             while (wait_s := next_at - clock.monotonic()) > 0:
                 self.context.stop.wait(min(wait_s, _LONGEST_READ_S))
                 yield None
@@ -157,7 +157,7 @@ class SrsRga(Driver[SrsSettings]):
     def _scan(self, head: Head) -> Generator[None, None, Scan]:
         if not self._lit:
             if head.ask("FL") <= _DARK_MA:
-                return Scan.damaged("ms", self._guard.why_dark(), self.context.clock.now())
+                return Scan.damaged("ms", self._guard.why_off(), self.context.clock.now())
             self._lit = True
             self._on_emission(head)
         currents = yield from acquire(head, self.settings, len(self._axis), self.context.clock)
@@ -173,8 +173,8 @@ class SrsRga(Driver[SrsSettings]):
         if emission_ma <= _DARK_MA:
             self._lit = False
             self._guard.tripped(errors.get(protocol.FILAMENT_BIT, "it went out"))
-            return replace(scan, fault=self._guard.why_dark())
-        self._guard.burning(scanned=True)
+            return replace(scan, fault=self._guard.why_off())
+        self._guard.switched_on(scanned=True)
         return replace(scan, fault=f"the head reports {'; '.join(errors.values())}") if errors else scan
 
     def _make_safe(self, head: Head) -> None:
@@ -187,4 +187,4 @@ class SrsRga(Driver[SrsSettings]):
         head.send("MR", 0)
         if (emission_ma := head.ask("FL")) > _DARK_MA:
             raise InstrumentError(f"the head still reports {emission_ma:g} mA")
-        self._guard.put_out()
+        self._guard.switched_off()

@@ -190,7 +190,7 @@ class RgaEmulator:
                 data = data[:middle] + bytes(len(data) - middle)
             case "supply":
                 self._errors["EP"] = 1 << 6
-        real_s = masses * protocol.SECONDS_A_MASS[int(self.settings["NF"])]
+        real_s = masses * protocol.SECONDS_PER_MASS[int(self.settings["NF"])]
         self._unsent, self._sent_at = data, now_s
         self._bytes_a_second = max(len(data), 1) / max(real_s if self._scan_s is None else self._scan_s, 1e-6)
 
@@ -198,7 +198,7 @@ class RgaEmulator:
         if self._noise:
             currents = self._random.normal(currents, _NOISE_A[int(self.settings["NF"])])
         return (
-            np.clip(np.round(currents / protocol.AMPS_A_COUNT), -(2**31), 2**31 - 1).astype("<i4").tobytes()
+            np.clip(np.round(currents / protocol.AMPS_PER_COUNT), -(2**31), 2**31 - 1).astype("<i4").tobytes()
         )
 
     def _status(self) -> int:

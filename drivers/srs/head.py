@@ -50,7 +50,7 @@ class Head:
             raise InstrumentError(f"the head refused {name}{value}, and stays at {actual:g}")
 
     def act(self, name: str, parameter: int | float | str = "") -> int:
-        """Give a command that is answered by STATUS."""
+        """Return a command that is answered by STATUS."""
         self.send(name, parameter)
         return int(self._number(f"{name}{parameter}", _ACTION_S))
 

@@ -8,13 +8,13 @@ import numpy as np
 from ...spectra.scan import Floats
 
 BAUD = 28_800
-AMPS_A_COUNT = 1e-16
+AMPS_PER_COUNT = 1e-16
 WORD_BYTES = 4
 FILAMENT_BIT = 1
 # The filament's error byte also says that one of two filaments is out, with which the head still works.
 FILAMENT_FAULTS = 0b1110_0000
 
-SECONDS_A_MASS = (2.4, 1.21, 0.48, 0.25, 0.163, 0.06, 0.043, 0.025)
+SECONDS_PER_MASS = (2.4, 1.21, 0.48, 0.25, 0.163, 0.06, 0.043, 0.025)
 """How long one mass takes, by noise floor."""
 
 ERROR_BYTES = {
@@ -63,8 +63,8 @@ def parse_number(line: bytes) -> float | None:
 
 
 def parse_currents(words: bytes) -> Floats:
-    """Give amps."""
-    currents: Floats = np.frombuffer(words, "<i4") * AMPS_A_COUNT
+    """Return amps."""
+    currents: Floats = np.frombuffer(words, "<i4") * AMPS_PER_COUNT
     return currents
 
 

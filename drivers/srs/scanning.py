@@ -17,11 +17,11 @@ _LOWEST_AMPS = -1e-10
 
 
 def acquire(head: Head, settings: SrsSettings, points: int, clock: Clock) -> Generator[None, None, Floats]:
-    """Give the currents, followed by the total current unless single masses are read.
+    """Return the currents, followed by the total current unless single masses are read.
 
     There is no checksum or frame marker, so anything but the exact number of bytes raises ``NoAnswerError``.
     """
-    mass_s = 3 * protocol.SECONDS_A_MASS[settings.noise_floor]
+    mass_s = 3 * protocol.SECONDS_PER_MASS[settings.noise_floor]
 
     def receive(words: int) -> Generator[None, None, bytes]:
         data, wanted = bytearray(), words * protocol.WORD_BYTES

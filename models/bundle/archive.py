@@ -19,7 +19,7 @@ from ...spectra.errors import InputError
 from ...spectra.stored import require
 
 FORMAT = 1
-LARGEST_BYTES = 512 * 2**20
+MAX_BYTES = 512 * 2**20
 
 _HEADER = "bundle.json"
 _CONTENT = "content.json"
@@ -92,7 +92,7 @@ def _members(data: bytes, source: str) -> dict[str, bytes]:
         raise InputError(f"{source} is not a model bundle. Give the file that `ionnose train --out` wrote.")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         entries = archive.infolist()
-        require(sum(entry.file_size for entry in entries) <= LARGEST_BYTES, "it unpacks to over 512 MB")
+        require(sum(entry.file_size for entry in entries) <= MAX_BYTES, "it unpacks to over 512 MB")
         plain = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
         require(all(entry.compress_type in plain for entry in entries), "it is compressed in an unknown way")
         return {entry.filename: archive.open(entry).read(entry.file_size) for entry in entries}

@@ -43,9 +43,7 @@ class Bundle:
     def load(cls, path: str | PathLike[str]) -> Self:
         try:
             with Path(path).open("rb") as file:
-                return cls.from_bytes(
-                    file.read(min(Path(path).stat().st_size, archive.LARGEST_BYTES)), str(path)
-                )
+                return cls.from_bytes(file.read(min(Path(path).stat().st_size, archive.MAX_BYTES)), str(path))
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
 

@@ -14,9 +14,9 @@ from ...spectra.chain.chain import is_background, prepare
 from ...spectra.errors import InputError
 from ...spectra.scan import Indices, Sample
 from ..recipe import Recipe
-from .disk_cache import Spill
+from .disk_cache import DiskCache
 
-LEAST_FOR_A_QUANTITY = 6
+MIN_SAMPLES_FOR_QUANTITY = 6
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Dataset:
                 raise InputError(f"sample {sample.name} cannot be used: {reason}. Mend it or remove it.")
             left_out.append(f"{sample.name} was left out: {reason}.")
 
-        prepared = prepare(samples, recipe.chain, refuse, Spill().keep if spill else list)
+        prepared = prepare(samples, recipe.chain, refuse, DiskCache().keep if spill else list)
         blanks = [sample for sample in prepared if is_background(sample, recipe.chain)]
         if recipe.chain.background is not None and not blanks:
             raise InputError(
@@ -145,7 +145,7 @@ class Dataset:
             )
 
     def _check_targets(self) -> None:
-        if len(self.samples) < LEAST_FOR_A_QUANTITY:
+        if len(self.samples) < MIN_SAMPLES_FOR_QUANTITY:
             raise InputError(
                 f"there are {len(self.samples)} samples, and a quantity needs six or more. Measure more."
             )

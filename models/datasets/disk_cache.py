@@ -39,7 +39,7 @@ class _OnDisk:
                 yield pickle.load(file)
 
 
-class Spill:
+class DiskCache:
     """Keeps small scans in memory, and large ones in files that only this training writes and reads."""
 
     def __init__(self) -> None:

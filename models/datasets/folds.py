@@ -13,7 +13,7 @@ Fold = tuple[Indices, Indices]
 
 
 def strata(y: NDArray[Any]) -> Indices:
-    """Give what folds are balanced by: the classes, or up to five ranges of a quantity."""
+    """Return what folds are balanced by: the classes, or up to five ranges of a quantity."""
     if y.dtype.kind == "f":
         y = np.searchsorted(np.quantile(y, np.linspace(0, 1, min(5, max(1, len(y) // 5)) + 1)[1:-1]), y)
     return np.unique(y, return_inverse=True)[1]
@@ -43,7 +43,7 @@ def group_folds(y: ArrayLike, groups: ArrayLike | None, n_folds: int, seed: int)
 
 
 def _deal(counts: Indices, n_folds: int, random: np.random.Generator) -> Indices:
-    """Give each group (a row of class counts) to the fold that has least of its classes so far."""
+    """Return each group (a row of class counts) to the fold that has least of its classes so far."""
     totals = counts.sum(axis=0)
     divisible = np.count_nonzero(counts, axis=0) > 1
     # Large groups go first, as small ones even out best. The jitter lets seeds differ where sizes do.

@@ -27,7 +27,7 @@ from .registry import AnyLearner, make_learner, make_selector
 _ROWS_A_SAMPLE = 30
 _NOVELTY_FOLDS = 10
 _RANKED = 30
-_LEAST_RECURRENCE = 0.25
+_MIN_RECURRENCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,16 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fit:
         )
         task = _task(learner, dataset, table, selected, held_out, recipe)
         return Fit(
-            Model(chain, selected, task, Novelty.learn(table.X, folds)), choice, outliers, dataset, table
+            Model(chain, selected, task, Novelty.fit(table.X, folds)), choice, outliers, dataset, table
         )
 
 
 def _features(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Table]:
-    usual, rows, blanks = Chain.learn([*dataset.samples, *dataset.blanks], recipe.chain)
+    usual, rows, blanks = Chain.fit([*dataset.samples, *dataset.blanks], recipe.chain)
     settled = msgspec.structs.replace(
         recipe.chain, normalise=usual.levels.normalise, transform=usual.levels.transform
     )
-    chains = [usual.with_levels(rows, blanks, option) for option in chain_options(recipe, settled)]
+    chains = [usual.with_scaler(rows, blanks, option) for option in chain_options(recipe, settled)]
     kept = _rows_to_learn_from(chains, rows)
     owners = rows.sample[kept]
     y, groups = dataset.y[owners], np.unique(dataset.groups[owners], return_inverse=True)[1]
@@ -119,7 +119,7 @@ def _recurrence(shares: Floats, names: list[str]) -> dict[str, float]:
     return {
         names[at]: float(shares[at])
         for at in np.argsort(-shares, kind="stable")
-        if shares[at] >= _LEAST_RECURRENCE
+        if shares[at] >= _MIN_RECURRENCE
     }
 
 
@@ -127,9 +127,7 @@ def _task(
     learner: AnyLearner, dataset: Dataset, table: Table, selected: Indices, held_out: HeldOut, recipe: Recipe
 ) -> Classification | Quantity:
     if isinstance(learner, Learner):
-        calibration = Calibration.learn(held_out.said, held_out.truth, len(set(table.groups)))
+        calibration = Calibration.fit(held_out.said, held_out.truth, len(set(table.groups)))
         return Classification(dataset.classes, learner.export(), calibration)
     errors = held_out.said - held_out.truth
-    return Quantity.learn(
-        recipe.quantity or "target", learner.export(), table.X[:, selected], table.y, errors
-    )
+    return Quantity.fit(recipe.quantity or "target", learner.export(), table.X[:, selected], table.y, errors)

@@ -78,7 +78,7 @@ def cross_validate(table: Table, recipe: Recipe, repeats: int = 1) -> HeldOut:
 
 
 def choose_learner(table: Table, recipe: Recipe) -> tuple[Recipe, HeldOut]:
-    """Give the recipe with its method and selection settled, and its held-out answers."""
+    """Return the recipe with its method and selection settled, and its held-out answers."""
     if recipe.method == "auto" and not table.can_compare:
         recipe = replace(recipe, method="artmap")
     options = list(_learners(recipe, table.is_quantity))
@@ -113,7 +113,7 @@ def choose_table(tables: Sequence[Table], recipe: Recipe) -> int:
 
 
 def _learners(recipe: Recipe, is_quantity: bool) -> Iterator[Recipe]:
-    """Give the options, the simplest first."""
+    """Return the options, the simplest first."""
     free = recipe.select is None and recipe.max_features is None
     selecting = replace(recipe, select=recipe.select or "three-step")
     if recipe.method != "auto":

@@ -10,7 +10,7 @@ _FALSE_ALARM_RATE = 0.05
 
 
 def principal_scores(X: Floats, count: int) -> tuple[Floats, Floats]:
-    """Give the rows' scores on the first components, and the share of the variance in each."""
+    """Return the rows' scores on the first components, and the share of the variance in each."""
     vectors, singular, _ = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
     return (vectors * singular)[:, :count], (singular**2 / max(float(singular @ singular), 1e-300))[:count]
 

@@ -17,7 +17,7 @@ from ..selection.three_step import ThreeStepSelector
 
 AnyLearner = Learner | QuantityLearner
 
-USUAL_FEATURES = 20
+DEFAULT_MAX_FEATURES = 20
 
 _FOR_CLASSES: Mapping[str, Callable[[Recipe], AnyLearner]] = {
     "artmap": lambda recipe: FuzzyArtmap(random_state=recipe.seed),
@@ -52,7 +52,11 @@ def make_learner(recipe: Recipe, is_quantity: bool) -> AnyLearner:
 
 def make_selector(recipe: Recipe, learner: AnyLearner, *, hasty: bool = False) -> Selector | None:
     """A ``hasty`` selector stands in for the recipe's where many fits are needed, and does about as well."""
-    select, most, seed = recipe.select or "three-step", recipe.max_features or USUAL_FEATURES, recipe.seed
+    select, most, seed = (
+        recipe.select or "three-step",
+        recipe.max_features or DEFAULT_MAX_FEATURES,
+        recipe.seed,
+    )
     if select == "none":
         return None
     guide = _guide(learner)
@@ -73,7 +77,7 @@ def make_selector(recipe: Recipe, learner: AnyLearner, *, hasty: bool = False) -
 
 
 def _guide(learner: AnyLearner) -> Learner | None:
-    """Give the compiled learner that is most like this one, to steer a search of thousands of moves."""
+    """Return the compiled learner that is most like this one, to steer a search of thousands of moves."""
     if isinstance(learner, FuzzyArtmap | ShrinkageLda):
         return learner
     if isinstance(learner, QuantityLearner):

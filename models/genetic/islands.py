@@ -5,8 +5,8 @@ import numpy as np
 from ...spectra.scan import Floats, Indices
 from .trees import (
     CONSTANT,
-    MOST_NODES,
-    MOST_TERMS,
+    MAX_NODES,
+    MAX_TERMS,
     compiled,
     evaluate,
     find_terms,
@@ -38,7 +38,7 @@ def _breed(
     parent, draw = _pick(fitness, random), random.random()
     end = int(random.random() * lengths[parent])
     start = subtree_start(codes[parent], end)
-    room = MOST_NODES - lengths[parent] + end - start + 1
+    room = MAX_NODES - lengths[parent] + end - start + 1
     if draw < 0.35:
         size = grow(
             child_codes[start:],
@@ -78,16 +78,16 @@ def evolve(
     inputs: Floats, target: Floats, fitted: int, operators: int, islands: int, population: int, generations: int,
     node_penalty: float, random: np.random.Generator,
 ) -> tuple[Indices, Floats, float]:  # fmt: skip
-    """Give the codes and numbers of the fittest tree, and the mean size of all that were tried."""
+    """Return the codes and numbers of the fittest tree, and the mean size of all that were tried."""
     codes, numbers = (
-        np.zeros((2, islands, population, MOST_NODES), np.intp),
-        np.zeros((2, islands, population, MOST_NODES)),
+        np.zeros((2, islands, population, MAX_NODES), np.intp),
+        np.zeros((2, islands, population, MAX_NODES)),
     )
     lengths, fitness = np.zeros((2, islands, population), np.intp), np.zeros((2, islands, population))
     values, residual, roots = (
-        np.empty((MOST_NODES, len(target))),
+        np.empty((MAX_NODES, len(target))),
         np.empty(len(target)),
-        np.empty(MOST_TERMS, np.intp),
+        np.empty(MAX_TERMS, np.intp),
     )
     nodes = new = 0
     for generation in range(generations):

@@ -13,7 +13,7 @@ from .islands import evolve
 from .simplifying import Term, terms_of
 from .trees import BINARY
 
-_MOST_ROWS = 300
+_MAX_ROWS = 300
 _RANGE_MARGIN = 0.25
 _LEADING_FEATURES = 10
 _TERM_PRICE = 0.002
@@ -37,7 +37,7 @@ class GeneticProgram(QuantityLearner):
         operators = BINARY if settings.operators == "arithmetic" else len(OPERATORS)
         spread, runs = float(y.std()) or 1.0, []
         for _ in range(settings.runs):
-            rows = random.permutation(len(X))[:_MOST_ROWS]
+            rows = random.permutation(len(X))[:_MAX_ROWS]
             fitted = max(1, min(len(rows) - 1, 2 * len(rows) // 3))
             target = (y[rows] - y[rows[:fitted]].mean()) / spread
             sizes = (settings.islands, settings.population, settings.generations)

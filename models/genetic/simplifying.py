@@ -4,7 +4,7 @@ import numpy as np
 
 from ...spectra.scan import Floats, Indices
 from ..predictors.formula import OPERATORS, Operator, Token, run
-from .trees import CONSTANT, INPUT, MOST_TERMS, find_terms, subtree_start
+from .trees import CONSTANT, INPUT, MAX_TERMS, find_terms, subtree_start
 
 Term = tuple[Token, ...]
 
@@ -18,7 +18,7 @@ def terms_of(codes: Indices, numbers: Floats) -> list[Term]:
         int(number) if code == INPUT else float(number) if code == CONSTANT else _NAMES[code]
         for code, number in zip(codes, numbers, strict=True)
     ]
-    roots = np.empty(MOST_TERMS, np.intp)
+    roots = np.empty(MAX_TERMS, np.intp)
     parts = (
         tokens[subtree_start(codes, root) : root + 1]
         for root in roots[: find_terms(codes, len(codes), roots)]

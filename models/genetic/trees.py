@@ -11,15 +11,15 @@ from ...spectra.scan import Floats, Indices
 
 INPUT, CONSTANT = -1, -2
 BINARY = 4
-MOST_NODES = 48
-MOST_TERMS = 16
+MAX_NODES = 48
+MAX_TERMS = 16
 
 compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
 @compiled
 def subtree_start(codes: Indices, root: int) -> int:
-    """Give the first node of the subtree that ends at ``root``."""
+    """Return the first node of the subtree that ends at ``root``."""
     wanted = 1
     while True:
         wanted += (0 if codes[root] < 0 else 2 if codes[root] < BINARY else 1) - 1
@@ -113,7 +113,7 @@ def find_terms(codes: Indices, length: int, roots: Indices) -> int:
     """Put in ``roots`` the subtrees that the top of a tree adds or subtracts, and give their number."""
     roots[0], count, at = length - 1, 1, 0
     while at < count:
-        if 0 <= codes[roots[at]] < 2 and count < MOST_TERMS:
+        if 0 <= codes[roots[at]] < 2 and count < MAX_TERMS:
             roots[count] = subtree_start(codes, roots[at] - 1) - 1
             roots[at] -= 1
             count += 1
@@ -124,7 +124,7 @@ def find_terms(codes: Indices, length: int, roots: Indices) -> int:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 def score(values: Floats, roots: Indices, count: int, target: Floats, fitted: int, residual: Floats) -> float:
-    """Give Gilbert's fitness: the error on the first ``fitted`` samples, plus its gap to that on the others.
+    """Return Gilbert's fitness: the error on the first ``fitted`` samples, plus its gap to that on the others.
 
     The terms' coefficients are not evolved but solved for, by making each term orthogonal to those before it.
     """

@@ -14,15 +14,15 @@ from ...spectra.front_end import Reading
 from ...spectra.scan import Axis, Floats, Indices, Sample, Scan
 from ...spectra.stored import Stored, require
 from .novelty import Novelty
-from .prediction import Answer, vote
+from .prediction import Prediction, vote
 from .tasks import Classification, Quantity
 
-Labeller = Callable[[Scan], Answer]
+Labeller = Callable[[Scan], Prediction]
 
 # Far past any real reading, and small enough that its square is still a float32.
-LARGEST_SCALED = 1e15
+MAX_SCALED = 1e15
 # A model on a whole spectrum would put that spectrum in every message.
-MOST_FEATURES_SHOWN = 200
+MAX_FEATURES_SHOWN = 200
 
 
 class Model(Stored, frozen=True):
@@ -56,7 +56,7 @@ class Model(Stored, frozen=True):
         return self.task.name if isinstance(self.task, Quantity) else None
 
     def notes(self) -> dict[str, str]:
-        """Give what is known of the selected channels beyond their names, such as a peak's mobility."""
+        """Return what is known of the selected channels beyond their names, such as a peak's mobility."""
         notes = (self.chain.front_end.note(position) for position in self.selected.tolist())
         return {name: note for name, note in zip(self.features, notes, strict=True) if note}
 
@@ -64,7 +64,7 @@ class Model(Stored, frozen=True):
     def _needed(self) -> Indices:
         return np.union1d(self.selected, np.array(self.chain.levels.divisor_channels(), dtype=np.intp))
 
-    def misfit(self, axis: Axis) -> str | None:
+    def missing_channels(self, axis: Axis) -> str | None:
         """Say which channels the model needs that scans on this axis do not have, if any."""
         absent = self.chain.front_end.absent_from(axis)
         lacking = [name for position in self._needed if (name := self.chain.channels[position]) in absent]
@@ -74,16 +74,16 @@ class Model(Stored, frozen=True):
         """Start on a stream of scans. The function given answers for each in turn, and remembers earlier ones."""
         read = self.chain.follow()
 
-        def label(scan: Scan) -> Answer:
+        def label(scan: Scan) -> Prediction:
             try:
-                return self.answer(*read(scan))
+                return self.predict_reading(*read(scan))
             except InvalidScanError as error:
-                return Answer("invalid", str(error))
+                return Prediction("invalid", str(error))
 
         return label
 
-    def predict(self, sample: Sample, *, strict: bool = False) -> Answer:
-        """Give one answer for a sample, by a vote of its scans.
+    def predict(self, sample: Sample, *, strict: bool = False) -> Prediction:
+        """Return one answer for a sample, by a vote of its scans.
 
         Scans of a kind that the model can never label give ``invalid``, or with ``strict`` an ``InputError``.
         """
@@ -97,31 +97,31 @@ class Model(Stored, frozen=True):
     def _check_kind(self, scan: Scan) -> None:
         if mismatch := technique_mismatch(scan, type(self.chain.front_end)):
             raise InputError(f"{mismatch}. Use a model trained on such scans.")
-        if misfit := self.misfit(scan.axes[-1]):
+        if misfit := self.missing_channels(scan.axes[-1]):
             raise InputError(f"{misfit}, which these data lack. Use a model trained on their channels.")
 
-    def answer(self, values: Floats, diagnostics: Mapping[str, float]) -> Answer:
-        """Answer for one reading of the chain's front end."""
-        return self.answers([Reading(values, diagnostics)])[0]
+    def predict_reading(self, values: Floats, diagnostics: Mapping[str, float]) -> Prediction:
+        """Prediction for one reading of the chain's front end."""
+        return self.predict_readings([Reading(values, diagnostics)])[0]
 
-    def answers(self, readings: Sequence[Reading]) -> list[Answer]:
-        """Answer for several readings, in hardly more time than one takes."""
+    def predict_readings(self, readings: Sequence[Reading]) -> list[Prediction]:
+        """Prediction for several readings, in hardly more time than one takes."""
         with np.errstate(all="ignore"):
             normalised = self.chain.levels.normalised(np.array([reading.values for reading in readings]))
             scaled = self.chain.levels.scaled(normalised)
-        usable, refused = np.abs(scaled) < LARGEST_SCALED, {}
+        usable, refused = np.abs(scaled) < MAX_SCALED, {}
         if not usable.all():
             spoiled = np.flatnonzero(~usable[:, self._needed].all(axis=1))
             refused = {at: self._why_unusable(readings[at].values) for at in spoiled.tolist()}
             scaled[~usable], scaled[spoiled] = np.nan, 0
 
-        objections = self.novelty.objections(scaled, self.chain.channels) if self.novelty else {}
-        shown = normalised[:, self.selected if len(self.selected) <= MOST_FEATURES_SHOWN else []].tolist()
+        objections = self.novelty.novelty_reasons(scaled, self.chain.channels) if self.novelty else {}
+        shown = normalised[:, self.selected if len(self.selected) <= MAX_FEATURES_SHOWN else []].tolist()
         answers = []
-        for at, said in enumerate(self.task.answers(scaled[:, self.selected], self.features)):
+        for at, said in enumerate(self.task.predict_rows(scaled[:, self.selected], self.features)):
             diagnostics = dict(readings[at].diagnostics)
             if at in refused:
-                answers.append(Answer("invalid", refused[at], diagnostics=diagnostics))
+                answers.append(Prediction("invalid", refused[at], diagnostics=diagnostics))
                 continue
             if at in objections and said.status == "ok":
                 said = msgspec.structs.replace(said, status="unknown", reason=objections[at])

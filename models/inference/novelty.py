@@ -12,13 +12,13 @@ import numpy as np
 from ...spectra.scan import Floats, Indices
 from ...spectra.stored import Stored, require
 
-_MOST_COMPONENTS = 10
-_MOST_ROWS_A_FOLD = 300
+_MAX_COMPONENTS = 10
+_MAX_ROWS_A_FOLD = 300
 _VARIANCE_EXPLAINED = 0.9
 # Standard deviations above the mean of the held-out distances, on the scale where these are near normal.
 _LIMIT_IN_SD = 3.0
 # Over hundreds of channels the residual varies so little that a slightly noisier day would pass any limit.
-_LEAST_LIMIT_IN_MEDIANS = 2.5
+_MIN_LIMIT_IN_MEDIANS = 2.5
 # The largest of many residuals has a long tail.
 _WORST_CHANNEL_ALLOWANCE = 2.0
 
@@ -42,12 +42,12 @@ class Novelty(Stored, frozen=True):
         require(min(self.limits) > 0, "bad novelty limits")
 
     @classmethod
-    def learn(cls, rows: Floats, folds: Iterable[tuple[Indices, Indices]]) -> Self:
+    def fit(cls, rows: Floats, folds: Iterable[tuple[Indices, Indices]]) -> Self:
         """Fit on all rows, and set the limits on held-out groups: fitted rows always lie too close."""
         count = _component_count(rows)
         held_out = []
         for train, test in folds:
-            partial = cls._fitted(rows[train[:: -(-len(train) // _MOST_ROWS_A_FOLD)]], count)
+            partial = cls._fitted(rows[train[:: -(-len(train) // _MAX_ROWS_A_FOLD)]], count)
             held_out.append(partial._distances(rows[test])[0])
         t2, residual, worst = map(_limit, np.vstack(held_out).T)
         whole = cls._fitted(rows, count)
@@ -62,7 +62,7 @@ class Novelty(Stored, frozen=True):
         variances = np.maximum(singular[:count] ** 2 / len(rows), 1e-12)
         return cls(centre, spread, components[:count].copy(), variances, (np.inf, np.inf, np.inf))
 
-    def objections(self, rows: Floats, channels: Sequence[str]) -> dict[int, str]:
+    def novelty_reasons(self, rows: Floats, channels: Sequence[str]) -> dict[int, str]:
         """Say why, for each row that is unlike the training data. NaN marks a channel not measured."""
         distances, scores, misfit = self._distances(rows)
         excess, reasons = distances / self.limits, {}
@@ -102,7 +102,7 @@ def _component_count(rows: Floats) -> int:
     centre, spread = _standardisation(rows)
     explained = np.cumsum(np.linalg.svd((rows - centre) / spread, compute_uv=False) ** 2)
     enough = int(np.searchsorted(explained, _VARIANCE_EXPLAINED * explained[-1])) + 1
-    return max(1, min(enough, _MOST_COMPONENTS, len(rows) // 5, len(centre) // 2))
+    return max(1, min(enough, _MAX_COMPONENTS, len(rows) // 5, len(centre) // 2))
 
 
 def _limit(distances: Floats) -> float:
@@ -110,6 +110,6 @@ def _limit(distances: Floats) -> float:
     roots = np.cbrt(distances)
     return max(
         float(roots.mean() + _LIMIT_IN_SD * roots.std()) ** 3,
-        _LEAST_LIMIT_IN_MEDIANS * float(np.median(distances)),
+        _MIN_LIMIT_IN_MEDIANS * float(np.median(distances)),
         1e-6,
     )

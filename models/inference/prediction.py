@@ -10,7 +10,7 @@ import msgspec
 Status = Literal["ok", "unknown", "invalid", "no-model"]
 
 
-class Answer(msgspec.Struct, frozen=True):
+class Prediction(msgspec.Struct, frozen=True):
     """With status ``unknown``, ``label`` is the nearest class; with ``invalid`` and ``no-model`` there is none.
 
     ``features`` are the selected channels after normalisation, and ``diagnostics`` what the chain measured.
@@ -28,12 +28,12 @@ class Answer(msgspec.Struct, frozen=True):
     interval: tuple[float, float] | None = None
 
 
-def vote(answers: Sequence[Answer]) -> Answer:
+def vote(answers: Sequence[Prediction]) -> Prediction:
     """Join the answers for a sample's scans: invalid ones abstain, and the rest are averaged."""
     valid = [answer for answer in answers if answer.status in ("ok", "unknown")]
     if not valid:
         reasons = Counter(answer.reason for answer in answers)
-        return Answer("invalid", reasons.most_common(1)[0][0] if reasons else "it holds no scans")
+        return Prediction("invalid", reasons.most_common(1)[0][0] if reasons else "it holds no scans")
     if len(valid) == 1:
         return valid[0]
     unknown = [answer for answer in valid if answer.status == "unknown"]
@@ -44,7 +44,7 @@ def vote(answers: Sequence[Answer]) -> Answer:
         (answer.value, *answer.interval) for answer in valid if answer.value is not None and answer.interval
     ]
     means = [fmean(column) for column in zip(*estimates, strict=True)]
-    return Answer(
+    return Prediction(
         status="unknown" if is_unknown else "ok",
         reason=unknown[len(unknown) // 2].reason if is_unknown else None,
         label=label,

@@ -8,7 +8,7 @@ import numpy as np
 from ...spectra.scan import Floats, Indices
 from ...spectra.stored import Stored, require
 from ..predictors import Classifier, Regressor
-from .prediction import Answer
+from .prediction import Prediction
 
 COVERAGE = 0.9
 
@@ -26,7 +26,7 @@ class Calibration(Stored, frozen=True):
         require(self.floor > 0 and 0 < self.power <= _POWERS[-1], "bad calibration")
 
     @classmethod
-    def learn(cls, shares: Floats, classes: Indices, groups: int) -> Self:
+    def fit(cls, shares: Floats, classes: Indices, groups: int) -> Self:
         """Maximise the likelihood of held-out rows. So many groups without an error still leave room for one."""
         doubt = 1 / (groups + 2)
         truth = np.eye(shares.shape[1])[classes] * (1 - doubt) + doubt / shares.shape[1]
@@ -46,10 +46,10 @@ class Classification(Stored, frozen=True, tag="classification"):
     def __post_init__(self) -> None:
         require(len(self.classes) == self.predictor.n_classes, "the classes do not fit the classifier")
 
-    def answers(self, rows: Floats, names: Sequence[str]) -> list[Answer]:
+    def predict_rows(self, rows: Floats, names: Sequence[str]) -> list[Prediction]:
         shares = self.predictor.probabilities(rows)
         return [
-            Answer("ok", None, self.classes[best], own[best], dict(zip(self.classes, own, strict=True)))
+            Prediction("ok", None, self.classes[best], own[best], dict(zip(self.classes, own, strict=True)))
             for best, own in zip(
                 shares.argmax(axis=1).tolist(), self.calibration.apply(shares).tolist(), strict=True
             )
@@ -73,7 +73,7 @@ class Quantity(Stored, frozen=True, tag="quantity"):
         require(self.lowest.shape == self.highest.shape == (self.predictor.n_features,), "bad ranges")
 
     @classmethod
-    def learn(cls, name: str, predictor: Regressor, X: Floats, y: Floats, held_out_errors: Floats) -> Self:
+    def fit(cls, name: str, predictor: Regressor, X: Floats, y: Floats, held_out_errors: Floats) -> Self:
         span, reach = np.ptp(X, axis=0), float(np.ptp(y)) / 4
         # Among many features one will always be a little outside, and a constant one carries no weight.
         room = np.where(span > 0, span, 1e30)
@@ -81,20 +81,20 @@ class Quantity(Stored, frozen=True, tag="quantity"):
         plausible = (float(y.min()) - reach - margin, float(y.max()) + reach + margin)
         return cls(name, predictor, margin, X.min(axis=0) - room, X.max(axis=0) + room, plausible)
 
-    def answers(self, rows: Floats, names: Sequence[str]) -> list[Answer]:
+    def predict_rows(self, rows: Floats, names: Sequence[str]) -> list[Prediction]:
         return [self._answer(row, names) for row in rows]
 
-    def _answer(self, row: Floats, names: Sequence[str]) -> Answer:
+    def _answer(self, row: Floats, names: Sequence[str]) -> Prediction:
         with np.errstate(all="ignore"):
             value = float(self.predictor.values(row[None])[0])
         if not np.isfinite(value):
-            return Answer("invalid", "the model overflows on this scan")
+            return Prediction("invalid", "the model overflows on this scan")
         reason = None
         if (outside := (row < self.lowest) | (row > self.highest)).any():
             reason = f"channel {names[int(outside.argmax())]} is far outside its range in training"
         elif not self.plausible[0] <= value <= self.plausible[1]:
             reason = "the value is far outside the range of the training targets"
-        return Answer(
+        return Prediction(
             "unknown" if reason else "ok",
             reason,
             value=value,

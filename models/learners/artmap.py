@@ -7,7 +7,7 @@ from sklearn.utils import check_random_state, check_scalar
 
 from ...spectra.scan import Floats, Indices
 from ..predictors import Artmap
-from .artmap_core import learn
+from .artmap_core import fit
 from .base import Learner
 
 
@@ -45,7 +45,7 @@ class FuzzyArtmap(Learner):
         minimum, span = feature_ranges(X)
         points, vigilance, alpha = (X - minimum) / span, float(self.vigilance), float(self.alpha)
         # Copied, or each voter would hold on to room for a category a row.
-        voters = [[part.copy() for part in learn(points, classes, o, vigilance, alpha)] for o in orders]
+        voters = [[part.copy() for part in fit(points, classes, o, vigilance, alpha)] for o in orders]
         lower, upper, _, category_classes = zip(*voters, strict=True)
         return Artmap(
             minimum=minimum,
@@ -60,6 +60,6 @@ class FuzzyArtmap(Learner):
 
 
 def feature_ranges(X: Floats) -> tuple[Floats, Floats]:
-    """Give the minimum and the span that take each column to 0..1. A constant column goes to 0."""
+    """Return the minimum and the span that take each column to 0..1. A constant column goes to 0."""
     span = np.ptp(X, axis=0)
     return X.min(axis=0), np.where(span > 0, span, 1.0)

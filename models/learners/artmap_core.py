@@ -22,7 +22,7 @@ def _distance(points: Floats, row: int, lower: Floats, upper: Floats, category: 
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def learn(
+def fit(
     points: Floats, classes: Indices, order: Indices, vigilance: float, alpha: float
 ) -> tuple[Floats, Floats, Floats, Indices]:
     """Present the rows in ``order`` once, with fast learning.
@@ -70,7 +70,7 @@ def held_out_leads(
 
     A lead is negative where the row would be misclassified.
     """
-    lower, upper, norms, category_classes = learn(points, classes, train, vigilance, alpha)
+    lower, upper, norms, category_classes = fit(points, classes, train, vigilance, alpha)
     leads = np.empty(len(test))
     for place in range(len(test)):
         row, own, rival = test[place], 0.0, 0.0

@@ -30,16 +30,16 @@ class Learner(ClassifierMixin, BaseEstimator, ABC):  # type: ignore[misc]
         return self
 
     def export(self) -> Classifier:
-        """Give the fitted model as plain data, with its classes in the order of ``classes_``."""
+        """Return the fitted model as plain data, with its classes in the order of ``classes_``."""
         check_is_fitted(self)
         return self.predictor_
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Give rows × classes, with each row summing to 1."""
+        """Return rows × classes, with each row summing to 1."""
         return self.export().probabilities(validate_data(self, X, dtype=np.float64, reset=False))
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
-        """Give the likeliest label of each row."""
+        """Return the likeliest label of each row."""
         likeliest: Indices = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likeliest]
 
@@ -60,7 +60,7 @@ class QuantityLearner(RegressorMixin, BaseEstimator, ABC):  # type: ignore[misc]
         return self
 
     def export(self) -> Regressor:
-        """Give the fitted model as plain data."""
+        """Return the fitted model as plain data."""
         check_is_fitted(self)
         return self.predictor_
 

@@ -11,7 +11,7 @@ from .base import Learner
 from .scatter import pooled
 
 # Near-copy scans pass for many independent rows, and would drive the estimate to no shrinkage at all.
-LEAST_SHRINKAGE = 0.01
+MIN_SHRINKAGE = 0.01
 
 
 class ShrinkageLda(Learner):
@@ -53,4 +53,4 @@ def _ledoit_wolf(residuals: Floats, variances: Floats) -> float:
     from_identity = squared_norm - 2 * variances.sum() + n_features
     if sampling_error >= from_identity or from_identity <= 0:
         return 1.0
-    return max(float(sampling_error / from_identity), LEAST_SHRINKAGE)
+    return max(float(sampling_error / from_identity), MIN_SHRINKAGE)

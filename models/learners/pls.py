@@ -8,7 +8,7 @@ from ...spectra.scan import Floats, Indices
 from ..predictors import Linear, Plane
 from .base import Learner, QuantityLearner
 
-_MOST_COMPONENTS = 15
+_MAX_COMPONENTS = 15
 _FOLDS = 5
 # PLS-DA's outputs lie near 0 and 1. This spreads them for the softmax, which calibration then adjusts.
 _SHARPNESS = 5.0
@@ -42,12 +42,12 @@ class PlsDa(Learner):
 def _fitted(X: Floats, Y: Floats, components: int | None) -> PLSRegression:
     if components is None:
         # Blocks of consecutive rows, because neighbours are often replicates.
-        errors, blocks = np.zeros(_MOST_COMPONENTS), min(2 * _FOLDS, len(X))
+        errors, blocks = np.zeros(_MAX_COMPONENTS), min(2 * _FOLDS, len(X))
         fold_of = np.arange(len(X)) * blocks // len(X) % _FOLDS
         for test in (fold_of == fold for fold in np.unique(fold_of)):
             if (~test).sum() > 1 and np.ptp(X[~test], axis=0).any() and np.ptp(Y[~test], axis=0).any():
                 errors += _errors_by_components(
-                    fit_pls(X[~test], Y[~test], _MOST_COMPONENTS), X[test], Y[test]
+                    fit_pls(X[~test], Y[~test], _MAX_COMPONENTS), X[test], Y[test]
                 )
         components = int(np.argmax(errors <= 1.02 * errors.min())) + 1
     return fit_pls(X, Y, components)
@@ -56,4 +56,4 @@ def _fitted(X: Floats, Y: Floats, components: int | None) -> PLSRegression:
 def _errors_by_components(pls: PLSRegression, X: Floats, Y: Floats) -> Floats:
     parts = pls.transform(X)[:, :, None] * pls.y_loadings_.T
     errors = np.square(np.cumsum(parts, axis=1) + pls.intercept_ - Y[:, None, :]).sum(axis=(0, 2))
-    return np.pad(errors, (0, _MOST_COMPONENTS - len(errors)), mode="edge")
+    return np.pad(errors, (0, _MAX_COMPONENTS - len(errors)), mode="edge")

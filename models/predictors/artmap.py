@@ -46,7 +46,7 @@ class Artmap(Stored, frozen=True, tag="artmap"):
         return len(self.minimum)
 
     def probabilities(self, X: Floats) -> Floats:
-        """Give each class's share of the votes, as rows × classes.
+        """Return each class's share of the votes, as rows × classes.
 
         In a tie, a casting vote goes to the class whose voters found the row closest to their categories.
         """

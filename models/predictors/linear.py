@@ -29,7 +29,7 @@ class Linear(Stored, frozen=True, tag="linear"):
         return int(self.weights.shape[1])
 
     def probabilities(self, X: Floats) -> Floats:
-        """Give the probability of each class, as rows × classes."""
+        """Return the probability of each class, as rows × classes."""
         # Row by row, so that no answer depends, even in its last bit, on the rows that came with it.
         return softmax((X[:, None] @ self.weights)[:, 0] + self.intercepts)
 

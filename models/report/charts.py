@@ -16,7 +16,7 @@ from ..fitting.model_selection import Table
 from ..fitting.outliers import principal_scores
 from ..validation.run import Training
 
-_MOST_POINTS = 400
+_MAX_POINTS = 400
 _MARKERS = "osD^v"
 _ACCENT = "#c2571a"
 
@@ -129,7 +129,7 @@ def gallery(patches: Sequence[Sequence[Floats]], samples: Sequence[str], peaks: 
 
 
 def _thinned(table: Table) -> Table:
-    rows = np.unique(np.linspace(0, len(table.X) - 1, _MOST_POINTS).astype(int))
+    rows = np.unique(np.linspace(0, len(table.X) - 1, _MAX_POINTS).astype(int))
     return Table(table.X[rows], table.y[rows], table.groups[rows], table.owners[rows])
 
 

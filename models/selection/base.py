@@ -48,7 +48,7 @@ class Selector(SelectorMixin, BaseEstimator, ABC):  # type: ignore[misc]
 
     @abstractmethod
     def _choose(self, X: Floats, y: NDArray[Any], groups: Indices) -> Indices:
-        """Give the chosen columns, and fill in the fitted attributes. Classes and groups are numbered from 0."""
+        """Return the chosen columns, and fill in the fitted attributes. Classes and groups are numbered from 0."""
 
     def _get_support_mask(self) -> NDArray[np.bool_]:
         check_is_fitted(self)

@@ -16,7 +16,7 @@ from ..datasets.folds import Fold
 from ..learners import FuzzyArtmap, ShrinkageLda
 from ..learners.artmap import feature_ranges
 from ..learners.artmap_core import held_out_leads
-from ..learners.lda import LEAST_SHRINKAGE
+from ..learners.lda import MIN_SHRINKAGE
 from ..learners.scatter import pooled
 from .annealing import Cost
 from .lda_core import ledoit_wolf, mahalanobis_leads
@@ -95,7 +95,7 @@ def lda_margins(estimator: ShrinkageLda, X: Floats, classes: Indices, folds: Seq
 
         def leads(channels: Indices) -> Floats:
             shrinkage = estimator.shrinkage or max(
-                ledoit_wolf(covariance, fourth_moments, len(train), channels), LEAST_SHRINKAGE
+                ledoit_wolf(covariance, fourth_moments, len(train), channels), MIN_SHRINKAGE
             )
             return mahalanobis_leads(covariance, float(shrinkage), points, tested, channels)
 

@@ -44,7 +44,7 @@ def discriminating(ability: Floats, threshold: float, at_least: int) -> Indices:
 
 
 def class_separations(X: Floats, classes: Indices) -> Floats:
-    """Give how far each channel parts each two classes, as pairs of classes × channels.
+    """Return how far each channel parts each two classes, as pairs of classes × channels.
 
     It is the squared gap between their means in within-class deviations, after taking off what chance gives
     the luckiest of many channels. Of very many pairs, only the closest are listed.

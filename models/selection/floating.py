@@ -15,7 +15,7 @@ from .costs import cost_of
 from .discrimination import ability_of
 from .trials import draw_trial
 
-_MOST_CANDIDATES = 60
+_MAX_CANDIDATES = 60
 _SEARCHES = 3
 _CHANNEL_CHARGE = 0.0005
 
@@ -32,7 +32,7 @@ class FloatingSelector(Selector):
 
     def _choose(self, X: Floats, y: NDArray[Any], groups: Indices) -> Indices:
         self.merit_ = ability_of(X, y)
-        candidates = np.argsort(-self.merit_, kind="stable")[: max(_MOST_CANDIDATES, self.max_features)]
+        candidates = np.argsort(-self.merit_, kind="stable")[: max(_MAX_CANDIDATES, self.max_features)]
         trials = (draw_trial(y, groups, self.random_state + search) for search in range(_SEARCHES))
         costs = [cost_of(self.estimator, X[rows][:, candidates], y[rows], folds) for rows, folds in trials]
         found = [floating_search(cost, len(candidates), self.max_features) for cost in costs]

@@ -22,7 +22,7 @@ def ledoit_wolf(covariance: Floats, fourth_moments: Floats, n_rows: int, channel
 def mahalanobis_leads(
     covariance: Floats, shrinkage: float, points: Floats, classes: Indices, channels: Indices
 ) -> Floats:
-    """Give how much nearer each test row is to its own class's mean than to any other.
+    """Return how much nearer each test row is to its own class's mean than to any other.
 
     ``points`` is channels × (test rows, then class means), and ``classes`` belongs to the test rows.
     """

@@ -11,7 +11,7 @@ _BLOCK_CHANNELS = 128
 _MAX_PAIRS = 5
 _FALSE_RESCUE_RATE = 0.01
 # A pair must be this many times as good as its members' sum, which takes a correlation of 1 - 1 / gain.
-_LEAST_GAIN = 2.0
+_MIN_GAIN = 2.0
 _DUPLICATE_CORRELATION = 1 - 1e-9
 
 
@@ -55,11 +55,11 @@ class _PairScatter:
         self._critical_lambda = betaincinv((n_rows - len(counts) - 1) / 2, (len(counts) - 1) / 2, chance)
 
     def synergies(self, start: int, threshold: float) -> tuple[Indices, Floats]:
-        """Give the worthy pairs whose first member is in the block at ``start``, and their abilities."""
+        """Return the worthy pairs whose first member is in the block at ``start``, and their abilities."""
         block = slice(start, start + _BLOCK_CHANNELS)
         correlations = self._within[:, block].T @ self._within[:, start:]
         strength = np.abs(correlations)
-        i, j = np.nonzero(np.triu((strength >= 1 - 1 / _LEAST_GAIN) & (strength < _DUPLICATE_CORRELATION), 1))
+        i, j = np.nonzero(np.triu((strength >= 1 - 1 / _MIN_GAIN) & (strength < _DUPLICATE_CORRELATION), 1))
         within, between = correlations[i, j], (self._between[:, block].T @ self._between[:, start:])[i, j]
         first, second = self._alone[start + i], self._alone[start + j]
         within_determinant = 1 - np.square(within)
@@ -68,7 +68,7 @@ class _PairScatter:
         partial_lambda = within_determinant / total_determinant * (1 + np.maximum(first, second))
         worthy = (
             (together * self._to_ability >= threshold)
-            & (together >= _LEAST_GAIN * (first + second))
+            & (together >= _MIN_GAIN * (first + second))
             & (partial_lambda < self._critical_lambda)
         )
         return start + np.column_stack([i, j])[worthy], together[worthy]

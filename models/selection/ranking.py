@@ -16,7 +16,7 @@ from .trials import draw_trial
 
 Score = Literal["vip", "correlation", "mutual-information", "rank-products"]
 
-_MOST_COMPARISONS = 100
+_MAX_COMPARISONS = 100
 
 
 def _correlation(X: Floats, y: NDArray[Any], _seed: int) -> Floats:
@@ -38,7 +38,7 @@ def _rank_products(X: Floats, y: NDArray[Any], seed: int) -> Floats:
     random, best = np.random.default_rng(seed), np.zeros(X.shape[1])
     sides = [y > y.mean()] if y.dtype.kind == "f" else [y == label for label in np.unique(y)]
     for inside in (side for side in sides if side.any() and not side.all()):
-        ours, theirs = (random.choice(np.flatnonzero(side), _MOST_COMPARISONS) for side in (inside, ~inside))
+        ours, theirs = (random.choice(np.flatnonzero(side), _MAX_COMPARISONS) for side in (inside, ~inside))
         ranks = rankdata(X[ours] - X[theirs], axis=1) / (X.shape[1] + 1)
         best = np.max([best, -np.log(ranks).mean(axis=0), -np.log1p(-ranks).mean(axis=0)], axis=0)
     return best

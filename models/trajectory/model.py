@@ -10,9 +10,9 @@ from ...spectra.chain.chain import Chain
 from ...spectra.errors import InvalidScanError
 from ...spectra.scan import Floats, Indices, Scan
 from ...spectra.stored import Stored, require
-from ..inference.model import LARGEST_SCALED
+from ..inference.model import MAX_SCALED
 
-LEAST_BATCHES = 3
+MIN_BATCHES = 3
 
 _STAGES = 80
 _NEIGHBOUR_STAGES = 3
@@ -25,7 +25,7 @@ _BAND_SDS = 3.0
 _SMOOTHING = 0.3
 
 
-class Course(NamedTuple):
+class GoodBatch(NamedTuple):
     """A good batch: the hour of each of some scans, their scaled features, and other figures to draw bands for."""
 
     hours: Floats
@@ -59,7 +59,7 @@ class Trajectory(Stored, frozen=True):
         require(len(self.hours) > 1 and self.limit > 0 and (self.spread > 0).all(), "bad limits")
 
     @classmethod
-    def learn(cls, chain: Chain, courses: Sequence[Course]) -> Self:
+    def fit(cls, chain: Chain, courses: Sequence[GoodBatch]) -> Self:
         """Warp the batches onto each other, and set the limit on each in turn while it is left out."""
         stages = _aligned(courses)
         rows = [course.rows for course in courses]
@@ -85,7 +85,7 @@ class Trajectory(Stored, frozen=True):
                 row = self.chain.levels.scaled(self.chain.levels.normalised(read(scan).values))
             except InvalidScanError:
                 return None
-            if not (np.abs(row) < LARGEST_SCALED).all():
+            if not (np.abs(row) < MAX_SCALED).all():
                 return None
             distances, misses = _distances(row, self.centre, self.spread)
             recent[:] += _SMOOTHING * (np.minimum(misses, 100).sum(axis=1) + self._log_spreads - recent)
@@ -111,7 +111,7 @@ def _distances(row: Floats, centre: Floats, spread: Floats) -> tuple[Floats, Flo
 
 
 def _by_stage(rows: Sequence[Floats], stages: Sequence[Indices]) -> tuple[Floats, Floats]:
-    """Give the mean and the spread of the rows at each stage, with neighbouring stages lending some of theirs."""
+    """Return the mean and the spread of the rows at each stage, with neighbouring stages lending some of theirs."""
     values, stage = np.vstack(rows), np.concatenate(stages)
     away = np.abs(np.arange(_STAGES)[:, None] - stage)
 
@@ -129,7 +129,7 @@ def _by_stage(rows: Sequence[Floats], stages: Sequence[Indices]) -> tuple[Floats
     return centre, np.sqrt(variance + 1e-12 * np.abs(values).max() ** 2 + 1e-300)
 
 
-def _aligned(courses: Sequence[Course]) -> list[Indices]:
+def _aligned(courses: Sequence[GoodBatch]) -> list[Indices]:
     """Start from equal shares of each batch's length, and warp each onto the mean of all, a few times."""
     stages = [np.linspace(0, _STAGES - 1, len(course.rows)).round().astype(np.intp) for course in courses]
     for _ in range(3):

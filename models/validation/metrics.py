@@ -12,21 +12,21 @@ from ...spectra.scan import Floats, Indices
 from ..bundle.provenance import ClassValidation, QuantityValidation, Validation
 from ..datasets.dataset import Dataset
 from ..fitting.fit import fit
-from ..inference.prediction import Answer, vote
+from ..inference.prediction import Prediction, vote
 from ..recipe import Recipe
 
-Tested = list[tuple[int, Answer]]
+Tested = list[tuple[int, Prediction]]
 """The position of each held-out sample, and the answer for it."""
 
 _Z_95 = 1.959964
 _RESAMPLINGS = 1000
 
 
-def answer_held_out(dataset: Dataset, recipe: Recipe, train: Indices, test: Indices) -> Tested:
+def predict_held_out(dataset: Dataset, recipe: Recipe, train: Indices, test: Indices) -> Tested:
     """Refit everything on one part of the samples, and answer for the other."""
     model = fit(dataset.subset(train), recipe).model
     return [
-        (at, vote([model.answer(row, {}) for row in model.chain.read([dataset.samples[at]]).values]))
+        (at, vote([model.predict_reading(row, {}) for row in model.chain.read([dataset.samples[at]]).values]))
         for at in test.tolist()
     ]
 
@@ -100,12 +100,12 @@ def _spanning(figures: Sequence[float] | Floats, overall: float) -> tuple[float,
 
 
 def goodness(validation: Validation) -> float:
-    """Give one figure that is higher for a better model."""
+    """Return one figure that is higher for a better model."""
     return validation.accuracy if isinstance(validation, ClassValidation) else -validation.rmse
 
 
 def accuracy_interval(right: NDArray[Any], groups: Indices) -> tuple[float, float]:
-    """Give Wilson's 95 % interval, counting a group's samples only as far as they behave independently."""
+    """Return Wilson's 95 % interval, counting a group's samples only as far as they behave independently."""
     share, sizes = float(right.mean()), np.bincount(groups)
     between = float(((np.bincount(groups, right) - share * sizes) ** 2).sum()) / len(right) ** 2
     # With no spread to judge by, each group counts as one observation.

@@ -11,10 +11,10 @@ from ..datasets.dataset import Dataset
 from ..fitting.fit import Fit, fit
 from ..fitting.registry import check_method
 from ..recipe import Recipe
-from .metrics import Tested, answer_held_out, goodness, summarise
+from .metrics import Tested, goodness, predict_held_out, summarise
 from .parallel import Progress, run_all
 from .splits import make_splits
-from .warnings import cautions
+from .warnings import training_warnings
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def train_on(
     plans = (
         [(copy, *make_splits(copy, recipe.validation, recipe.seed)) for copy in copies] if validate else []
     )
-    tasks = [delayed(answer_held_out)(copy, recipe, *split) for copy, splits, _ in plans for split in splits]
+    tasks = [delayed(predict_held_out)(copy, recipe, *split) for copy, splits, _ in plans for split in splits]
     final, *answers = run_all([delayed(fit)(dataset, recipe), *tasks], jobs, progress)
 
     rest, bootstrap = iter(answers), recipe.validation.scheme == "bootstrap"
@@ -53,7 +53,7 @@ def train_on(
         choice=final.choice,
         validation=validation,
         outliers=final.outliers,
-        warnings=tuple(cautions(dataset, validation, final.outliers, recipe.remove_outliers)),
+        warnings=tuple(training_warnings(dataset, validation, final.outliers, recipe.remove_outliers)),
     )
     held_out = [pair for split in answers[: len(plans[0][1]) if plans else 0] for pair in split]
     return Training(Bundle.of(final.model, recipe, record), dataset, final, held_out)

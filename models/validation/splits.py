@@ -13,7 +13,7 @@ _BOOTSTRAP_DRAWS = 25
 
 
 def make_splits(dataset: Dataset, settings: ValidationRecipe, seed: int) -> tuple[list[Fold], str]:
-    """Give the training and test samples of each split, and the scheme in words."""
+    """Return the training and test samples of each split, and the scheme in words."""
     if settings.scheme == "batch":
         return _early_to_late(dataset, settings.early_batches)
     if lone := dataset.classes_in_one_group():

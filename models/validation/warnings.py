@@ -16,7 +16,7 @@ _IMBALANCE = 3
 _CONFOUNDED = 0.9
 
 
-def cautions(
+def training_warnings(
     dataset: Dataset, validation: Validation | None, outliers: Sequence[str], removed: bool
 ) -> Iterator[str]:
     yield from dataset.left_out[:5]

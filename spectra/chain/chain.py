@@ -15,9 +15,9 @@ from ..recipe import ChainRecipe
 from ..scan import Floats, Indices, Sample, Scan
 from ..stored import Stored, require
 from .registry import FRONT_ENDS, AnyFrontEnd, technique_mismatch
-from .scaling import Levels
+from .scaling import Scaler
 
-_MOST_SCANS_A_FILE = 100
+_MAX_SCANS_A_FILE = 100
 
 
 class Kept(Protocol):
@@ -41,7 +41,7 @@ class Chain(Stored, frozen=True):
 
     recipe: ChainRecipe
     front_end: AnyFrontEnd
-    levels: Levels
+    levels: Scaler
 
     def __post_init__(self) -> None:
         require(len(self.channels) == len(self.levels.centre), "the scaling does not fit the channels")
@@ -51,21 +51,21 @@ class Chain(Stored, frozen=True):
         return self.front_end.channels
 
     @classmethod
-    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> tuple[Self, Rows, Floats]:
+    def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> tuple[Self, Rows, Floats]:
         """Learn from samples that ``prepare`` gave. Also gives their rows, with those of blanks apart."""
         technique = next(iter(prepared[0].scans)).technique
-        front_end = FRONT_ENDS[technique].learn(prepared, recipe)
+        front_end = FRONT_ENDS[technique].fit(prepared, recipe)
         rows = _read(front_end, recipe, prepared)
         is_blank = np.array([is_background(sample, recipe) for sample in prepared])[rows.sample]
         kept = Rows(rows.values[~is_blank], rows.sample[~is_blank])
         if not len(kept.values):
             raise InputError("none of the samples has a valid scan to learn from.")
-        levels = Levels.learn(kept.values, rows.values[is_blank], front_end, recipe)
+        levels = Scaler.fit(kept.values, rows.values[is_blank], front_end, recipe)
         return cls(recipe, front_end, levels), kept, rows.values[is_blank]
 
-    def with_levels(self, rows: Rows, blanks: Floats, recipe: ChainRecipe) -> Self:
+    def with_scaler(self, rows: Rows, blanks: Floats, recipe: ChainRecipe) -> Self:
         """Keep the front end, and learn the later steps again by another recipe."""
-        return type(self)(recipe, self.front_end, Levels.learn(rows.values, blanks, self.front_end, recipe))
+        return type(self)(recipe, self.front_end, Scaler.fit(rows.values, blanks, self.front_end, recipe))
 
     def read(self, prepared: Sequence[Sample]) -> Rows:
         """Read samples that ``prepare`` gave, each as a stream of its own. Invalid scans give no row."""
@@ -85,7 +85,7 @@ def is_background(sample: Sample, recipe: ChainRecipe) -> bool:
 
 
 def own_scans(sample: Sample, recipe: ChainRecipe, most: int | None = None) -> Iterator[Scan]:
-    """Give a sample's scans without the background around it, and of a long window only some stretches."""
+    """Return a sample's scans without the background around it, and of a long window only some stretches."""
     scans = iter(sample.scans)
     if (first := next(scans, None)) is None:
         return
@@ -118,7 +118,7 @@ def prepare(
     def valid_scans(sample: Sample, faults: dict[int, str]) -> Iterator[Scan]:
         nonlocal kind
         prepare_scan = None
-        for position, scan in enumerate(own_scans(sample, recipe, _MOST_SCANS_A_FILE)):
+        for position, scan in enumerate(own_scans(sample, recipe, _MAX_SCANS_A_FILE)):
             kind = kind or FRONT_ENDS[scan.technique]
             prepare_scan = prepare_scan or _guarded(kind, recipe)
             try:

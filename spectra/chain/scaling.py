@@ -16,7 +16,7 @@ from ..stored import Stored, require
 _CHANNELS_FOR_A_TOTAL = 10
 
 
-class Levels(Stored, frozen=True):
+class Scaler(Stored, frozen=True):
     """Brings readings to comparable levels. Every method takes one row or a matrix of rows."""
 
     background: Floats | None
@@ -35,7 +35,7 @@ class Levels(Stored, frozen=True):
         require(self.log_floor > 0, "bad floor of the logarithm")
 
     @classmethod
-    def learn(cls, rows: Floats, blanks: Floats, front_end: FrontEnd, recipe: ChainRecipe) -> Self:
+    def fit(cls, rows: Floats, blanks: Floats, front_end: FrontEnd, recipe: ChainRecipe) -> Self:
         """Learn from training rows, and from the rows of blank samples if there are any."""
         channels = front_end.channels
         intensities = bool(-rows[rows < 0].sum() <= 0.01 * rows[rows > 0].sum())
@@ -72,7 +72,7 @@ class Levels(Stored, frozen=True):
         return values * np.abs(values) if self.transform == "sqrt" else values
 
     def divisor_channels(self) -> list[int]:
-        """Give the positions of the channels that normalisation reads."""
+        """Return the positions of the channels that normalisation reads."""
         if self.reference is not None:
             return [self.reference]
         return [] if self.normalise == "none" else list(range(len(self.centre)))

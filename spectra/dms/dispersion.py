@@ -13,9 +13,9 @@ from ..scan import Floats, Sample, Scan
 from ..stored import require
 
 # A peak is about a volt wide and bends slowly with the field, so finer cells would only repeat each other.
-_MOST_ROWS_A_POLARITY = 12
+_MAX_ROWS_A_POLARITY = 12
 _CELL_V = 0.5
-_MOST_COLUMNS = 100
+_MAX_COLUMNS = 100
 _FLOOR_QUANTILE = 0.1
 
 
@@ -45,10 +45,10 @@ class DispersionCells(FrontEnd, frozen=True, tag="dispersion-cells"):
         return prepare
 
     @classmethod
-    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+    def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
         separation, compensation = (axis.values for axis in next(iter(prepared[0].scans)).axes)
-        rows = _edges(np.unique(np.abs(separation)), _MOST_ROWS_A_POLARITY)
-        columns = _edges(compensation, min(max(1, round(np.ptp(compensation) / _CELL_V)), _MOST_COLUMNS))
+        rows = _edges(np.unique(np.abs(separation)), _MAX_ROWS_A_POLARITY)
+        columns = _edges(compensation, min(max(1, round(np.ptp(compensation) / _CELL_V)), _MAX_COLUMNS))
         names = (
             f"{sign}{row:.4g}V/{column:.2f}V"
             for sign in "+-"

@@ -14,7 +14,7 @@ SMOOTHING_S = 0.5
 
 
 def flattened(run: Upright, recipe: GcImsRecipe) -> Image:
-    """Give the peaks alone, lightly smoothed, on a floor of zero."""
+    """Return the peaks alone, lightly smoothed, on a floor of zero."""
     row_s, column_ms = run.retention_s[1] - run.retention_s[0], run.drift_ms[1] - run.drift_ms[0]
     image = _without_reactant_ions(run) if run.rip_height else run.image
     image = gaussian_filter(

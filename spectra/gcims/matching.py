@@ -8,7 +8,7 @@ from ..scan import Floats
 from ..stored import Stored, require
 
 _LANDMARKS = 40
-_LEAST_MATCHES = 3
+_MIN_MATCHES = 3
 # How far a column's ageing or a change of flow may move retention times.
 _STRETCHES = np.linspace(-0.08, 0.08, 33)
 _SHIFTS_IN_WIDTHS = np.linspace(-2, 2, 17)
@@ -36,13 +36,13 @@ class Spots(Stored, frozen=True):
 
 
 def retention_line(run: Spots, reference: Spots) -> tuple[float, float]:
-    """Give the stretch and shift that take the reference's retention times to the run's.
+    """Return the stretch and shift that take the reference's retention times to the run's.
 
     With too few peaks in common, as in a blank, the run is left as it is.
     """
     run, reference = run.landmarks(), reference.landmarks()
     ours, theirs = np.nonzero(np.abs(run.drift[:, None] - reference.drift) < reference.width_drift / 2)
-    if len(ours) < _LEAST_MATCHES:
+    if len(ours) < _MIN_MATCHES:
         return 1.0, 0.0
     found, expected, width = run.retention_s[ours], reference.retention_s[theirs], reference.width_s[theirs]
     stretch, shift = (
@@ -53,7 +53,7 @@ def retention_line(run: Spots, reference: Spots) -> tuple[float, float]:
     price = np.abs(stretch - 1) / _STRETCHES[-1] + np.abs(shift) / shift.max()
     best = int((np.exp(-4 * misses**2).sum(axis=1) - price / 2).argmax())
     matched = np.abs(misses[best]) < 0.5
-    if matched.sum() < _LEAST_MATCHES:
+    if matched.sum() < _MIN_MATCHES:
         return 1.0, 0.0
     # Weighted least squares, with a pull toward the grid's answer for when the matches lie close together.
     design = np.column_stack([expected[matched], np.ones(matched.sum())]) / width[matched, None]

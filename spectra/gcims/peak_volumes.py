@@ -58,7 +58,7 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
         return lambda scan: _analysed(scan, analyse(scan, recipe.gcims), recipe.gcims.align_drift)
 
     @classmethod
-    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+    def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
         spots, strengths, ranges, constants, polarities = [], [], [], [], []
         for scan in (scan for sample in prepared for scan in sample.scans):
             assert isinstance(scan, _Analysed)
@@ -171,7 +171,7 @@ def _analysed(scan: Scan, run: "Run", relative: bool) -> _Analysed:
 
 
 def _within_all_runs(peaks: Spots, limits: Floats) -> list[int]:
-    """Give the peaks that every run covers, in the order of elution. A margin allows for later runs' drift."""
+    """Return the peaks that every run covers, in the order of elution. A margin allows for later runs' drift."""
     (first_s, first_drift), (last_s, last_drift) = limits[:, :, 0].max(axis=0), limits[:, :, 1].min(axis=0)
     inside = (peaks.retention_s > first_s) & (peaks.retention_s + peaks.width_s / 2 < last_s)
     inside &= (peaks.drift > first_drift) & (peaks.drift + peaks.width_drift / 2 < last_drift)
@@ -199,7 +199,7 @@ def _by_importance(
 
 
 def _resampled(scan: Scan, retention_s: Floats, drift: Floats) -> Floats:
-    """Give the mean of a run around each point of a grid."""
+    """Return the mean of a run around each point of a grid."""
     down, across = (
         np.nan_to_num(_weights(axis.values, grid, np.full(len(grid), grid[1] - grid[0])))
         for axis, grid in zip(scan.axes, (retention_s, drift), strict=True)

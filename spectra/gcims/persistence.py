@@ -10,7 +10,7 @@ from ..scan import Floats, Indices
 
 
 def persistence(image: NDArray[Any], floor: float) -> tuple[Indices, Indices, Floats]:
-    """Give the row, column and persistence of every maximum above ``floor``, the most persistent first.
+    """Return the row, column and persistence of every maximum above ``floor``, the most persistent first.
 
     Pixels touch at their edges and corners. Summits that are still apart at ``floor`` are measured from there,
     so that only the pixels above it need sorting.

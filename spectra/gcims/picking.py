@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from ..ims.mobility import mobility_constant
-from ..numerics.peaks import crest, robust_sd
+from ..numerics.peaks import measure_peak, robust_sd
 from ..recipe import GcImsRecipe
 from ..scan import Floats, Indices, Scan
 from .flattening import SMOOTHING_S, flattened
@@ -18,7 +18,7 @@ from .resampling import Image, Upright, upright
 # What remains of the RIP after subtraction lies within this many of its widths.
 _RIP_CLEARANCE = 1.5
 # A digitiser's steps and the tails of strong peaks leave ripples of about this share of the tallest signal.
-_LEAST_NOISE_SHARE = 2e-4
+_MIN_NOISE_SHARE = 2e-4
 
 
 @dataclass(frozen=True)
@@ -80,9 +80,7 @@ def _pick(image: Image, run: Upright, recipe: GcImsRecipe) -> Peaks:
     lag = min(max(1, round(4 * SMOOTHING_S / (run.retention_s[1] - run.retention_s[0]))), len(image) // 2)
     every = max(1, len(image) // 400)
     by_column = robust_sd(image[lag::every] - image[:-lag:every], axis=0) / np.sqrt(2)
-    noise = max(
-        float(np.median(by_column)), _LEAST_NOISE_SHARE * max(float(image.max()), run.rip_height or 0)
-    )
+    noise = max(float(np.median(by_column)), _MIN_NOISE_SHARE * max(float(image.max()), run.rip_height or 0))
     # The RIP's tail is noisier than the rest. The wide median keeps a column full of peaks from counting as noise.
     reach = round(8 * run.peak_width_ms / (run.drift_ms[1] - run.drift_ms[0]))
     local_noise = np.maximum(median_filter(by_column, reach | 1, mode="reflect"), noise)
@@ -98,8 +96,10 @@ def _pick(image: Image, run: Upright, recipe: GcImsRecipe) -> Peaks:
         real &= np.abs(run.drift_ms[columns] - run.rip_ms) > _RIP_CLEARANCE * run.peak_width_ms
     rows, columns, standing = (column[real][: recipe.most_peaks] for column in (rows, columns, standing))
 
-    along = np.array([crest(image[:, c], r) for r, c in zip(rows, columns, strict=True)]).reshape(-1, 3)
-    across = np.array([crest(image[r], c) for r, c in zip(rows, columns, strict=True)]).reshape(-1, 3)
+    along = np.array([measure_peak(image[:, c], r) for r, c in zip(rows, columns, strict=True)]).reshape(
+        -1, 3
+    )
+    across = np.array([measure_peak(image[r], c) for r, c in zip(rows, columns, strict=True)]).reshape(-1, 3)
     row_s, column_ms = run.retention_s[1] - run.retention_s[0], run.drift_ms[1] - run.drift_ms[0]
     return Peaks(
         retention_s=run.retention_s[0] + along[:, 0] * row_s,

@@ -9,7 +9,7 @@ from scipy.ndimage import spline_filter1d
 
 from ..errors import InvalidScanError
 from ..ims.rip import GATE_MS, find_rip
-from ..numerics.peaks import crest, robust_sd
+from ..numerics.peaks import measure_peak, robust_sd
 from ..recipe import GcImsRecipe
 from ..scan import Floats, Scan
 
@@ -21,8 +21,8 @@ _POINTS_A_PEAK = 6
 # Only the reactant ions are faster than this, relative to the RIP.
 _FASTEST_ION = 0.8
 # Product ions take their charge from the RIP, so a ridge far lower than they are is something else.
-_LEAST_RIP_SHARE = 0.15
-_LEAST_SIZE = 16
+_MIN_RIP_SHARE = 0.15
+_MIN_SIZE = 16
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,7 @@ def upright(scan: Scan, recipe: GcImsRecipe) -> Upright:
     step_ms = float(drift_ms[-1] - drift_ms[0]) / (len(drift_ms) - 1)
     # Exports round the drift times; the digitiser's own are even.
     drift_ms = drift_ms[0] + step_ms * np.arange(len(drift_ms))
-    rows = min(
-        max(1, round(_ROW_S / float(np.median(np.diff(retention_s))))), len(retention_s) // _LEAST_SIZE
-    )
+    rows = min(max(1, round(_ROW_S / float(np.median(np.diff(retention_s))))), len(retention_s) // _MIN_SIZE)
     image, retention_s = _binned(scan.values, rows, 0), _binned(retention_s, rows, 0, np.float64)
     if not np.isfinite(image).all():
         raise InvalidScanError("a point of the run has no value")
@@ -55,7 +53,7 @@ def upright(scan: Scan, recipe: GcImsRecipe) -> Upright:
     sign, rip, width = _survey(image, drift_ms, stated_ms)
     rip_ms = float(drift_ms[0] + rip[0] * step_ms) if rip else stated_ms
 
-    columns = min(max(1, int(width / _POINTS_A_PEAK)), len(drift_ms) // _LEAST_SIZE)
+    columns = min(max(1, int(width / _POINTS_A_PEAK)), len(drift_ms) // _MIN_SIZE)
     image, drift_ms = _binned(image, columns, 1), _binned(drift_ms, columns, 0, np.float64)
     first_ms = max(drift_ms[0], _FASTEST_ION * rip_ms if rip_ms else GATE_MS)
     # The new axis has a point on the RIP, so that runs of one instrument share their relative drift times.
@@ -63,7 +61,7 @@ def upright(scan: Scan, recipe: GcImsRecipe) -> Upright:
     new_ms = anchor_ms + new_step_ms * np.arange(
         np.ceil((first_ms - anchor_ms) / new_step_ms), (drift_ms[-1] - anchor_ms) / new_step_ms
     )
-    if len(new_ms) < _LEAST_SIZE // 2:
+    if len(new_ms) < _MIN_SIZE // 2:
         raise InvalidScanError(f"the run ends at {drift_ms[-1]:.4g} ms, before any product ion can arrive")
     image = cubic_resampled(image, (new_ms - drift_ms[0]) / new_step_ms)
     image, retention_s = _evenly_spaced(image, retention_s)
@@ -89,9 +87,9 @@ def cubic_resampled(image: Image, positions: Floats) -> Image:
 
 def _checked_axes(scan: Scan) -> tuple[Floats, Floats]:
     retention_s, drift_ms = (axis.values for axis in scan.axes)
-    if len(retention_s) < _LEAST_SIZE or (drift_ms > GATE_MS).sum() < _LEAST_SIZE:
+    if len(retention_s) < _MIN_SIZE or (drift_ms > GATE_MS).sum() < _MIN_SIZE:
         raise InvalidScanError(
-            f"a run needs {_LEAST_SIZE} or more spectra, each of as many points past {GATE_MS} ms"
+            f"a run needs {_MIN_SIZE} or more spectra, each of as many points past {GATE_MS} ms"
         )
     if not ((np.diff(retention_s) > 0).all() and (np.diff(drift_ms) > 0).all()):
         raise InvalidScanError("the run's retention times or drift times do not rise")
@@ -112,7 +110,7 @@ def _binned(values: NDArray[Any], factor: int, axis: int, dtype: type = np.float
 def _survey(
     image: Image, drift_ms: Floats, stated_ms: float | None
 ) -> tuple[int, tuple[float, float] | None, float]:
-    """Give the sign of the peaks, the RIP's position and height, and the width of a peak, in points.
+    """Return the sign of the peaks, the RIP's position and height, and the width of a peak, in points.
 
     The RIP is the ridge that runs through the whole run, so it is sought in the median spectrum.
     """
@@ -124,12 +122,12 @@ def _survey(
     tallest, noise = max(rise.max(), fall.max()), robust_sd(np.diff(image[:200, ions], axis=0))
     sign = 1 if ridge.max() >= -ridge.min() else -1
     rip = find_rip(drift_ms, sign * ridge, share=0.5, near_ms=stated_ms)
-    if rip and rip.height > max(_LEAST_RIP_SHARE * tallest, 5 * noise):
+    if rip and rip.height > max(_MIN_RIP_SHARE * tallest, 5 * noise):
         return sign, (rip.position, rip.height), rip.width
     changes = (image - typical.astype(np.float32))[:, ions]
     sign = 1 if changes.max() >= -changes.min() else -1
     row, column = np.unravel_index((sign * changes).argmax(), changes.shape)
-    return sign, None, crest(sign * changes[row], int(column)).width
+    return sign, None, measure_peak(sign * changes[row], int(column)).width
 
 
 def _floor_line(spectrum: Floats, ions: NDArray[np.bool_]) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.peaks import crest
+from ..numerics.peaks import measure_peak
 from ..numerics.pls import vip_scores
 from ..scan import Floats
 from .matching import Spots
@@ -28,8 +28,8 @@ def vip_peaks(images: NDArray[np.float32], y: NDArray[Any], axes: Sequence[Float
     # A VIP of 1 is that of the average pixel.
     rows, columns, standing = persistence(importance, 1.0)
     tops = list(zip(rows[standing > 1].tolist(), columns[standing > 1].tolist(), strict=True))[:most]
-    along = np.array([crest(importance[:, column], row) for row, column in tops]).reshape(-1, 3)
-    across = np.array([crest(importance[row], column) for row, column in tops]).reshape(-1, 3)
+    along = np.array([measure_peak(importance[:, column], row) for row, column in tops]).reshape(-1, 3)
+    across = np.array([measure_peak(importance[row], column) for row, column in tops]).reshape(-1, 3)
     row_s, column = (axis[1] - axis[0] for axis in axes)
     return Spots(
         axes[0][0] + along[:, 0] * row_s,

@@ -6,20 +6,20 @@ from typing import Literal, Self
 import numpy as np
 
 from ..errors import InputError, InvalidScanError
-from ..numerics.peaks import crest, maxima, robust_sd
+from ..numerics.peaks import maxima, measure_peak, robust_sd
 from ..recipe import ImsRecipe
 from ..scan import Floats
 from ..stored import Stored, require
-from .rip import GATE_MS, SEARCH_SHARE, RipProfile, RipTracker, find_rip
+from .rip import GATE_MS, SEARCH_FRACTION, RipProfile, RipTracker, find_rip
 
 Aligner = Callable[[Floats], tuple[Floats, dict[str, float]]]
 """Gives, for each point of the axis, the drift time at which to read this spectrum; and what it measured."""
 
 _PEAK_IN_NOISES = 8.0
 # Below this share of its usual height the RIP is too distorted by the sample to be placed.
-_LEAST_RIP_SHARE = 0.03
+_MIN_RIP_SHARE = 0.03
 _RIP_IN_SHARE_OF_SPECTRA = 0.8
-_LEAST_CORRELATION = 0.3
+_MIN_CORRELATION = 0.3
 
 
 class RipAlignment(Stored, frozen=True, tag="rip"):
@@ -49,7 +49,7 @@ class CorrelationAlignment(Stored, frozen=True, tag="correlation"):
     reference: Floats
 
     @classmethod
-    def learn(cls, drift_ms: Floats, spectra: Floats) -> Self:
+    def fit(cls, drift_ms: Floats, spectra: Floats) -> Self:
         alignment = cls(spectra.mean(axis=0))
         for _ in range(2):
             alignment = cls(aligned(alignment, drift_ms, spectra).mean(axis=0))
@@ -60,13 +60,13 @@ class CorrelationAlignment(Stored, frozen=True, tag="correlation"):
         ions = drift_ms > GATE_MS
         reference = self.reference * ions
         step_ms = float(drift_ms[1] - drift_ms[0])
-        reach = max(1, int(SEARCH_SHARE * drift_ms[reference.argmax()] / step_ms))
+        reach = max(1, int(SEARCH_FRACTION * drift_ms[reference.argmax()] / step_ms))
 
         def align(signal: Floats) -> tuple[Floats, dict[str, float]]:
             match = np.correlate(np.pad(signal * ions, reach), reference)
             best, shift_ms = int(match.argmax()), 0.0
             # A blank has nothing to align, and is left where it is.
-            if 0 < best < 2 * reach and match[best] > _LEAST_CORRELATION * np.linalg.norm(
+            if 0 < best < 2 * reach and match[best] > _MIN_CORRELATION * np.linalg.norm(
                 signal * ions
             ) * np.linalg.norm(reference):
                 before, top, after = match[best - 1 : best + 2]
@@ -79,7 +79,7 @@ class CorrelationAlignment(Stored, frozen=True, tag="correlation"):
 Alignment = RipAlignment | CorrelationAlignment
 
 
-def learn_alignment(drift_ms: Floats, spectra: Floats, recipe: ImsRecipe) -> Alignment | None:
+def fit_alignment(drift_ms: Floats, spectra: Floats, recipe: ImsRecipe) -> Alignment | None:
     """Align on the RIP if nearly all cleaned training spectra show one, and otherwise by correlation."""
     if recipe.align == "none":
         return None
@@ -91,7 +91,7 @@ def learn_alignment(drift_ms: Floats, spectra: Floats, recipe: ImsRecipe) -> Ali
             "no reactant ion peak is common to the spectra. Give its drift time as chain.ims.rip_ms in the "
             'recipe or, if the source has none, set chain.ims.align = "correlation".'
         )
-    return CorrelationAlignment.learn(drift_ms, spectra)
+    return CorrelationAlignment.fit(drift_ms, spectra)
 
 
 def aligned(alignment: Alignment | None, drift_ms: Floats, spectra: Floats) -> Floats:
@@ -118,9 +118,9 @@ def _learn_rip(drift_ms: Floats, spectra: Floats, near_ms: float | None) -> RipP
     # Where a sample has all but used the RIP up, a product ion came first. Those are the late ones.
     step_ms = float(drift_ms[1] - drift_ms[0])
     times_ms = drift_ms[0] + peaks[:, 0] * step_ms
-    early = np.abs(times_ms / np.quantile(times_ms, 0.2, method="nearest") - 1) < SEARCH_SHARE
+    early = np.abs(times_ms / np.quantile(times_ms, 0.2, method="nearest") - 1) < SEARCH_FRACTION
     rip_ms, (_, height, width) = float(np.median(times_ms[early])), np.median(peaks[early], axis=0).tolist()
-    least = max(_PEAK_IN_NOISES * noise, _LEAST_RIP_SHARE * height)
+    least = max(_PEAK_IN_NOISES * noise, _MIN_RIP_SHARE * height)
 
     def profile(next_peak: float) -> RipProfile:
         return RipProfile(rip_ms, width * step_ms, height, least, next_peak)
@@ -136,5 +136,5 @@ def _learn_rip(drift_ms: Floats, spectra: Floats, near_ms: float | None) -> RipP
         for top in maxima(highest)
         if drift_ms[top] > rip_ms + 1.5 * width * step_ms and highest[top] > least
     ]
-    later = [top for top in later if crest(highest, top).width < 3 * width]
+    later = [top for top in later if measure_peak(highest, top).width < 3 * width]
     return profile(float(drift_ms[later[0]]) / rip_ms if later else 2.0)

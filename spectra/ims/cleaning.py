@@ -6,15 +6,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.peaks import crest, robust_sd
+from ..numerics.peaks import measure_peak, robust_sd
 from ..recipe import ImsRecipe
 from ..scan import Floats
 from ..stored import Stored, require
 from .pickup import pickup_cycles, waves
-from .rip import GATE_MS, SEARCH_SHARE
+from .rip import GATE_MS, SEARCH_FRACTION
 
 _HIGHEST_ORDER = 4
-_LEAST_QUIET_SHARE = 0.15
+_MIN_QUIET_SHARE = 0.15
 _ROUNDS = 8
 
 
@@ -35,7 +35,7 @@ class Cleaning(Stored, frozen=True):
         require(self.smooth_points % 2 and 0 < self.smooth_points <= len(self.quiet), "bad smoothing")
 
     @classmethod
-    def learn(cls, drift_ms: Floats, spectra: Floats, recipe: ImsRecipe) -> Self:
+    def fit(cls, drift_ms: Floats, spectra: Floats, recipe: ImsRecipe) -> Self:
         cycles = pickup_cycles(spectra, recipe.pickup)
         order = _HIGHEST_ORDER if recipe.baseline_order is None else recipe.baseline_order
         quiet = _quiet_points(drift_ms, spectra, cycles, order)
@@ -48,7 +48,7 @@ class Cleaning(Stored, frozen=True):
             order = next(n for n, misfit in enumerate(misfits) if misfit <= 1.05 * misfits[-1])
         ions = _residual(spectra, _design(order, cycles, len(quiet)), quiet)[:, drift_ms > GATE_MS]
         sign = 1 if np.median(ions.max(axis=1) + ions.min(axis=1)) >= 0 else -1
-        width = np.median([crest(row, int(row.argmax())).width for row in sign * ions])
+        width = np.median([measure_peak(row, int(row.argmax())).width for row in sign * ions])
         points = min(recipe.smooth_points or int(0.7 * width), len(quiet) - 1)
         return cls(sign, points | 1, order, cycles, quiet)
 
@@ -68,7 +68,7 @@ class Cleaning(Stored, frozen=True):
 
 
 def savitzky_golay(points: int) -> Floats:
-    """Give the weights that read the middle of a parabola fitted to an odd number of points."""
+    """Return the weights that read the middle of a parabola fitted to an odd number of points."""
     offsets = np.arange(points, dtype=np.float64) - points // 2
     weights: Floats = np.linalg.pinv(np.vander(offsets, 3, increasing=True))[0]
     return weights
@@ -94,12 +94,12 @@ def _quiet_points(drift_ms: Floats, spectra: Floats, cycles: Floats, order: int)
         residual = _residual(spectra, _design(min(round_, order), cycles, len(quiet)), quiet)
         size = np.sqrt((residual**2).mean(axis=0))
         quiet = after_gate & (size <= np.median(size[quiet]) + 5 * robust_sd(size[quiet]) + 1e-6 * size.max())
-        quiet &= size <= max(3 * np.quantile(size[after_gate], _LEAST_QUIET_SHARE), 1e-6 * size.max())
+        quiet &= size <= max(3 * np.quantile(size[after_gate], _MIN_QUIET_SHARE), 1e-6 * size.max())
     # Peaks move, so their surroundings are left out too, as far as enough points remain.
     peaks_before = np.concatenate([[0], np.cumsum(after_gate & ~quiet)])
-    for share in (SEARCH_SHARE, SEARCH_SHARE / 2, SEARCH_SHARE / 4):
+    for share in (SEARCH_FRACTION, SEARCH_FRACTION / 2, SEARCH_FRACTION / 4):
         first, last = np.searchsorted(drift_ms, [drift_ms * (1 - share), drift_ms * (1 + share)])
         clear: NDArray[np.bool_] = quiet & (peaks_before[last] == peaks_before[first])
-        if clear.mean() >= _LEAST_QUIET_SHARE:
+        if clear.mean() >= _MIN_QUIET_SHARE:
             return clear
     return quiet

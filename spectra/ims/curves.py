@@ -8,19 +8,19 @@ from scipy.optimize import isotonic_regression, nnls
 
 from ..scan import Floats
 
-_MOST_COMPONENTS = 20
+_MAX_COMPONENTS = 20
 _ROUNDS = 60
 # As a share of the penalty that would leave no Gaussian at all.
 _SPARSITY = 1e-3
 
 
 def concentrations(pure: Floats, spectrum: Floats) -> Floats:
-    """Give the non-negative amounts of the pure spectra, which are rows, that best make up a spectrum."""
+    """Return the non-negative amounts of the pure spectra, which are rows, that best make up a spectrum."""
     return np.asarray(nnls(pure.T, spectrum, maxiter=30 * len(pure))[0])
 
 
 def resolve(spectra: Floats, how: Literal["als", "lasso"], count: int | None, peak_shapes: Floats) -> Floats:
-    """Give pure spectra of unit height, in the order of their peaks, by alternating least squares.
+    """Return pure spectra of unit height, in the order of their peaks, by alternating least squares.
 
     With ``als``, each is non-negative and has one maximum. With ``lasso``, each is a sparse sum of ``peak_shapes``,
     the rows of a dictionary of the instrument's own peaks (Pomareda's hard model, which Guamán uses).
@@ -40,7 +40,7 @@ def resolve(spectra: Floats, how: Literal["als", "lasso"], count: int | None, pe
 def _rank(spectra: Floats) -> int:
     singular = np.linalg.svd(spectra, compute_uv=False)
     return int(
-        np.clip((singular > max(5 * np.median(singular), 1e-3 * singular[0])).sum(), 1, _MOST_COMPONENTS)
+        np.clip((singular > max(5 * np.median(singular), 1e-3 * singular[0])).sum(), 1, _MAX_COMPONENTS)
     )
 
 

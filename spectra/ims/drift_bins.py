@@ -10,19 +10,19 @@ import numpy as np
 from ..channels import numbered_apart
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
-from ..numerics.peaks import crest
+from ..numerics.peaks import measure_peak
 from ..recipe import ChainRecipe, ImsRecipe
 from ..scan import Floats, Indices, Sample, Scan
 from ..stored import Stored, require
-from .alignment import Alignment, RipAlignment, aligned, learn_alignment
+from .alignment import Alignment, RipAlignment, aligned, fit_alignment
 from .cleaning import Cleaning
 from .mobility import mobility_constant
 from .polarity import check_polarity, shared_polarity
-from .rip import GATE_MS, SEARCH_SHARE
+from .rip import GATE_MS, SEARCH_FRACTION
 
-_LEAST_POINTS = 50
+_MIN_POINTS = 50
 _SPECTRA_TO_LEARN_FROM = 200
-_MOST_BINS = 600
+_MAX_BINS = 600
 
 
 class Curves(Stored, frozen=True):
@@ -65,9 +65,9 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
     def preparer(cls, recipe: ChainRecipe) -> Preparer:
         def prepare(scan: Scan) -> Scan:
             drift_ms = scan.axes[0].values
-            if (drift_ms > GATE_MS).sum() < _LEAST_POINTS or not (drift_ms[1:] > drift_ms[:-1]).all():
+            if (drift_ms > GATE_MS).sum() < _MIN_POINTS or not (drift_ms[1:] > drift_ms[:-1]).all():
                 raise InvalidScanError(
-                    f"a spectrum needs {_LEAST_POINTS} or more rising drift times past {GATE_MS} ms"
+                    f"a spectrum needs {_MIN_POINTS} or more rising drift times past {GATE_MS} ms"
                 )
             if not np.isfinite(scan.values).all():
                 raise InvalidScanError("a point has no value")
@@ -78,14 +78,14 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
         return prepare
 
     @classmethod
-    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+    def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
         scans = _spread_over(prepared)
         polarity = shared_polarity(scan.conditions.get("polarity") for scan in scans)
         drift_ms = _common_axis(scans)
         raw = np.array([np.interp(drift_ms, scan.axes[0].values, scan.values) for scan in scans])
-        cleaning = Cleaning.learn(drift_ms, raw, recipe.ims)
+        cleaning = Cleaning.fit(drift_ms, raw, recipe.ims)
         clean = np.array([cleaning.apply(spectrum) for spectrum in raw])
-        alignment = learn_alignment(drift_ms, clean, recipe.ims)
+        alignment = fit_alignment(drift_ms, clean, recipe.ims)
         steady = aligned(alignment, drift_ms, clean)
         edges, peak_points = _bin_edges(drift_ms, steady)
         centres_ms = (drift_ms[edges[:-1]] + drift_ms[edges[1:] - 1]) / 2
@@ -151,7 +151,7 @@ def _common_axis(scans: Sequence[Scan]) -> Floats:
     axes = [scan.axes[0].values for scan in scans]
     first, last = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
     step_ms = Counter(float(axis[-1] - axis[0]) / (len(axis) - 1) for axis in axes).most_common(1)[0][0]
-    if last - max(first, GATE_MS) < (_LEAST_POINTS - 1) * step_ms:
+    if last - max(first, GATE_MS) < (_MIN_POINTS - 1) * step_ms:
         raise InputError(
             "the spectra share too few drift times. Train on spectra of one instrument and range."
         )
@@ -159,14 +159,14 @@ def _common_axis(scans: Sequence[Scan]) -> Floats:
 
 
 def _bin_edges(drift_ms: Floats, spectra: Floats) -> tuple[Indices, float]:
-    """Give the edges, and a peak's width. The gate's ringing, and ends that alignment may lose, are left out."""
+    """Return the edges, and a peak's width. The gate's ringing, and ends that alignment may lose, are left out."""
     first, last = np.searchsorted(
-        drift_ms, [max(GATE_MS, drift_ms[0]) * (1 + SEARCH_SHARE), drift_ms[-1] * (1 - SEARCH_SHARE)]
+        drift_ms, [max(GATE_MS, drift_ms[0]) * (1 + SEARCH_FRACTION), drift_ms[-1] * (1 - SEARCH_FRACTION)]
     )
     if last - first < 2:
         raise InputError("the spectra span too few drift times to be aligned. Record a wider range.")
-    width = np.median([crest(row, int(row.argmax())).width for row in spectra[:, first:last]])
-    step = min(max(1, round(width / 2), -(-(last - first) // _MOST_BINS)), (last - first) // 2)
+    width = np.median([measure_peak(row, int(row.argmax())).width for row in spectra[:, first:last]])
+    step = min(max(1, round(width / 2), -(-(last - first) // _MAX_BINS)), (last - first) // 2)
     return np.arange(first, last, step), float(width)
 
 

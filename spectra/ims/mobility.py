@@ -7,7 +7,7 @@ _STANDARD_KPA = 101.325
 
 
 def mobility_constant(conditions: Mapping[str, float | str], rip_ms: float | None = None) -> float | None:
-    """Give K0 × drift time in ms, which is the same for every ion of a spectrum, or ``None`` if unknown.
+    """Return K0 × drift time in ms, which is the same for every ion of a spectrum, or ``None`` if unknown.
 
     It follows from the tube's ``tube_length_mm``, ``drift_voltage_v``, ``temperature_c`` and ``pressure_kpa``,
     or failing those from ``rip_k0``, the mobility that the instrument assumes for its reactant ion.

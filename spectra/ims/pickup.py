@@ -7,16 +7,16 @@ import numpy as np
 
 from ..scan import Floats
 
-_MOST_COMPONENTS = 12
+_MAX_COMPONENTS = 12
 # A slower wave is the polynomial baseline's business.
-_LEAST_CYCLES = 2.0
+_MIN_CYCLES = 2.0
 # The share of a component that one sinusoid must explain. That of a peak is a few per cent.
 _PERIODIC_SHARE = 0.5
 _PADDING = 16
 
 
 def pickup_cycles(spectra: Floats, method: Literal["pca", "ica", "none"]) -> Floats:
-    """Give the frequency of each pick-up, in cycles a spectrum.
+    """Return the frequency of each pick-up, in cycles a spectrum.
 
     Guamán rebuilds the spectra from the other components, which would also erase any compound that training
     never saw. Keeping only the frequencies lets each later spectrum be fitted for amplitude and phase.
@@ -24,18 +24,18 @@ def pickup_cycles(spectra: Floats, method: Literal["pca", "ica", "none"]) -> Flo
     if method == "none":
         return np.empty(0)
     components = np.linalg.svd(spectra - spectra.mean(axis=0), full_matrices=False)[2]
-    components = components[: min(_MOST_COMPONENTS, len(spectra) - 1)]
+    components = components[: min(_MAX_COMPONENTS, len(spectra) - 1)]
     if method == "ica" and len(components) > 1:
         components = _independent(components)
     found: list[float] = []
     for cycles, share in sorted(map(_strongest_wave, components), key=lambda wave: -wave[1]):
-        if share > _PERIODIC_SHARE and cycles >= _LEAST_CYCLES and all(abs(cycles - f) > 0.5 for f in found):
+        if share > _PERIODIC_SHARE and cycles >= _MIN_CYCLES and all(abs(cycles - f) > 0.5 for f in found):
             found.append(cycles)
     return np.array(sorted(found))
 
 
 def waves(cycles: Floats, points: int) -> Floats:
-    """Give a cosine and a sine of each frequency, as columns."""
+    """Return a cosine and a sine of each frequency, as columns."""
     phase = 2 * np.pi * np.outer(np.arange(points) / points, cycles)
     return np.hstack([np.cos(phase), np.sin(phase)])
 

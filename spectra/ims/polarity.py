@@ -7,7 +7,7 @@ from ..scan import Scan
 
 
 def shared_polarity(stated: Iterable[float | str | None]) -> str | None:
-    """Give the one polarity that the training scans state, if any do."""
+    """Return the one polarity that the training scans state, if any do."""
     polarities = set(stated) - {None}
     if len(polarities) > 1:
         raise InputError(

@@ -3,23 +3,23 @@
 import numpy as np
 
 from ..errors import InvalidScanError
-from ..numerics.peaks import Crest, crest, maxima
+from ..numerics.peaks import Peak, maxima, measure_peak
 from ..scan import Floats
 from ..stored import Stored, require
 
 GATE_MS = 1.5
 """The gate pulse rings in the amplifier for about this long, before any ion can arrive."""
 
-SEARCH_SHARE = 0.06
+SEARCH_FRACTION = 0.06
 """Weather and a tube's temperature move drift times by up to about this share."""
 
 # No drift tube resolves worse; a wider bump is baseline.
-_LEAST_RESOLVING_POWER = 5
+_MIN_RESOLVING_POWER = 5
 # A peak away from where the RIP last was must be this tall, beside the usual RIP, to be taken for it.
 _JUMP_HEIGHT_SHARE = 0.5
 
 
-def find_rip(drift_ms: Floats, signal: Floats, share: float, near_ms: float | None = None) -> Crest | None:
+def find_rip(drift_ms: Floats, signal: Floats, share: float, near_ms: float | None = None) -> Peak | None:
     """Find the RIP in a spectrum whose peaks point up from zero.
 
     A strong sample can outgrow it, but product ions are slower. So it is the first peak that reaches
@@ -28,13 +28,13 @@ def find_rip(drift_ms: Floats, signal: Floats, share: float, near_ms: float | No
     tops = maxima(signal)
     tops = tops[(drift_ms[tops] > GATE_MS) & (signal[tops] > 0)]
     if near_ms is not None:
-        tops, share = tops[np.abs(drift_ms[tops] / near_ms - 1) < SEARCH_SHARE], 1.0
+        tops, share = tops[np.abs(drift_ms[tops] / near_ms - 1) < SEARCH_FRACTION], 1.0
     step_ms = (drift_ms[-1] - drift_ms[0]) / (len(drift_ms) - 1)
     for top in tops[signal[tops] >= share * signal[tops].max(initial=0)].tolist():
-        peak = crest(signal, top)
+        peak = measure_peak(signal, top)
         reach = max(1, round(peak.width / 2))
         is_summit = signal[top] >= signal[max(0, top - reach) : top + reach + 1].max()
-        if is_summit and peak.width * step_ms * _LEAST_RESOLVING_POWER < drift_ms[top]:
+        if is_summit and peak.width * step_ms * _MIN_RESOLVING_POWER < drift_ms[top]:
             return peak
     return None
 
@@ -61,11 +61,11 @@ class RipTracker:
         self._last_ms: float | None = None
 
     def locate(self, signal: Floats) -> tuple[float, float]:
-        """Give the RIP's drift time and height. Raises ``InvalidScanError`` rather than take another peak for it."""
+        """Return the RIP's drift time and height. Raises ``InvalidScanError`` rather than take another peak for it."""
         rip, last_ms = self._profile, self._last_ms
-        earliest = rip.drift_ms * (1 - SEARCH_SHARE)
+        earliest = rip.drift_ms * (1 - SEARCH_FRACTION)
         latest = min(
-            rip.drift_ms * (1 + SEARCH_SHARE), (last_ms or rip.drift_ms) * rip.next_peak - rip.width_ms
+            rip.drift_ms * (1 + SEARCH_FRACTION), (last_ms or rip.drift_ms) * rip.next_peak - rip.width_ms
         )
         if last_ms is None:
             peak = self._tallest(signal, earliest, latest, rip.least_height)
@@ -82,7 +82,7 @@ class RipTracker:
         self._last_ms = float(np.interp(peak.position, np.arange(len(signal)), self._drift_ms))
         return self._last_ms, peak.height
 
-    def _tallest(self, signal: Floats, from_ms: float, to_ms: float, least: float) -> Crest | None:
+    def _tallest(self, signal: Floats, from_ms: float, to_ms: float, least: float) -> Peak | None:
         # The margin makes a candidate prove that it is a summit, and not noise on a neighbour's flank.
         margin_ms = self._profile.width_ms / 2
         outer, first, last, end = np.searchsorted(
@@ -93,5 +93,5 @@ class RipTracker:
         reach = max(1, int(end - last))
         for top in tops[np.argsort(-signal[tops])].tolist():
             if signal[top] >= signal[max(0, top - reach) : top + reach + 1].max():
-                return crest(signal, top)
+                return measure_peak(signal, top)
         return None

@@ -12,7 +12,7 @@ from ..scan import Axis, Floats, Indices, Scan
 CENTROID = "centroid"
 """The name of their axis."""
 
-_MOST_CHANNELS = 2000
+_MAX_CHANNELS = 2000
 _SUM_DECIMALS = 4
 _MERGE_AT_POINTS = 2**20
 
@@ -26,7 +26,7 @@ def centroid_scan(mz: Floats, values: Floats, conditions: dict[str, float | str]
 
 
 def binned(scan: Scan, width: float) -> Scan:
-    """Give the sums of the bins that hold anything. A whole mass reaches from 0.3 below to 0.7 above."""
+    """Return the sums of the bins that hold anything. A whole mass reaches from 0.3 below to 0.7 above."""
     if not np.isfinite(scan.axes[0].values).all():
         raise InvalidScanError("a peak has no m/z")
     bins, sums = _merged(np.floor(scan.axes[0].values / width + (0.3 if width == 1 else 0.5)), scan.values)
@@ -36,9 +36,9 @@ def binned(scan: Scan, width: float) -> Scan:
 def common_axis(scans: Iterable[Scan], width: float) -> Axis:
     """Take every bin across the range of binned scans, or if those are too many, the strongest."""
     mz, sums = _total((scan.axes[0].values, scan.values) for scan in scans)
-    if np.ptp(mz) / width < _MOST_CHANNELS:
+    if np.ptp(mz) / width < _MAX_CHANNELS:
         return Axis.of_channels((np.arange(round(mz[0] / width), round(mz[-1] / width) + 1) * width).round(6))
-    return Axis.of_channels(np.sort(mz[np.argsort(-sums, kind="stable")[:_MOST_CHANNELS]]))
+    return Axis.of_channels(np.sort(mz[np.argsort(-sums, kind="stable")[:_MAX_CHANNELS]]))
 
 
 def on_axis(scan: Scan, mz: Floats) -> Floats:

@@ -17,7 +17,7 @@ CORRECTION = "drift_correction"
 _FIRST_SCANS = 5
 # Each new reference scan has this weight, so the estimate follows the last two or three.
 _WEIGHT = 0.4
-_MOST_ANCHORS = 40
+_MAX_ANCHORS = 40
 _NOISIEST_ANCHOR = 0.3
 
 
@@ -32,7 +32,7 @@ class DriftTracker(msgspec.Struct):
         """Tell whether a scan has most of the channels that are tracked."""
         return 2 * len(self.baseline.keys() & (reference.axes[0].channels or ())) >= len(self.baseline)
 
-    def see(self, reference: Scan) -> None:
+    def update(self, reference: Scan) -> None:
         readings = dict(zip(reference.axes[0].channels or (), reference.values.tolist(), strict=False))
         if not self.baseline:
             self.first.append({name: value for name, value in readings.items() if 0 < value < np.inf})
@@ -63,7 +63,7 @@ class DriftTracker(msgspec.Struct):
         steady = [
             name for name, values in seen.items() if np.std(values) < _NOISIEST_ANCHOR * np.mean(values)
         ]
-        strongest = sorted(steady, key=lambda name: -np.mean(seen[name]))[:_MOST_ANCHORS]
+        strongest = sorted(steady, key=lambda name: -np.mean(seen[name]))[:_MAX_ANCHORS]
         self.baseline = {name: float(np.median(seen[name])) for name in strongest}
         self.first, self.change = [], dict.fromkeys(strongest, 0.0)
 

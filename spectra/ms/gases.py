@@ -26,7 +26,7 @@ FRAGMENTS: Mapping[str, tuple[float, Mapping[int, float]]] = {
 """For 70 eV: the rounded sensitivity against nitrogen, and the main fragments in percent of the base peak."""
 
 KEY_MASSES = {"N2": 28, "O2": 32, "Ar": 40, "CO2": 44}
-MMOL_A_NORMAL_LITRE = 1000 / 22.414
+MMOL_PER_NORMAL_LITRE = 1000 / 22.414
 
 _UNMIXING = np.linalg.inv(
     [[FRAGMENTS[gas][1].get(mass, 0) / 100 for gas in KEY_MASSES] for mass in KEY_MASSES.values()]
@@ -34,7 +34,7 @@ _UNMIXING = np.linalg.inv(
 
 
 def own_currents(scan: Scan) -> Floats:
-    """Give the base-peak current of each of the ``KEY_MASSES``' gases, without the fragments of the others."""
+    """Return the base-peak current of each of the ``KEY_MASSES``' gases, without the fragments of the others."""
     channels = scan.axes[0].channels or ()
     if not all(str(mass) in channels for mass in KEY_MASSES.values()):
         raise InvalidScanError("off-gas figures need masses 28, 32, 40 and 44")
@@ -59,7 +59,7 @@ def dry_fractions(currents: Floats, sensitivity: Floats) -> dict[str, float]:
 def respiration(
     inlet: Mapping[str, float], outlet: Mapping[str, float], flow_mmol_l_h: float
 ) -> dict[str, float]:
-    """Give oxygen uptake and CO2 evolution. The outlet's flow follows from nitrogen and argon passing through."""
+    """Return oxygen uptake and CO2 evolution. The outlet's flow follows from nitrogen and argon passing through."""
     outflow = flow_mmol_l_h * (inlet["N2"] + inlet.get("Ar", 0)) / (outlet["N2"] + outlet["Ar"])
     uptake = flow_mmol_l_h * inlet.get("O2", 0) - outflow * outlet["O2"]
     evolution = outflow * outlet["CO2"] - flow_mmol_l_h * inlet.get("CO2", 0)

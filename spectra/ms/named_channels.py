@@ -40,7 +40,7 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
         return prepare
 
     @classmethod
-    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+    def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
         scans = [scan for sample in prepared for scan in sample.scans]
         axes = {
             scan.axes[0]: sample.name for sample in prepared for scan in sample.scans if scan.axes[0].channels

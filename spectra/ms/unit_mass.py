@@ -31,7 +31,7 @@ def to_unit_masses(scan: Scan, recipe: MsRecipe) -> Scan:
 
 @lru_cache(maxsize=32)
 def unit_axis(analog: Axis) -> Axis:
-    """Give the whole masses that an analog axis covers."""
+    """Return the whole masses that an analog axis covers."""
     first, last = np.round(analog.values[[0, -1]], 6)
     return Axis.of_channels(range(int(np.ceil(first)), int(last) + 1))
 

@@ -10,7 +10,7 @@ from ..scan import Floats, Indices
 FWHM_IN_SIGMAS = 2.3548200450309493
 
 
-class Crest(NamedTuple):
+class Peak(NamedTuple):
     """A peak: the centroid of its upper half, its height above zero, and its full width at half of that."""
 
     position: float
@@ -28,7 +28,7 @@ def maxima(signal: Floats) -> Indices:
     return np.flatnonzero((signal[1:-1] > signal[:-2]) & (signal[1:-1] >= signal[2:])) + 1
 
 
-def crest(signal: NDArray[Any], top: int) -> Crest:
+def measure_peak(signal: NDArray[Any], top: int) -> Peak:
     """Measure the peak whose maximum is at ``top``. A side that runs into a neighbour mirrors the other."""
     height = float(signal[top])
     left, right = _reach(signal[top::-1], height / 2), _reach(signal[top:], height / 2)
@@ -37,7 +37,7 @@ def crest(signal: NDArray[Any], top: int) -> Crest:
     first, last = max(0, top - int(left)), top + int(right)
     upper = np.maximum(signal[first : last + 1] - height / 2, 0)
     offset = float(upper @ np.arange(len(upper)) / upper.sum()) if upper.any() else top - first
-    return Crest(first + offset, height, max(left + right, 1.0))
+    return Peak(first + offset, height, max(left + right, 1.0))
 
 
 def _reach(slope: NDArray[Any], level: float) -> float:

@@ -27,7 +27,7 @@ def fit_pls(X: NDArray[Any], Y: Floats, components: int) -> PLSRegression:
 
 
 def responses(y: NDArray[Any]) -> Floats:
-    """Give quantities as one column, and classes as a column of ones and zeros each."""
+    """Return quantities as one column, and classes as a column of ones and zeros each."""
     return (
         y[:, None].astype(np.float64)
         if y.dtype.kind == "f"
@@ -36,7 +36,7 @@ def responses(y: NDArray[Any]) -> Floats:
 
 
 def vip_scores(X: NDArray[Any], y: NDArray[Any]) -> Floats:
-    """Give each column's variable importance in projection. The mean of their squares is 1."""
+    """Return each column's variable importance in projection. The mean of their squares is 1."""
     Y = responses(y)
     if not (np.ptp(X, axis=0).any() and np.ptp(Y, axis=0).any()):
         return np.ones(X.shape[1])

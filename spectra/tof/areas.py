@@ -33,14 +33,14 @@ class AreaSolver:
         self._matrix = block_diag(blocks, format="csr")
 
     def areas(self, scan: Calibrated) -> Floats:
-        """Give each peak's area above the baseline, or NaN if it was not recorded."""
+        """Return each peak's area above the baseline, or NaN if it was not recorded."""
         return np.where(scan.covers(self._mz), self._matrix @ scan.counts_up_to(self._edges), np.nan)
 
 
 def _block(
     cells: Floats, halves: Floats, mz: Floats, widths: Floats, usual: Floats, shape: PeakShape
 ) -> Floats:
-    """Give the matrix from the running sum of counts, at the two half masses and the cells' edges, to areas."""
+    """Return the matrix from the running sum of counts, at the two half masses and the cells' edges, to areas."""
     centres, sizes = (cells[1:] + cells[:-1]) / 2, np.diff(cells)
     offsets = (centres[:, None] - mz) / widths
     design = shape.at(offsets) * sizes[:, None] / (widths * shape.area)

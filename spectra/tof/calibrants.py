@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.peaks import FWHM_IN_SIGMAS, crest, maxima
+from ..numerics.peaks import FWHM_IN_SIGMAS, maxima, measure_peak
 from ..scan import Floats, Indices
 from .centroids import fit_gaussians
 from .counting import signal_per_ion
@@ -16,10 +16,10 @@ from .resolution import Resolution
 
 _SEARCH_PPM = 900.0
 _AGREE_PPM = 40.0
-_LEAST_IONS = 25.0
+_MIN_IONS = 25.0
 _HYPOTHESIS_PEAKS = 40
 # However many ions a peak has, its shape and hidden neighbours leave its position this uncertain.
-_LEAST_DOUBT_PPM = 2.5
+_MIN_DOUBT_PPM = 2.5
 # Saturation flattens or sharpens a peak, and a neighbour widens it.
 _WIDTH_TOLERANCE = 0.18
 _OUTLIER_IN_DOUBTS = 3.0
@@ -57,7 +57,7 @@ def calibrate(axis: FlightAxis, values: Floats, wanted: Sequence[float], least: 
     mz = found.flight**2
     resolution = Resolution.fit(mz, found.width, found.ions)
     well_shaped = np.abs(found.width / resolution.width(mz) - 1) < _WIDTH_TOLERANCE + 2 / np.sqrt(found.ions)
-    doubt_ppm = np.hypot(1.3e6 * found.width / mz / FWHM_IN_SIGMAS / np.sqrt(found.ions), _LEAST_DOUBT_PPM)
+    doubt_ppm = np.hypot(1.3e6 * found.width / mz / FWHM_IN_SIGMAS / np.sqrt(found.ions), _MIN_DOUBT_PPM)
     peak, ion = np.nonzero((np.abs(mz[:, None] / exact - 1) < _SEARCH_PPM * 1e-6) & well_shaped[:, None])
     flight, exact, doubt_ppm = found.flight[peak], exact[ion], doubt_ppm[peak]
 
@@ -83,7 +83,7 @@ def strong_peaks(axis: FlightAxis, values: Floats, near_mz: Floats) -> Found:
     # A peak's width in points grows with its flight, as the windows do.
     tallest = sorted(windows, key=lambda item: -item[1].max())[:7]
     share = float(
-        np.median([crest(window, int(window.argmax())).width / len(window) for _, window in tallest])
+        np.median([measure_peak(window, int(window.argmax())).width / len(window) for _, window in tallest])
     )
     guesses: dict[int, float] = {}
     for first, window in windows:
@@ -99,7 +99,7 @@ def strong_peaks(axis: FlightAxis, values: Floats, near_mz: Floats) -> Found:
     area = np.maximum(peaks.area, 1e-300)
     # Ions of the floor under a peak add noise to it, and so count against it.
     ions = area / per_ion / (1 + 5 * peaks.sigma * np.abs(peaks.floor) / area)
-    good = np.flatnonzero((ions > _LEAST_IONS) & (np.abs(peaks.centre - centres) < 1.5 * sigmas))
+    good = np.flatnonzero((ions > _MIN_IONS) & (np.abs(peaks.centre - centres) < 1.5 * sigmas))
     good = good[np.diff(peaks.centre[good], prepend=-np.inf) > peaks.sigma[good]]
     flight = axis.flight_at(peaks.centre[good])
     return Found(flight, 2 * flight * axis.step * FWHM_IN_SIGMAS * peaks.sigma[good], ions[good])
@@ -119,7 +119,7 @@ def _largest_agreement(flight: Floats, exact: Floats, doubt_ppm: Floats, ions: F
     # Of equally good lines, the one that moves the file's own axis least.
     moved = np.abs(lines / flight - 1).max(axis=1) * 2e6 / _SEARCH_PPM
     # CH4 and O differ by 36 mTh, so a line that far off also finds matches. It leaves the strongest peaks out.
-    support = np.maximum(1 - misses**2, 0) @ np.log10(ions / _LEAST_IONS * 2) - moved / 2
+    support = np.maximum(1 - misses**2, 0) @ np.log10(ions / _MIN_IONS * 2) - moved / 2
     return np.flatnonzero(misses[support.argmax()] < 1)
 
 

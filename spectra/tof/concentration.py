@@ -23,7 +23,7 @@ def format_transmission(mz: Floats, factors: Floats) -> str:
 
 
 def ppb_per_ratio(mz: Floats, conditions: Mapping[str, float | str]) -> Floats | None:
-    """Give what turns a peak's area, over that of H3[18O]+, into ppb. ``None`` if the conditions are not known.
+    """Return what turns a peak's area, over that of H3[18O]+, into ppb. ``None`` if the conditions are not known.
 
     It assumes that the primary ion is hardly depleted, which undiluted ethanol-rich off-gas breaks.
     """

@@ -8,11 +8,11 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from ..errors import import_extra
-from ..numerics.peaks import FWHM_IN_SIGMAS, crest
+from ..numerics.peaks import FWHM_IN_SIGMAS, measure_peak
 from ..recipe import TofRecipe
 from ..scan import Floats
 from .centroids import fit_gaussians
-from .mean_spectrum import CELLS_A_PEAK, MeanSpectrum, nominal_mass
+from .mean_spectrum import CELLS_PER_PEAK, MeanSpectrum, nominal_mass
 from .peak_shape import OFFSETS, PeakShape
 from .resolution import Resolution
 from .splitting import split
@@ -45,9 +45,11 @@ def detect(mean: MeanSpectrum, recipe: TofRecipe) -> Detection:
     """Find the resolution and the shape on the strongest peaks, and with them split every nominal mass."""
     recorded = np.flatnonzero(np.isfinite(mean.signal))
     breaks = np.flatnonzero((np.diff(nominal_mass(mean.mz[recorded])) > 0) | (np.diff(recorded) > 1)) + 1
-    parts = [slice(run[0], run[-1] + 1) for run in np.split(recorded, breaks) if len(run) > 4 * CELLS_A_PEAK]
+    parts = [
+        slice(run[0], run[-1] + 1) for run in np.split(recorded, breaks) if len(run) > 4 * CELLS_PER_PEAK
+    ]
     tallest = [peak for part in parts if (peak := _tallest(mean, part)).ions > _IONS_FOR_A_WIDTH]
-    resolution = Resolution(0.0, (CELLS_A_PEAK * mean.step) ** 2)
+    resolution = Resolution(0.0, (CELLS_PER_PEAK * mean.step) ** 2)
     if tallest:
         mz, widths, ions = np.array([(peak.mz, peak.width, peak.ions) for peak in tallest]).T
         resolution = Resolution.fit(mz, widths, ions)
@@ -66,8 +68,8 @@ def detect(mean: MeanSpectrum, recipe: TofRecipe) -> Detection:
 def _tallest(mean: MeanSpectrum, part: slice) -> _Tallest:
     signal = mean.signal[part]
     smooth = gaussian_filter1d(signal, 1.0)
-    guess = crest(smooth, int(smooth.argmax()))
-    start = np.clip([guess.width], CELLS_A_PEAK / 2, 3 * CELLS_A_PEAK) / FWHM_IN_SIGMAS
+    guess = measure_peak(smooth, int(smooth.argmax()))
+    start = np.clip([guess.width], CELLS_PER_PEAK / 2, 3 * CELLS_PER_PEAK) / FWHM_IN_SIGMAS
     fitted = fit_gaussians(signal, np.array([guess.position]), start, rounds=12, widths=True)
     centre, sigma, area, _ = (float(column[0]) for column in fitted)
     mz = float(mean.mz[part.start] * np.exp(centre * mean.step))
@@ -91,7 +93,7 @@ def _shape(
             offsets, signal = (mean.mz[peak.part] - peak.mz) / peak.width, mean.signal[peak.part]
             # The core needs every point, and the tails need averaging.
             tails = np.clip(np.abs(offsets) - 2, 0, 1)
-            signal = (1 - tails) * signal + tails * gaussian_filter1d(signal, CELLS_A_PEAK / 4)
+            signal = (1 - tails) * signal + tails * gaussian_filter1d(signal, CELLS_PER_PEAK / 4)
             profiles.append(
                 np.nan_to_num(CubicSpline(offsets, signal / peak.height, extrapolate=False)(OFFSETS))
             )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..errors import InvalidScanError
 from ..scan import Axis, Floats
 
-_LEAST_POINTS = 256
+_MIN_POINTS = 256
 
 
 class FlightAxis:
@@ -20,10 +20,8 @@ class FlightAxis:
         first = int(np.flatnonzero(mz < 1).max(initial=-1)) + 1
         flight = np.sqrt(mz[first:])
         steps = np.diff(flight)
-        if len(flight) < _LEAST_POINTS or not (steps > 0).all():
-            raise InvalidScanError(
-                f"a TOF spectrum needs {_LEAST_POINTS} or more points on a rising mass axis"
-            )
+        if len(flight) < _MIN_POINTS or not (steps > 0).all():
+            raise InvalidScanError(f"a TOF spectrum needs {_MIN_POINTS} or more points on a rising mass axis")
         self.mz = mz
         self.step = float(np.median(steps))
         gaps = np.flatnonzero(steps > 3 * self.step)
@@ -52,7 +50,7 @@ def flight_axis(axis: Axis) -> FlightAxis:
 
 
 def counts_up_to(values: NDArray[Any], points: Floats) -> Floats:
-    """Give the signal summed up to each fractional point. Differences of this rebin it, and conserve its total."""
+    """Return the signal summed up to each fractional point. Differences of this rebin it, and conserve its total."""
     before = np.cumsum(values, dtype=np.float64)
     whole = np.minimum((points + 0.5).astype(np.intp), len(values) - 1)
     return np.asarray(before[whole] - values[whole] * (whole + 0.5 - points))

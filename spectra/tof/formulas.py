@@ -9,7 +9,7 @@ from .ions import ELECTRON, ISOTOPES, KNOWN_IONS, exact_mz
 
 _CARBON_13_A_CARBON = 0.0108
 _SULFUR_34_A_SULFUR = 0.045
-_MOST_MZ = 500
+_MAX_MZ = 500
 
 
 class Candidate(NamedTuple):
@@ -45,11 +45,11 @@ def candidates(
 
 
 def _compositions(mz: float) -> Iterator[tuple[str, float, int, int]]:
-    """Give formulas of about this mass, each with a penalty for how seldom its kind is seen."""
+    """Return formulas of about this mass, each with a penalty for how seldom its kind is seen."""
     for formula in KNOWN_IONS:
         if "[" in formula or "C" not in formula or "I" in formula:
             yield formula, 0.0, 0, 0
-    most_carbons = int(min(mz, _MOST_MZ) // 12)
+    most_carbons = int(min(mz, _MAX_MZ) // 12)
     for c, n, o, s in product(range(1, most_carbons + 1), range(3), range(9), range(3)):
         rest = (
             mz

@@ -11,7 +11,7 @@ ISOTOPES = {
 
 
 def exact_mz(formula: str) -> float:
-    """Give the m/z of a singly charged cation, written like ``C2[13C]H7O+``."""
+    """Return the m/z of a singly charged cation, written like ``C2[13C]H7O+``."""
     atoms = re.findall(r"(\[\d+[A-Z]\]|[A-Z])(\d*)", formula)
     return sum(ISOTOPES[atom] * int(count or 1) for atom, count in atoms) - ELECTRON
 

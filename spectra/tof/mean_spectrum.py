@@ -13,7 +13,7 @@ from .counting import signal_per_ion
 from .flight_axis import flight_axis
 from .tracking import Calibrated
 
-CELLS_A_PEAK = 8
+CELLS_PER_PEAK = 8
 _LIGHTEST_MZ = 10.0
 # Hydrogen makes heavier ions lie further above their nominal mass.
 _MASS_DEFECT = 1.0003
@@ -21,7 +21,7 @@ BASELINE_REACH = 0.12
 
 
 def cell_edges(step: float, cells: Indices) -> Floats:
-    """Give the lower edges of cells of the common axis, which is even in log m/z as peak widths nearly are."""
+    """Return the lower edges of cells of the common axis, which is even in log m/z as peak widths nearly are."""
     return np.exp(step * cells.astype(np.float64))
 
 
@@ -30,7 +30,7 @@ def nominal_mass(mz: Floats) -> Indices:
 
 
 def half_mass(nominal: Indices) -> Floats:
-    """Give the m/z halfway to the next nominal mass, where no singly charged ion lies."""
+    """Return the m/z halfway to the next nominal mass, where no singly charged ion lies."""
     return (nominal.astype(np.float64) + 0.5) * _MASS_DEFECT
 
 
@@ -51,7 +51,7 @@ class MeanSpectrum:
         scans = iter(scans)
         first = next(scans)
         lowest, highest = first.calibration.law.mz_at(flight_axis(first.axes[0]).span())
-        step = float(first.calibration.resolution.width(np.array([highest]))[0]) / highest / CELLS_A_PEAK
+        step = float(first.calibration.resolution.width(np.array([highest]))[0]) / highest / CELLS_PER_PEAK
         step = max(step, 1e-6)
         cells = np.arange(int(np.log(max(lowest, _LIGHTEST_MZ)) / step), int(np.log(highest) / step) + 1)
         edges, total, count = cell_edges(step, np.append(cells, cells[-1:] + 1)), np.zeros(len(cells)), 0
@@ -59,10 +59,10 @@ class MeanSpectrum:
             covered = scan.covers(edges)
             total += np.where(covered[1:] & covered[:-1], np.diff(scan.counts_up_to(edges)), np.nan)
             count += 1
-        if np.isfinite(total).sum() < 32 * CELLS_A_PEAK:
+        if np.isfinite(total).sum() < 32 * CELLS_PER_PEAK:
             raise InvalidScanError("the spectra have too few masses in common")
         mz, mean = np.sqrt(edges[1:] * edges[:-1]), total / count
-        per_ion = signal_per_ion(mz, np.nan_to_num(mean), CELLS_A_PEAK)
+        per_ion = signal_per_ion(mz, np.nan_to_num(mean), CELLS_PER_PEAK)
         baseline, magnitude = _between_masses(mz, mean)
         # Even an empty stretch leaves room for a stray ion.
         return cls(
@@ -71,7 +71,7 @@ class MeanSpectrum:
             mz,
             mean - baseline,
             baseline,
-            per_ion * (magnitude + per_ion / CELLS_A_PEAK),
+            per_ion * (magnitude + per_ion / CELLS_PER_PEAK),
             per_ion,
         )
 
@@ -88,7 +88,7 @@ def _between_masses(mz: Floats, mean: Floats) -> tuple[Floats, Floats]:
     ):
         part = mean[first:last][np.isfinite(mean[first:last])]
         if len(part):
-            sums = np.add.reduceat(part, np.arange(0, len(part), CELLS_A_PEAK))
+            sums = np.add.reduceat(part, np.arange(0, len(part), CELLS_PER_PEAK))
             known.append(half)
             # Cells widen with mass, so the level that is flat is that for each Th.
             levels.append(np.array([sums.sum(), np.abs(sums).sum()]) / len(part) / half)

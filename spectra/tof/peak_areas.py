@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 
 # The primary ion's isotope gives few counts in one spectrum, and changes slowly.
 _PRIMARY_SPECTRA = 10
-_LEAST_PRIMARY_IONS = 30
-_LEAST_PRIMARY_SHARE = 0.05
+_MIN_PRIMARY_IONS = 30
+_MIN_PRIMARY_SHARE = 0.05
 
 
 class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
@@ -61,7 +61,7 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
         return Tracker(recipe.tof)
 
     @classmethod
-    def learn(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+    def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
         from .detection import detect
 
         try:
@@ -104,7 +104,7 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
             if self.primary is None:
                 return Reading(areas, scan.measured)
             primary = float(areas[self.primary])
-            if not primary > _LEAST_PRIMARY_SHARE * (np.mean(recent) if recent else 0):
+            if not primary > _MIN_PRIMARY_SHARE * (np.mean(recent) if recent else 0):
                 raise InvalidScanError(
                     "the primary ion is missing at m/z 21.022: the source has failed, or is used up"
                 )
@@ -144,7 +144,7 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
 
 def primary_position(mz: Floats, areas: Floats, per_ion: float) -> int | None:
     """Find H3[18O]+, if one spectrum holds enough of it to divide by. A Vocus suppresses it."""
-    near = np.flatnonzero((np.abs(mz - PRIMARY_ISOTOPE_MZ) < 0.005) & (areas > _LEAST_PRIMARY_IONS * per_ion))
+    near = np.flatnonzero((np.abs(mz - PRIMARY_ISOTOPE_MZ) < 0.005) & (areas > _MIN_PRIMARY_IONS * per_ion))
     return int(near[areas[near].argmax()]) if len(near) else None
 
 

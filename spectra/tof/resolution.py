@@ -43,5 +43,5 @@ class Resolution(Stored, frozen=True):
         )
 
     def width(self, mz: Floats) -> Floats:
-        """Give the full width at half height, in Th."""
+        """Return the full width at half height, in Th."""
         return np.sqrt(self.timing * mz + self.optics * mz**2)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..scan import Floats
-from .mean_spectrum import CELLS_A_PEAK, MeanSpectrum
+from .mean_spectrum import CELLS_PER_PEAK, MeanSpectrum
 from .peak_shape import PeakShape
 
-_MOST_PEAKS = 8
+_MAX_PEAKS = 8
 # In χ²: five standard deviations, since thousands of places are tried.
-_LEAST_GAIN = 25.0
+_MIN_GAIN = 25.0
 # Closer than this many widths, two peaks cannot be told from one of a slightly other shape.
-_LEAST_SEPARATION = 0.6
+_MIN_SEPARATION = 0.6
 _WIDTH_DOUBT = 0.04
 _ROUNDS = 12
 
@@ -29,11 +29,11 @@ class _Fit(NamedTuple):
 def split(
     mean: MeanSpectrum, part: slice, guide: Floats, shape: PeakShape, width: float
 ) -> tuple[Floats, Floats]:
-    """Give a row of m/z and area for each peak, and the fitted curve. ``guide`` suggests where to try the next."""
+    """Return a row of m/z and area for each peak, and the fitted curve. ``guide`` suggests where to try the next."""
     origin = mean.mz[part.start]
     x, y = (mean.mz[part] - origin) / width, mean.signal[part]
     cells_a_width = 1 / (x[1] - x[0])
-    kernel = shape.at(np.arange(-CELLS_A_PEAK, CELLS_A_PEAK + 1) / cells_a_width)
+    kernel = shape.at(np.arange(-CELLS_PER_PEAK, CELLS_PER_PEAK + 1) / cells_a_width)
     fit, curve = _Fit(np.empty(0), np.empty(0), 1.0, 0.0), np.zeros(len(x))
 
     def weights_for(fit: _Fit) -> Floats:
@@ -41,14 +41,14 @@ def split(
         doubt = shape.doubt_at((x[:, None] - fit.centres) / fit.stretch) @ fit.heights
         return np.reciprocal(mean.variance(part, _curve(fit, x, shape)) + float(cells_a_width) * doubt**2 / 2)
 
-    for _ in range(_MOST_PEAKS):
+    for _ in range(_MAX_PEAKS):
         weights = weights_for(fit)
         norm = np.convolve(weights, kernel**2, mode="same")
         heights = np.correlate(weights * (guide - curve), kernel, mode="same") / norm
-        clear = (np.abs(x[:, None] - fit.centres) > _LEAST_SEPARATION).all(axis=1) & (x > 1) & (x < x[-1] - 1)
+        clear = (np.abs(x[:, None] - fit.centres) > _MIN_SEPARATION).all(axis=1) & (x > 1) & (x < x[-1] - 1)
         promise = np.where(clear & (heights > 0), heights**2 * norm, 0)
         best = int(promise.argmax())
-        if promise[best] < (_LEAST_GAIN / 4 if len(fit.centres) else _LEAST_GAIN):
+        if promise[best] < (_MIN_GAIN / 4 if len(fit.centres) else _MIN_GAIN):
             break
         trial = fit._replace(
             centres=np.append(fit.centres, x[best]), heights=np.append(fit.heights, heights[best])
@@ -56,12 +56,8 @@ def split(
         for _ in range(2):
             weights = weights_for(trial)
             trial, misfit = _refined(trial, x, y, weights, shape)
-        crowded = np.diff(np.sort(trial.centres)).min(initial=np.inf) < _LEAST_SEPARATION
-        if (
-            crowded
-            or trial.heights.min() <= 0
-            or _refined(fit, x, y, weights, shape)[1] - misfit < _LEAST_GAIN
-        ):
+        crowded = np.diff(np.sort(trial.centres)).min(initial=np.inf) < _MIN_SEPARATION
+        if crowded or trial.heights.min() <= 0 or _refined(fit, x, y, weights, shape)[1] - misfit < _MIN_GAIN:
             break
         fit, curve = trial, _curve(trial, x, shape)
     areas = fit.heights * fit.stretch * shape.area * width / ((origin + fit.centres * width) * mean.step)

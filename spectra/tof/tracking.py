@@ -18,7 +18,7 @@ from .flight_axis import FlightAxis, counts_up_to, flight_axis
 from .ions import KNOWN_IONS, exact_mz
 
 _LONGEST_SUM = 32
-_LEAST_IONS = 8.0
+_MIN_IONS = 8.0
 _DRIFT_DOUBT_PPM = 5.0
 
 
@@ -125,7 +125,7 @@ class Tracker:
             np.abs(peaks.area) + 5 * sigma * np.abs(peaks.floor) + 1e-300
         )
         ions /= self._per_ion
-        seen = (ions > _LEAST_IONS) & (np.abs(peaks.centre - expected) < 1.5 * sigma)
+        seen = (ions > _MIN_IONS) & (np.abs(peaks.centre - expected) < 1.5 * sigma)
         if seen.sum() < max(self._least, len(sigma) // 3):
             return False
         shifts = axis.flight_at(peaks.centre[seen]) / known.flight[seen] - 1

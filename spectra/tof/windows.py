@@ -10,8 +10,8 @@ from ..numerics.peaks import robust_sd
 from ..scan import Axis, Scan
 from .ions import SOURCE_IONS, exact_mz
 
-_LEAST_SPECTRA = 8
-_LEAST_RISE = 0.15
+_MIN_SPECTRA = 8
+_MIN_RISE = 0.15
 _RISE_IN_NOISES = 10.0
 
 
@@ -24,12 +24,12 @@ def sample_window(scans: Iterable[Scan]) -> NDArray[np.bool_]:
         [scan.values @ _of_sample(scan.axes[0]) if scan.values.size else np.nan for scan in scans]
     )
     everything, sound = np.ones(len(trace), dtype=bool), trace[np.isfinite(trace) & (trace > 0)]
-    if len(sound) < _LEAST_SPECTRA:
+    if len(sound) < _MIN_SPECTRA:
         return everything
     # The second highest and lowest, so that one odd spectrum sets neither level.
     low, high = np.sort(sound)[[1, -2]]
     logs = np.log(sound / low) / max(np.log(high / low), 1e-12)
-    stands_out = high - low > max(_LEAST_RISE * low, _RISE_IN_NOISES * robust_sd(np.diff(sound)) / np.sqrt(2))
+    stands_out = high - low > max(_MIN_RISE * low, _RISE_IN_NOISES * robust_sd(np.diff(sound)) / np.sqrt(2))
     two_levels = np.mean((logs > 0.3) & (logs < 0.7)) < 0.25
     if not (stands_out and two_levels and min(logs[0], logs[-1]) < 0.3):
         return everything

@@ -5,7 +5,7 @@ import urllib.request
 
 import pytest
 from browsing import CHROMIUM, browser, new_page
-from lab import COMMAND, PATIENCE_S, free_port, install_drivers, until
+from lab import COMMAND, TIMEOUT_S, free_port, install_drivers, until
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 from scripted import START, bench
@@ -14,7 +14,7 @@ from specimens import scans_of
 from ionnose.spectra.errors import InputError
 
 needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-expect.set_options(timeout=1000 * PATIENCE_S)
+expect.set_options(timeout=1000 * TIMEOUT_S)
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
@@ -110,7 +110,7 @@ def test_other_sites_change_and_read_nothing_and_metrics_parse(lab):
     with lab.running():
         url, start = lab.daemon.dashboard_url, {"op": "batch-start", "instrument": "a", "name": "B1"}
         with_token = start | {"token": lab.client.folder.token()}
-        assert fetch(f"{url}api/instruments", Host="elsewhere.test")[0] == 403
+        assert fetch(f"{url}api/instruments", EmulatorServer="elsewhere.test")[0] == 403
         assert fetch(f"{url}api/0/change", with_token, Origin="http://elsewhere.test")[0] == 403
         assert fetch(f"{url}api/0/change", start)[0] == 400
         assert fetch(f"{url}api/0/change", with_token | {"op": "rollback"})[0] == 400

@@ -93,7 +93,7 @@ def test_an_export_passes_over_scans_that_are_pruned_while_it_runs(
     with bench(tmp_path, a=bundle) as lab:
         with lab.running():
             lab.measure(scans_of(*["air"] * 5))
-        list_scans = scans.all_sound
+        list_scans = scans.all_valid
 
         def list_then_prune(reader, instrument):
             listed = list_scans(reader, instrument)
@@ -101,7 +101,7 @@ def test_an_export_passes_over_scans_that_are_pruned_while_it_runs(
                 db.execute("DELETE FROM scans WHERE id IN (1, 3)")
             return listed
 
-        monkeypatch.setattr(scans, "all_sound", list_then_prune)
+        monkeypatch.setattr(scans, "all_valid", list_then_prune)
         write(lab.config, "a", output := io.StringIO())
     assert output.getvalue().count(mark) == 3
     assert write is export_scans.write_table or '<spectrumList count="3"' in output.getvalue()

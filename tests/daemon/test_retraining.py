@@ -6,7 +6,7 @@ from lab import receive
 from scripted import bench
 
 from ionnose.daemon.retraining import retrain
-from ionnose.daemon.store.training_sets import SCANS_AN_INTERVAL
+from ionnose.daemon.store.training_sets import SCANS_PER_INTERVAL
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.recipe import ChainRecipe
@@ -39,7 +39,7 @@ def test_a_first_model_is_learned_from_thinned_intervals_and_can_be_undone(tmp_p
             record(lab, ["air", "beer"] * 2, scans=40)
         result = retrain(lab.config, "a")
         assert result.outcome == "promoted"
-        assert (result.bundle.training.samples, result.bundle.training.groups) == (4 * SCANS_AN_INTERVAL, 4)
+        assert (result.bundle.training.samples, result.bundle.training.groups) == (4 * SCANS_PER_INTERVAL, 4)
         assert retrain(lab.config, "a").outcome == "nothing-new"
         with lab.running():
             assert active(lab) == result.bundle.id

@@ -18,7 +18,7 @@ from spoiling import NAMES, PAGE, contents, last_seq, spoil
 
 from ionnose.daemon import backups
 from ionnose.daemon.config.backup import BackupSettings
-from ionnose.daemon.maintenance import integrity as store_care
+from ionnose.daemon.maintenance import integrity
 from ionnose.daemon.maintenance.backup_schedule import BackupScheduler, BackupSeries
 from ionnose.daemon.store import copies, labels, models
 from ionnose.daemon.store.connection import open_writer
@@ -352,13 +352,13 @@ def test_a_salvage_waits_for_room_and_outlasts_new_damage(whole, tmp_path, monke
     copies.replace_damaged(config.database, NAMES)
     go_on_recording(config)
     recorder = recorder_for(config)
-    salvager = store_care.Salvager(config.database, lambda: config, recorder)
+    salvager = integrity.Salvager(config.database, lambda: config, recorder)
 
     def scan_count():
         return len(contents(config.database)["scans"])
 
     with monkeypatch.context() as patch:
-        patch.setattr(store_care, "_TURN_S", 1e9)
+        patch.setattr(integrity, "_TURN_S", 1e9)
         patch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**12 * (scan_count() < 100)))
         with pytest.raises(copies.StoppedError):
             salvager.turn(Impatient(2))
@@ -379,7 +379,7 @@ def test_the_background_check_finds_a_bad_page_of_any_table_or_index(whole, tmp_
         if page:
             spoil(config.database, page)
         recorder = recorder_for(config)
-        store_care.Checker(config.database, recorder).check(Impatient())
+        integrity.Checker(config.database, recorder).check(Impatient())
         shutil.rmtree(config.data_dir)
         return bool(recorder.damage)
 
@@ -390,9 +390,7 @@ def test_the_background_check_finds_a_bad_page_of_any_table_or_index(whole, tmp_
 
 def test_the_background_check_goes_on_where_it_was_stopped(small, tmp_path):
     config = install(tmp_path, small)
-    starts = (
-        store_care.Checker(config.database, recorder_for(config)).check(Impatient(3)) for _ in range(20)
-    )
+    starts = (integrity.Checker(config.database, recorder_for(config)).check(Impatient(3)) for _ in range(20))
     assert not next(starts)
     assert any(starts)
 
@@ -405,7 +403,7 @@ def test_a_backup_that_finds_damage_tells_the_daemon(small, tmp_path):
     assert not list(tmp_path.glob("copy*"))
     recorder = recorder_for(config)
     with pytest.raises(copies.StoppedError):
-        store_care.Salvager(config.database, lambda: config, recorder).turn(Impatient())
+        integrity.Salvager(config.database, lambda: config, recorder).turn(Impatient())
     assert "is damaged" in recorder.damage
     recover(config)
     assert salvage_notes.reported_damage(config.database) is None

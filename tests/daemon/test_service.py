@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import specimens
 import zmq
-from lab import PATIENCE_S, receive, until
+from lab import TIMEOUT_S, receive, until
 from scripted import bench
 
 from ionnose.daemon.acquisition import supervisor
@@ -54,7 +54,7 @@ def test_the_schema_in_the_docs_is_current():
 
 def test_what_is_published_is_already_stored_and_fits_the_schema(lab):
     with zmq.Context() as context, context.socket(zmq.SUB) as plain:
-        plain.rcvtimeo = PATIENCE_S * 1000
+        plain.rcvtimeo = TIMEOUT_S * 1000
         plain.subscribe("")
         plain.connect(lab.daemon.endpoints.events)
         frames = dict([plain.recv_multipart()])
@@ -139,7 +139,7 @@ def test_labels_go_out_while_the_store_is_locked_and_are_stored_afterwards(lab):
 
 
 def test_what_overflows_the_queue_is_counted(lab, monkeypatch):
-    monkeypatch.setattr(supervisor, "LIVE_SHARE_BYTES", 0)
+    monkeypatch.setattr(supervisor, "LIVE_QUOTA_BYTES", 0)
     lab.feed(scans("air", "air"))
     until(lambda: lab.client.status()["a"]["dropped"] == 2)
     assert query(lab, "SELECT count(*) FROM results") == [(0,)]

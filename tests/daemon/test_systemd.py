@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import specimens
 from confining import LIBSECCOMP, Sandbox, Unit
-from lab import PATIENCE_S, free_port, receive, running, until, write_config
+from lab import TIMEOUT_S, free_port, receive, running, until, write_config
 
 from ionnose.cli.priority import yield_to_daemon
 from ionnose.daemon.service import daemon as service
@@ -159,7 +159,7 @@ def test_a_refused_change_of_priority_is_only_a_warning(monkeypatch, caplog):
 def manager(tmp_path, monkeypatch):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
         listener.bind(f"\0ionnose-test-{os.getpid()}")
-        listener.settimeout(PATIENCE_S)
+        listener.settimeout(TIMEOUT_S)
         monkeypatch.setenv("NOTIFY_SOCKET", f"@ionnose-test-{os.getpid()}")
         specimens.write_table(tmp_path / "scans.csv", specimens.samples())
         yield listener, write_config(tmp_path, a={"driver": "replay", "path": "scans.csv"})

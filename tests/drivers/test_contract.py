@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 from ims_runs import STATES
-from lab import MOSQUITTO, PATIENCE_S, free_port, install_drivers, ionnose, receive, until, write_config
+from lab import MOSQUITTO, TIMEOUT_S, free_port, install_drivers, ionnose, receive, until, write_config
 from rigs import RIGS, rigged
 
 from ionnose.cli.commands.init import init
@@ -26,7 +26,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def wait_for(labels, **wanted):
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + TIMEOUT_S
     while not wanted.items() <= (result := receive(labels, 1)[0]).items():
         assert time.monotonic() < deadline, f"wanted {wanted}, and still getting {result}"
     return result
@@ -102,7 +102,7 @@ def test_a_port_is_found_by_its_serial_number_wherever_it_returns(adapters):
         with on_pty(LinesEmulator(lambda: [1, 2], scan_s=0.01)) as host:
             adapters(host.url)
             link = Link("usb:FT12AB", Clock())
-            assert link.read_until(b"1,2", PATIENCE_S)
+            assert link.read_until(b"1,2", TIMEOUT_S)
             link.close()
 
 

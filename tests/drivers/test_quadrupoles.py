@@ -29,7 +29,7 @@ both = pytest.mark.parametrize("kind", ["hiden", "mks"])
 
 @contextmanager
 def bench(kind):
-    """Give the emulator, and a function that makes drivers which share one memory."""
+    """Return the emulator, and a function that makes drivers which share one memory."""
     head, context = {"hiden": HidenEmulator, "mks": MksEmulator}[kind](lambda: GAS, scan_s=0.1), Context()
 
     def driver(**keys):

@@ -87,7 +87,7 @@ def test_the_daemon_and_prediction_load_neither_scikit_learn_nor_numba(bundle, t
     bundle.save(tmp_path / "m")
     code = (
         "import sys, numpy, ionnose.daemon.service, ionnose.models.bundle as b;"
-        "b.Bundle.load(sys.argv[1]).model.answer(numpy.ones(30), {});"
+        "b.Bundle.load(sys.argv[1]).model.predict_reading(numpy.ones(30), {});"
         "print({'sklearn', 'numba', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "m"], text=True).strip() == "set()"

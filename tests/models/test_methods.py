@@ -189,7 +189,7 @@ def test_calibration_makes_confidence_mean_what_it_says():
     random = np.random.default_rng(0)
     said = random.integers(2, size=1000)
     truth = np.where(random.random(1000) < 0.8, said, 1 - said)
-    assert Calibration.learn(np.eye(2)[said], truth, 1000).apply(np.array([1.0, 0]))[0] == pytest.approx(
+    assert Calibration.fit(np.eye(2)[said], truth, 1000).apply(np.array([1.0, 0]))[0] == pytest.approx(
         0.8, abs=0.03
     )
 

@@ -7,7 +7,7 @@ import specimens
 from specimens import scan, spectrum
 
 from ionnose.drivers.files import read_samples
-from ionnose.models.inference.prediction import Answer, vote
+from ionnose.models.inference.prediction import Prediction, vote
 from ionnose.models.recipe import Recipe
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError
@@ -58,7 +58,7 @@ def test_without_normalisation_the_selected_masses_are_enough():
     model = train(specimens.samples(), recipe, validate=False).model
     few = Axis.of_channels(model.features)
     answer = model.follow()(scan(beer()[few.values.astype(int) - 1], few))
-    assert (model.misfit(few), answer.status, answer.label) == (None, "ok", "beer")
+    assert (model.missing_channels(few), answer.status, answer.label) == (None, "ok", "beer")
 
 
 def test_missing_channels_are_named_with_the_reason_for_needing_them(bundle):
@@ -70,17 +70,17 @@ def test_missing_channels_are_named_with_the_reason_for_needing_them(bundle):
 
 def test_invalid_scans_abstain_from_a_vote():
     def said(status, a):
-        return Answer(
+        return Prediction(
             status,
             label="a" if a > 0.5 else "b",
             confidence=max(a, 1 - a),
             probabilities={"a": a, "b": 1 - a},
         )
 
-    joined = vote([Answer("invalid", "cut"), said("ok", 0.25), said("ok", 1.0), said("unknown", 1.0)])
+    joined = vote([Prediction("invalid", "cut"), said("ok", 0.25), said("ok", 1.0), said("unknown", 1.0)])
     assert (joined.status, joined.label, joined.confidence) == ("ok", "a", 0.75)
     assert vote([said("unknown", 1.0), said("unknown", 1.0), said("ok", 1.0)]).status == "unknown"
-    assert vote([Answer("invalid", "cut")]) == Answer("invalid", "cut")
+    assert vote([Prediction("invalid", "cut")]) == Prediction("invalid", "cut")
 
 
 def test_a_wax_grade_left_out_of_training_is_unknown(data):
@@ -108,6 +108,6 @@ def test_a_collapsed_signal_is_invalid_where_the_units_can_be_compared():
 def test_answers_together_are_those_of_each_alone(bundle):
     rows = [sample.scans[0].values for sample in specimens.samples(each=2, seed=9)]
     rows += [np.zeros(30), np.r_[rows[0][:-1], 1e-8], np.r_[np.nan, rows[0][1:]]]
-    together = bundle.model.answers([Reading(row, {}) for row in rows])
-    assert together == [bundle.model.answer(row, {}) for row in rows]
+    together = bundle.model.predict_readings([Reading(row, {}) for row in rows])
+    assert together == [bundle.model.predict_reading(row, {}) for row in rows]
     assert [answer.status for answer in together[-4:]] == ["ok", "invalid", "unknown", "invalid"]

@@ -14,7 +14,7 @@ PLAIN = {"normalise": "none", "transform": "none", "scale": "none"}
 def learn(rows, labels=None, axis=AXIS, **keys):
     recipe = ChainRecipe(**keys)
     samples = [Sample(str(n), [scan(row, axis)], labels[n] if labels else "x") for n, row in enumerate(rows)]
-    return Chain.learn(prepare(samples, recipe, lambda *_: None), recipe)[:2]
+    return Chain.fit(prepare(samples, recipe, lambda *_: None), recipe)[:2]
 
 
 def features(chain, values):
@@ -72,9 +72,7 @@ def test_averaging_looks_back_only_and_skips_bad_scans():
 
 def test_training_rows_are_what_the_live_chain_gives():
     recipe, scans = ChainRecipe(average=3), [scan(row, AXIS) for row in np.arange(1, 19).reshape(6, 3)]
-    chain, rows, _ = Chain.learn(
-        prepare([Sample("s", scans, "x", lead_in=2)], recipe, lambda *_: None), recipe
-    )
+    chain, rows, _ = Chain.fit(prepare([Sample("s", scans, "x", lead_in=2)], recipe, lambda *_: None), recipe)
     read = chain.follow()
     np.testing.assert_array_equal(rows.values, [read(one).values for one in scans][2:])
 

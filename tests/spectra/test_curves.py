@@ -20,7 +20,7 @@ def mixtures(seed):
 
 def learned(**keys):
     recipe = ChainRecipe(ims=ImsRecipe(**keys))
-    return Chain.learn(prepare([Sample("s", mixtures(0)[1], "x")], recipe, lambda *_: None), recipe)[0]
+    return Chain.fit(prepare([Sample("s", mixtures(0)[1], "x")], recipe, lambda *_: None), recipe)[0]
 
 
 @pytest.mark.parametrize("how", ["als", "lasso"])

@@ -13,7 +13,7 @@ from ionnose.spectra.ims.alignment import CorrelationAlignment
 from ionnose.spectra.ims.cleaning import savitzky_golay
 from ionnose.spectra.ims.mobility import mobility_constant
 from ionnose.spectra.ims.pickup import pickup_cycles
-from ionnose.spectra.numerics.peaks import crest
+from ionnose.spectra.numerics.peaks import measure_peak
 from ionnose.spectra.recipe import ChainRecipe, ImsRecipe
 from ionnose.spectra.scan import Axis, Sample, Scan
 
@@ -91,7 +91,7 @@ def test_aligned_peaks_stay_within_a_sample_when_the_drift_is_a_scaling(how, lea
     front = trained(align=how).chain.front_end
     signal = front.cleaning.apply(DriftTube(1).scan(with_gas(ethanol=2e-3), 1.03).values)
     moved = np.interp(front.alignment.follow(front.drift_ms)(signal)[0], front.drift_ms, signal)
-    ethanol = crest(moved, 560 + int(moved[560:600].argmax())).position
+    ethanol = measure_peak(moved, 560 + int(moved[560:600].argmax())).position
     assert least <= abs(ethanol - 7.7 * 1.13 / STEP_MS) < most
 
 

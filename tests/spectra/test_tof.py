@@ -178,7 +178,7 @@ def test_only_a_switch_between_two_levels_makes_a_sample_window():
 
 def test_live_areas_are_in_ppb_on_another_analyser():
     model = trained(unit="ppb")
-    answer = model.answer(*(reading := model.chain.follow()(PtrTof(5).scan(STATES[2]))))
+    answer = model.predict_reading(*(reading := model.chain.follow()(PtrTof(5).scan(STATES[2]))))
     diacetyl = reading.values[nearest(model.chain.front_end.mz, exact_mz("C4H7O2+"))]
     assert diacetyl == pytest.approx(0.9 * STATES[2].gas["diacetyl"] * 1e9 / 2000, rel=0.06)
     assert (answer.label, answer.diagnostics["calibration_ppm"] < 10) == ("yeast", True)

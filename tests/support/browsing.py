@@ -1,7 +1,7 @@
 import shutil
 from contextlib import contextmanager
 
-from lab import PATIENCE_S
+from lab import TIMEOUT_S
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -15,5 +15,5 @@ def browser():
 
 def new_page(chromium):
     page = chromium.new_page()
-    page.set_default_timeout(1000 * PATIENCE_S)
+    page.set_default_timeout(1000 * TIMEOUT_S)
     return page

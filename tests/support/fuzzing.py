@@ -133,7 +133,7 @@ def _workbook():
 
 @cache
 def targets():
-    """Give valid input and its parser, by the name of a file."""
+    """Return valid input and its parser, by the name of a file."""
     drift_ms = np.arange(60) / 150
     run = Scan(
         np.ones((4, 60)), (Axis("retention", "s", np.arange(4.0)), Axis("drift", "ms", drift_ms)), "gc-ims"
@@ -203,7 +203,7 @@ def targets():
 
 
 def fuzz(name, count, folder):
-    """Give one mutation for each place at which the parser failed."""
+    """Return one mutation for each place at which the parser failed."""
     (valid, parse), chance, failures, path = targets()[name], random.Random(name), {}, folder / name
     (folder / "listed.csv").write_text("28\n1\n")
     path.write_bytes(valid)

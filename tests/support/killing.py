@@ -31,7 +31,7 @@ _MIN_LABELS_A_LIFE = 5
 
 
 def kill_repeatedly(folder, kills, longest_life_s):
-    """Give how many messages were published, and how many changes of model there were."""
+    """Return how many messages were published, and how many changes of model there were."""
     chance = random.Random(0)
     bundles = [train(ticking.samples(seed=seed), QUICK, validate=False) for seed in range(2)]
     bundles[0].save(folder / "a.model")

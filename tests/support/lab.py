@@ -18,7 +18,7 @@ from ionnose.daemon.config import load_config
 
 COMMAND = str(Path(sys.executable).with_name("ionnose"))
 # Only there to end a wait for what will never come.
-PATIENCE_S = 150
+TIMEOUT_S = 150
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
 needs_broker = pytest.mark.skipif(not MOSQUITTO, reason="the Mosquitto broker is not installed")
 
@@ -52,7 +52,7 @@ def free_port():
 
 
 def until(condition):
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + TIMEOUT_S
     while not (outcome := condition()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.01)
@@ -62,7 +62,7 @@ def until(condition):
 def receive(subscriber, count):
     messages = []
     while len(messages) < count:
-        messages.append(subscriber.receive(PATIENCE_S))
+        messages.append(subscriber.receive(TIMEOUT_S))
         assert messages[-1] is not None, f"only {len(messages) - 1} of {count} labels came"
     return messages
 
@@ -96,7 +96,7 @@ def running(config, command=None, **options):
         finally:
             was_running = process.poll() is None
             process.terminate()
-            process.wait(PATIENCE_S)
+            process.wait(TIMEOUT_S)
     assert not was_running or process.returncode == 0, log.read_text()
 
 

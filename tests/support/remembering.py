@@ -18,7 +18,7 @@ def answers(folder, config):
     said = {}
     with open_reader(Client(config).folder.database) as db:
         for path in sorted(folder.glob("*.model")):
-            (scan,) = scans.StoredScans(db, [scan.id for scan in scans.all_sound(db, path.stem)])
+            (scan,) = scans.StoredScans(db, [scan.id for scan in scans.all_valid(db, path.stem)])
             answer = (bundle := Bundle.load(path)).model.follow()(scan)
             numbers = {"value": answer.value or 0, **answer.probabilities, **answer.features}
             said[path.stem] = [[bundle.id, answer.status, answer.label], numbers]

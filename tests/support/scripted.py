@@ -57,7 +57,7 @@ class Bench:
         self.models = models
 
     def configure(self, keys=None, publish=None, **more):
-        """Give every instrument further ``keys``, and the config ``more`` tables."""
+        """Return every instrument further ``keys``, and the config ``more`` tables."""
         tables = {name: {"driver": "scripted", "name": name, **(keys or {})} for name in self.models}
         for name, bundle in self.models.items():
             if bundle:

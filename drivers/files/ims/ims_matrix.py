@@ -12,7 +12,7 @@ from ..matrix import is_number, numbers, run_scan, stacked
 from ..tables.sheet import ROLES
 from ..text import read_lines, sniff_delimiter
 
-_LEAST_COLUMNS = 16
+_MIN_COLUMNS = 16
 # Drift times are sampled far more finely than retention times, masses or row numbers.
 _COARSEST_DRIFT_MS = 0.06
 _LONGEST_DRIFT_MS = 100.0
@@ -27,7 +27,7 @@ def is_matrix(path: Path) -> bool:
     corner, *across = top[0].rstrip(delimiter + " \n").split(delimiter)
     down = [text.split(delimiter, 1)[0] for text in top[1:]]
     if (
-        len(across) < _LEAST_COLUMNS
+        len(across) < _MIN_COLUMNS
         or corner.strip(' "').casefold() in ROLES
         or not all(map(is_number, across + down))
     ):
@@ -51,11 +51,11 @@ def read_scans(path: Path) -> Iterator[Scan]:
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Give the lines from the header on, without empty ones."""
+    """Return the lines from the header on, without empty ones."""
     started = False
     for line, text in enumerate(read_lines(path, "latin-1"), 1):
         filled = text.strip(',;\t "\n')
-        started = started or line > 5 or sum(map(filled.count, ",;\t")) >= _LEAST_COLUMNS - 1
+        started = started or line > 5 or sum(map(filled.count, ",;\t")) >= _MIN_COLUMNS - 1
         if started and filled:
             yield line, text
 

@@ -13,7 +13,7 @@ from ....spectra.errors import InputError
 from ....spectra.scan import Axis, Scan
 from ..text import read_text
 
-LARGEST_RESULT = 2**26
+MAX_RESULT_BYTES = 2**26
 
 _SENSOR_KEYS = {"Temperature": "temperature_c", "Pressure": "pressure_hpa", "Humidity": "humidity_percent"}
 
@@ -35,7 +35,7 @@ class Result(msgspec.Struct, rename="pascal"):
 
 def read_scans(path: Path) -> Iterator[Scan]:
     try:
-        yield to_scan(msgspec.json.decode(read_text(path, LARGEST_RESULT), type=Result))
+        yield to_scan(msgspec.json.decode(read_text(path, MAX_RESULT_BYTES), type=Result))
     except InputError:
         raise
     except (ValueError, OverflowError, RecursionError) as error:

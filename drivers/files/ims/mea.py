@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ....spectra.errors import InputError
 from ....spectra.scan import Scan
-from ..matrix import MOST_POINTS, run_scan
+from ..matrix import MAX_POINTS, run_scan
 from ..text import opened
 
 _LONGEST_HEADER = 2**20
@@ -37,7 +37,7 @@ def read_scans(path: Path) -> Iterator[Scan]:
         spectra, points = (
             int(_required(path, header, key)) for key in ("Chunks count", "Chunk sample count")
         )
-        if spectra * points > MOST_POINTS:
+        if spectra * points > MAX_POINTS:
             raise InputError(
                 f"{path}: the header declares {spectra} × {points} points, far beyond any real run."
             )

@@ -15,7 +15,7 @@ import numpy as np
 from ....spectra.errors import InputError, import_extra
 from ....spectra.ms.centroids import centroid_scan
 from ....spectra.scan import Scan
-from ..text import MOST_ZLIB_RATIO, check_size, is_packed
+from ..text import MAX_ZLIB_RATIO, check_size, is_packed
 
 # One that pymzml ships with, so that it never tries to download the one that a file names.
 _VOCABULARY = "4.1.79"
@@ -24,7 +24,7 @@ _SECONDS = {"minute": 60.0, "second": 1.0, "millisecond": 1e-3, "hour": 3600.0}
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
-    """Give the MS1 spectra. Fragment spectra are no fingerprint of the sample, and are left out."""
+    """Return the MS1 spectra. Fragment spectra are no fingerprint of the sample, and are left out."""
     run = import_extra("pymzml.run", "mzml", f"{path}: reading mzML")
     logging.getLogger("pymzml").setLevel(logging.ERROR)
     check_size(path)
@@ -72,7 +72,7 @@ def _scan(spectrum: Any) -> Scan:
 
 
 def _check_array(encoded: str) -> None:
-    if len(encoded) * MOST_ZLIB_RATIO > _LARGEST_ARRAY_BYTES:
+    if len(encoded) * MAX_ZLIB_RATIO > _LARGEST_ARRAY_BYTES:
         try:
             size = len(zlib.decompressobj().decompress(base64.b64decode(encoded), _LARGEST_ARRAY_BYTES))
         except zlib.error:

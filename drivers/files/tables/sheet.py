@@ -23,7 +23,7 @@ _BOOKKEEPING = frozenset({
     "day", "date", "time", "timestamp", "elapsed", "hour", "hours",
 })  # fmt: skip
 _LINES_SNIFFED = 30
-_MOST_LINES_A_CELL = 100
+_MAX_LINES_A_CELL = 100
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Sheet:
         self.roles = self._find_roles({"label": options.label_column, "group": options.group_column})
 
     def rows(self) -> Iterator[Row]:
-        """Give the rows that are not empty."""
+        """Return the rows that are not empty."""
         found = False
         for row in self._filled_rows():
             found = True
@@ -97,7 +97,7 @@ class Sheet:
         return [cell.strip() for cell in cells]
 
     def cells(self, row: Row) -> list[str]:
-        """Give a cell for each header, or refuse a ragged row."""
+        """Return a cell for each header, or refuse a ragged row."""
         cells, width = self.split(row), len(self.headers)
         if any(cells[width:]) or any(self.headers[len(cells) :]):
             raise self.error(
@@ -152,7 +152,7 @@ class Sheet:
         for number, line in lines:
             parts, quotes = [line], _opens_quote(line)
             while quotes:
-                if (following := next(lines, None)) is None or len(parts) > _MOST_LINES_A_CELL:
+                if (following := next(lines, None)) is None or len(parts) > _MAX_LINES_A_CELL:
                     raise self.error(
                         Row(number, line), "a quotation mark is never closed. Close or delete it."
                     )

@@ -26,7 +26,7 @@ _JSON_NUMBERS = msgspec.json.Decoder(tuple[float, ...])
 
 
 def read_scans(path: Path, live: bool = False) -> Iterator[Scan]:
-    """Give a table's rows one by one. If it is ``live``, a bad row after a good one is a damaged scan."""
+    """Return a table's rows one by one. If it is ``live``, a bad row after a good one is a damaged scan."""
     return (scan for sample in Table(Sheet(path)).samples(live) for scan in sample.scans)
 
 
@@ -50,7 +50,7 @@ class Table:
         self._channels_come_last = self._columns == list(range(self._columns[0], len(headers)))
 
     def samples(self, live: bool = False) -> Iterator[Sample]:
-        """Give each row, once the decimal mark is beyond doubt."""
+        """Return each row, once the decimal mark is beyond doubt."""
         annotations = Annotations(self._sheet)
         held: list[Sample] = []
         for count, row in enumerate(self._sheet.rows(), 1):

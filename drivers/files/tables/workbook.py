@@ -17,7 +17,7 @@ import openpyxl
 from ....spectra.errors import InputError
 
 _LARGEST_UNPACKED = 2**30
-_MOST_CELLS = 50_000_000
+_MAX_CELLS = 50_000_000
 _ROWS_SEARCHED = 30
 
 
@@ -30,8 +30,8 @@ def workbook_lines(path: Path, name: str | None, headers: Collection[str]) -> It
         with path.open("rb") as file, closing(_load(file)) as book:
             cells = 0
             for row in _choose(path, book, name, headers).iter_rows():
-                if (cells := cells + 1 + len(row)) > _MOST_CELLS:
-                    raise InputError(f"{path}: over {_MOST_CELLS:,} cells. Save it as CSV.")
+                if (cells := cells + 1 + len(row)) > _MAX_CELLS:
+                    raise InputError(f"{path}: over {_MAX_CELLS:,} cells. Save it as CSV.")
                 csv.writer(line := io.StringIO(), lineterminator="\n").writerow(map(_text, row))
                 yield line.getvalue()
     except InputError:

@@ -11,7 +11,7 @@ import numpy as np
 from ....spectra.errors import InputError
 from ....spectra.scan import Axis
 
-MOST_POINTS = 2**24
+MAX_POINTS = 2**24
 """Over ten times the longest spectrum that is known of."""
 
 LABVIEW_EPOCH = datetime(1904, 1, 1, tzinfo=UTC)
@@ -44,7 +44,7 @@ def number(attributes: Mapping[str, Any], key: str) -> float | None:
 
 
 def moment(epoch: datetime, seconds: float) -> datetime | None:
-    """Give a time, or ``None`` for one that no instrument's clock could have shown."""
+    """Return a time, or ``None`` for one that no instrument's clock could have shown."""
     try:
         time = epoch + timedelta(seconds=seconds)
     except (OverflowError, ValueError):
@@ -63,7 +63,7 @@ def square_root_axis(points: int, slope: float, offset: float) -> Axis:
 
 
 def check_points(points: int) -> None:
-    if not 0 < points <= MOST_POINTS:
+    if not 0 < points <= MAX_POINTS:
         raise InputError(
             f"it declares spectra of {points} points, which no instrument records. Copy it again."
         )

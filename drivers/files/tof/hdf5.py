@@ -11,7 +11,7 @@ from . import ionitof, tofdaq
 
 
 def read_scans(path: Path, start: int = 0, *, growing: bool = False) -> Iterator[Scan]:
-    """Give the spectra from number ``start`` on. With ``growing``, hold back those that may be half written."""
+    """Return the spectra from number ``start`` on. With ``growing``, hold back those that may be half written."""
     try:
         # The acquisition holds a lock, and these files predate HDF5's mode for concurrent readers.
         with h5py.File(path, "r", locking=False) as file:

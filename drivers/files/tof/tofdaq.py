@@ -10,15 +10,15 @@ import numpy as np
 from ....spectra.errors import InputError
 from ....spectra.scan import Axis, Floats, Scan
 from ....spectra.tof.concentration import format_transmission
-from .common import MOST_POINTS, check_points, drift_conditions, moment, number, square_root_axis
+from .common import MAX_POINTS, check_points, drift_conditions, moment, number, square_root_axis
 
 _WINDOWS_EPOCH = datetime(1601, 1, 1, tzinfo=UTC)
-_MOST_REPEATS = 16
+_MAX_REPEATS = 16
 
 
 def read(file: h5py.File, start: int, growing: bool) -> Iterator[Scan]:
     spectra = file["FullSpectra/TofData"]
-    if spectra.ndim != 4 or np.prod(spectra.shape[:2], dtype=float) > MOST_POINTS:
+    if spectra.ndim != 4 or np.prod(spectra.shape[:2], dtype=float) > MAX_POINTS:
         raise InputError(f"TofData has the shape {spectra.shape}, not writes × buffers × segments × points.")
     writes, buffers, segments, points = spectra.shape
     axis, fixed, zero = _axis(file, points), _fixed_conditions(file), _time_zero(file)
@@ -54,7 +54,7 @@ def _written(file: h5py.File, spectra: h5py.Dataset, times_s: Floats | None) -> 
         count -= count > 1 and not row(count - 1).any()
     # Cropping in R drops every attribute, and pads the end with the first spectra again, even in timed rows.
     if not file.attrs and count > 2 and not np.array_equal(row(0), row(1)):
-        for repeats in range(1, min(_MOST_REPEATS, count // 2)):
+        for repeats in range(1, min(_MAX_REPEATS, count // 2)):
             if all(np.array_equal(row(count - repeats + at), row(at)) for at in range(repeats)):
                 return count - repeats
     return count

@@ -4,7 +4,7 @@ import re
 
 import jsonschema
 import pytest
-from lab import PATIENCE_S, free_port, mosquitto, needs_broker, receive, until
+from lab import TIMEOUT_S, free_port, mosquitto, needs_broker, receive, until
 from paho.mqtt import client as mqtt
 from scripted import bench
 from specimens import scan, scans_of
@@ -121,9 +121,9 @@ def heard_on(port, lab_work, count):
     client.subscribe("ionnose/#", 1)
     client.loop_start()
     try:
-        subscribed.get(timeout=PATIENCE_S)
+        subscribed.get(timeout=TIMEOUT_S)
         with lab_work():
-            return [heard.get(timeout=PATIENCE_S) for _ in range(count)]
+            return [heard.get(timeout=TIMEOUT_S) for _ in range(count)]
     finally:
         client.disconnect()
         client.loop_stop()

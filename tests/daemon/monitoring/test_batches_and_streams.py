@@ -9,7 +9,7 @@ from specimens import QUICK, samples, scans_of, write_table
 from ionnose.daemon.config import load_config
 from ionnose.daemon.export import write_csv
 from ionnose.daemon.service import Daemon
-from ionnose.daemon.store import training_sets as lessons
+from ionnose.daemon.store import training_sets
 from ionnose.daemon.store.connection import open_reader
 from ionnose.spectra.errors import InputError
 
@@ -83,7 +83,7 @@ def test_retraining_groups_by_batch(lab):
             lab.client.label("a", at(first), at(first), "air")
             lab.client.label("a", at(first + 1), at(first + 1), "beer")
     with open_reader(lab.client.folder.database) as db:
-        groups = [sample.group for sample in lessons.from_labels(db, "a", QUICK).samples]
+        groups = [sample.group for sample in training_sets.from_labels(db, "a", QUICK).samples]
     assert groups == ["batch B1", "batch B1", "batch B2", "batch B2"]
 
 

@@ -11,7 +11,7 @@ from rigs import model_for
 from scripted import START, bench
 from specimens import scans_of
 
-from ionnose.daemon.retraining.trajectory import learn_trajectory, relearn_trajectory
+from ionnose.daemon.retraining.trajectory import fit_trajectory, relearn_trajectory
 from ionnose.drivers.simulation import Batch, DriftTube, Quadrupole
 from ionnose.spectra.ms import gases
 from ionnose.spectra.recipe import ChainRecipe
@@ -21,7 +21,7 @@ WITH_REFERENCE = {"streams.names": ["air", "vessel"], "streams.by": "valve", "re
 
 @pytest.fixture(scope="module")
 def trajectory():
-    return learn_trajectory([course("lactic culture", seed) for seed in range(8)], ChainRecipe(), None, [])
+    return fit_trajectory([course("lactic culture", seed) for seed in range(8)], ChainRecipe(), None, [])
 
 
 def followed(trajectory, samples):
