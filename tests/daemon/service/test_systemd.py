@@ -19,7 +19,7 @@ from ionnose.daemon.service import daemon as service
 from ionnose.drivers.files.samples import read_samples
 from ionnose.models.training import train
 
-UNITS = sorted((Path(__file__).parents[2] / "systemd").glob("ionnose*"))
+UNITS = sorted((Path(__file__).parents[3] / "systemd").glob("ionnose*"))
 needs_systemd = pytest.mark.skipif(
     not shutil.which("systemd-analyze"), reason="systemd-analyze is not installed"
 )

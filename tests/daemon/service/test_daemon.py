@@ -23,7 +23,7 @@ from ionnose.spectra.chain.chain import Chain
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.scan import Scan
 
-SCHEMA = Path(__file__).parents[2] / "docs" / "messages.schema.json"
+SCHEMA = Path(__file__).parents[3] / "docs" / "messages.schema.json"
 
 
 def scans(*labels):
