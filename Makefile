@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-demo bench
+.PHONY: demo test lint wheel-demo bench mutants
 
 demo: .venv/installed-all
 	$(BIN)/ionnose demo $(ARGS)
@@ -20,6 +20,9 @@ wheel-demo:
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+mutants: .venv/installed-mutation
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/mutation/run.py $(ARGS)
 
 .venv/installed-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -104,6 +104,7 @@ class Forwarder:
                     if (received := source.receive(_POLL_S if kind == "label" else 0)) is not None:
                         self._send(kind, received)
                     self._sent[kind] |= source.position
+                self._save_if_due()
                 self._has_failed = False
                 confirm()
 
@@ -122,6 +123,9 @@ class Forwarder:
 
     def _send(self, kind: str, message: Message) -> None:
         self._broker.publish(f"{self._settings.prefix}/{kind}/{message['instrument']}", json.dumps(message))
+        self._save_if_due()
+
+    def _save_if_due(self) -> None:
         if time.monotonic() > self._save_at:
             self._save()
 

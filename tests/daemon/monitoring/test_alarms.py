@@ -151,7 +151,7 @@ def test_forwarding_resumes_when_the_broker_returns(lab):
 
     def forwarded(seq):
         file = lab.client.folder.path / "mqtt-position.json"
-        return until(lambda: file.exists() and json.loads(file.read_text())["label"]["a"] == seq)
+        return until(lambda: file.exists() and json.loads(file.read_text())["label"].get("a") == seq)
 
     with lab.running():
         with mosquitto(port):
