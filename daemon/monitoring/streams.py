@@ -31,9 +31,13 @@ class Streams:
     def add_requests(self, requests: Iterable[tuple[int, str]]) -> None:
         """Take in the time and the stream of requests, oldest first."""
         for time_ms, name in requests if self._settings.by == "request" else ():
+            # Earlier requests with later times were made under a wrong clock. Only the last of them still counts.
+            first_wrong = bisect_right(self._request_times_ms, time_ms)
+            del self._request_times_ms[first_wrong:]
+            del self._requested[first_wrong - 1 : -1]
             if name != self._requested[-1]:
                 self._requested.append(sys.intern(name))
-                self._request_times_ms.append(max(time_ms, self._request_times_ms[-1]))
+                self._request_times_ms.append(time_ms)
                 if name in self._settings.names:
                     self._current = (name, time_ms)
 
@@ -60,6 +64,9 @@ class Streams:
         if not is_file and time_ms < self._started_ms:
             # A live scan from before this run can only mean that the instrument's clock is off.
             return self._current
+        if self._request_times_ms[-1] > now_ms():
+            # The last request was made while the clock was ahead.
+            return self._current[0], 0
         at = bisect_right(self._request_times_ms, time_ms + is_file * _FILE_TIME_LAG_MS) - 1
         if self._requested[at] in self._settings.names:
             return self._requested[at], self._request_times_ms[at]

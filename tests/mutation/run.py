@@ -74,7 +74,15 @@ def passes(tests, path, source, timeout_s):
         )
         for descriptor in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
-        options = ["-x", "--tb=no", "--timeout=0", "-p", "no:cacheprovider", "-p", "no:hypothesispytest"]
+        options = [
+            "-x",
+            "--tb=no",
+            "--timeout=0",
+            "-p",
+            "no:cacheprovider",
+            "-W",
+            "ignore::pytest.PytestAssertRewriteWarning",
+        ]
         os._exit(pytest.main([*options, *tests]))
     status = os.waitpid(pid, 0)[1]
     with suppress(ProcessLookupError):
