@@ -8,6 +8,7 @@ forked process, so the checkout is never changed, and the libraries are imported
 
 import argparse
 import difflib
+import gc
 import importlib
 import os
 import signal
@@ -40,18 +41,17 @@ OPERATORS = [
     ),
     *("ReplaceTrueWithFalse", "ReplaceFalseWithTrue", "ReplaceAndWithOr", "ReplaceOrWithAnd"),
 ]
-PRELOADED = (
-    "numpy",
-    "scipy.stats",
-    "sklearn.discriminant_analysis",
-    "numba",
-    "sqlite_utils",
-    "zmq",
-    "hypothesis",
+# Whatever these import is loaded before the fork, so none of them may be ours.
+PRELOADED = """numpy scipy.stats scipy.signal scipy.optimize scipy.ndimage scipy.interpolate sklearn.discriminant_analysis
+sklearn.ensemble sklearn.svm sklearn.neural_network sklearn.cross_decomposition sklearn.feature_selection
+sklearn.cluster joblib numba sqlite_utils zmq msgspec filelock serial dateutil.parser"""
+# Left to itself, pytest would load every installed plugin for each mutant.
+PYTEST_OPTIONS = (
+    "-x --tb=no --assert=plain --disable-plugin-autoload -p pytest_timeout --timeout=0 -p no:cacheprovider"
 )
 
 
-def mutants(source):
+def mutants(source, only_lines):
     """Yield each mutant of a module, except in class headers, decorators and module-level constants."""
     nodes = list(ast_nodes(get_ast(source)))
     lines = source.splitlines()
@@ -59,7 +59,7 @@ def mutants(source):
         operator = get_operator(f"core/{name}")()
         starts = [start for node in nodes for start, _ in operator.mutation_positions(node)]
         for occurrence, (line, _) in enumerate(starts):
-            if lines[line - 1].startswith(" "):
+            if lines[line - 1].startswith(" ") and (not only_lines or line in only_lines):
                 yield line, mutate_code(source, operator, occurrence)
 
 
@@ -68,22 +68,14 @@ def passes(tests, path, source, timeout_s):
     if (pid := os.fork()) == 0:
         os.setpgid(0, 0)
         signal.alarm(round(timeout_s))
+        gc.disable()
         get_code = SourceFileLoader.get_code
         SourceFileLoader.get_code = lambda loader, name: (
             compile(source, loader.path, "exec") if Path(loader.path) == path else get_code(loader, name)
         )
         for descriptor in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
-        options = [
-            "-x",
-            "--tb=no",
-            "--timeout=0",
-            "-p",
-            "no:cacheprovider",
-            "-W",
-            "ignore::pytest.PytestAssertRewriteWarning",
-        ]
-        os._exit(pytest.main([*options, *tests]))
+        os._exit(pytest.main([*PYTEST_OPTIONS.split(), *tests]))
     status = os.waitpid(pid, 0)[1]
     with suppress(ProcessLookupError):
         os.killpg(pid, signal.SIGKILL)
@@ -100,9 +92,7 @@ def survey(area, only_lines):
     outcomes = []
     for module in settings["modules"]:
         source = (ROOT / module).read_text(encoding="utf-8")
-        for line, mutant in mutants(source):
-            if only_lines and line not in only_lines:
-                continue
+        for line, mutant in mutants(source, only_lines):
             outcomes.append(not passes(settings["tests"], ROOT / module, mutant, timeout_s))
             if not outcomes[-1]:
                 changed = difflib.unified_diff(source.splitlines(), mutant.splitlines(), n=0)
@@ -117,8 +107,9 @@ def main():
     parser.add_argument("--lines", type=int, nargs="+", help="only the mutants on these lines")
     arguments = parser.parse_args()
     os.chdir(ROOT)
-    for name in PRELOADED:
+    for name in PRELOADED.split():
         importlib.import_module(name)
+    gc.freeze()
     for area in arguments.areas or known:
         killed, tried = survey(area, arguments.lines)
         print(f"{area}: {killed} of {tried} mutants killed", flush=True)
