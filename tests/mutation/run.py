@@ -42,9 +42,9 @@ OPERATORS = [
     *("ReplaceTrueWithFalse", "ReplaceFalseWithTrue", "ReplaceAndWithOr", "ReplaceOrWithAnd"),
 ]
 # Whatever these import is loaded before the fork, so none of them may be ours.
-PRELOADED = """numpy scipy.stats scipy.signal scipy.optimize scipy.ndimage scipy.interpolate sklearn.discriminant_analysis
-sklearn.ensemble sklearn.svm sklearn.neural_network sklearn.cross_decomposition sklearn.feature_selection
-sklearn.cluster joblib numba sqlite_utils zmq msgspec filelock serial dateutil.parser"""
+PRELOADED = """numpy scipy.stats scipy.signal scipy.optimize scipy.ndimage scipy.interpolate
+sklearn.discriminant_analysis sklearn.ensemble sklearn.svm sklearn.neural_network sklearn.cross_decomposition
+sklearn.feature_selection sklearn.cluster joblib numba sqlite_utils zmq msgspec filelock serial dateutil.parser"""
 # Left to itself, pytest would load every installed plugin for each mutant.
 PYTEST_OPTIONS = (
     "-x --tb=no --assert=plain --disable-plugin-autoload -p pytest_timeout --timeout=0 -p no:cacheprovider"
