@@ -1,9 +1,10 @@
 """Any file as samples, or as one run of scans."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Never
 
 from ...spectra.errors import InputError
 from ...spectra.scan import Sample, Scan
@@ -16,15 +17,27 @@ from .tables.sheet import Sheet
 from .tables.table import Table
 
 
-def read_samples(path: Path, **options: Any) -> list[Sample]:
-    """Return a sample for each row of a table or file of a manifest, or one for an instrument's file.
+def read_samples(path: str | os.PathLike[str], **options: Any) -> list[Sample]:
+    """Read a table, a manifest or an instrument's file as samples.
 
-    The ``options`` are those of the commands, such as ``label_column="kind"``.
+    Args:
+        path: The file. Its format is detected.
+        **options: What a table leaves open, named as the commands' options are: ``label_column``,
+            ``group_column``, ``ignore_column`` and ``channel_column`` (both lists of headers), ``transpose``,
+            ``label_case``, ``decimal``, ``encoding``, ``sheet`` and ``dates``.
+
+    Returns:
+        A sample for each row of a table or file of a manifest, or one for an instrument's file.
+        Instruments' files are read only when a sample's scans are iterated.
+
+    Raises:
+        InputError: The path or an option is wrong, or the file is missing, damaged or ambiguous.
     """
-    path, settled = Path(path), TableOptions(**options)
+    path = _as_path(path)
+    table_options = TableOptions.from_keywords(options)
     if find_format(path) is not TABLE:
         return [Sample(path.name, FileScans(path))]
-    sheet = Sheet(path, settled)
+    sheet = Sheet(path, table_options)
     samples = read_manifest(sheet) if is_manifest(sheet) else list(Table(sheet).samples())
     return _with_sortable_dates(samples, sheet)
 
@@ -44,9 +57,23 @@ def _with_sortable_dates(samples: list[Sample], sheet: Sheet) -> list[Sample]:
     return [replace(sample, batch=sortable.get(sample.batch or "")) for sample in samples]
 
 
-def read_scans(path: Path) -> Iterator[Scan]:
-    """Return the scans of any readable file one by one; for a manifest, those of each file in turn."""
-    path = Path(path)
+def read_scans(path: str | os.PathLike[str], **options: Never) -> Iterator[Scan]:
+    """Read the scans of any readable file, one by one.
+
+    Args:
+        path: The file. Its format is detected.
+        **options: None is accepted. For a table that needs options, use ``read_samples``.
+
+    Returns:
+        The scans in the file's order; for a manifest, those of each file in turn.
+
+    Raises:
+        InputError: The path is wrong, an option is given, or the file is missing or damaged.
+            Damage may show only during iteration.
+    """
+    path = _as_path(path)
+    if options:
+        raise InputError(f"read_scans takes no options, but got {', '.join(options)}. Use read_samples.")
     if lists_files(path):
         return (scan for sample in read_manifest(Sheet(path)) for scan in sample.scans)
     return read_file(path)
@@ -55,3 +82,15 @@ def read_scans(path: Path) -> Iterator[Scan]:
 def lists_files(path: Path) -> bool:
     """Tell whether a file is a manifest."""
     return find_format(path) is TABLE and is_manifest(Sheet(path))
+
+
+def _as_path(path: str | os.PathLike[str]) -> Path:
+    try:
+        converted = Path(path)
+    except TypeError:
+        raise InputError(
+            f"path is of type {type(path).__name__}. Name one file, as a str or a Path."
+        ) from None
+    if "\0" in str(converted):
+        raise InputError(f"path is {path!r}, with a null character. Check its backslashes.")
+    return converted

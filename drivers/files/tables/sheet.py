@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ....spectra.errors import InputError
 from ..text import from_cell, is_workbook, read_lines, sniff_delimiter
-from .options import NO_OPTIONS, TableOptions
+from .options import NO_OPTIONS, TableOptions, option_name
 
 ROLES = ("sample", "file", "label", "target", "group", "batch")
 _MISSING = frozenset({"", "na", "nan", "n/a", "#n/a"})
@@ -22,8 +22,10 @@ _BOOKKEEPING = frozenset({
     "vessel", "position", "injection", "unnamed", "class",
     "day", "date", "time", "timestamp", "elapsed", "hour", "hours",
 })  # fmt: skip
+# By judgement: room for a title and notes above the header, and some rows below it.
 _LINES_SNIFFED = 30
-_MAX_LINES_A_CELL = 100
+# A quoted cell that runs on for longer is taken for a quotation mark left open. A judgement.
+_MAX_LINES_PER_CELL = 100
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,11 @@ class Sheet:
         expected: Sequence[str] = (*ROLES, "m/z", "mz", "mass"),
     ) -> None:
         """``expected`` are headers that tell the header row from a title above it."""
-        self.path, self.options = path, options
+        self.path = path
+        self.options = options
         self.decimal_mark = options.decimal or ""
-        self._doubt: str | None = None
-        self._mark_is_sure = bool(options.decimal)
+        self._ambiguity: str | None = None
+        self._mark_is_certain = bool(options.decimal)
         self._expected = {
             *expected,
             *(_key(name) for name in (options.label_column, options.group_column) if name),
@@ -80,25 +83,30 @@ class Sheet:
         self.check_decimal_mark()
 
     def check_decimal_mark(self) -> None:
-        if not self.settled:
-            raise InputError(self._doubt)
+        """Raise ``InputError`` if the numbers read so far may hold either decimal or thousands marks."""
+        if not self.is_decimal_mark_clear:
+            raise InputError(self._ambiguity)
 
     def columns_named(self, headers: Sequence[str], option: str) -> list[int]:
-        if unknown := [header for header in headers if _key(header) not in self.keys]:
-            raise self.error(self.header, f"no column is headed {unknown[0]!r}. Correct --{option}-column.")
+        """Return the columns with these headers. ``option`` starts the name of the option that gave them."""
+        for header in headers:
+            if _key(header) not in self.keys:
+                problem = f"no column is headed {header!r}. Correct {option_name(f'{option}_column')}."
+                raise self.error(self.header, problem)
         return [column for column, key in enumerate(self.keys) if key in map(_key, headers)]
 
     def split(self, row: Row) -> list[str]:
-        """Part a record into trimmed cells."""
+        """Split a record into trimmed cells."""
         try:
             cells = next(csv.reader([row.text], delimiter=self.delimiter, skipinitialspace=True))
         except csv.Error as error:
-            raise self.error(row, f"cannot be parted into cells ({error}). Save the file as CSV.") from None
+            raise self.error(row, f"cannot be split into cells ({error}). Save the file as CSV.") from None
         return [cell.strip() for cell in cells]
 
     def cells(self, row: Row) -> list[str]:
         """Return a cell for each header, or refuse a ragged row."""
-        cells, width = self.split(row), len(self.headers)
+        cells = self.split(row)
+        width = len(self.headers)
         if any(cells[width:]) or any(self.headers[len(cells) :]):
             raise self.error(
                 row,
@@ -112,27 +120,36 @@ class Sheet:
         if cell.casefold() in _MISSING:
             return math.nan
         text = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
-        if not _NUMBER.fullmatch(text) or math.isinf(value := float(text)):
+        value = float(text) if _NUMBER.fullmatch(text) else None
+        if value is None or math.isinf(value):
             raise self.error(
                 row, f"{cell!r} is not a plain number. Correct or empty it, or give --ignore-column.", column
             )
-        mark = "," if "," in cell else "." if "." in cell else ""
-        if mark:
-            if self.decimal_mark not in ("", mark):
-                problem = f"{cell!r} has another decimal mark than earlier numbers. Use one, and no thousands marks."
-                raise self.error(row, problem, column)
-            self.decimal_mark = mark
-            if not _MAYBE_THOUSANDS.fullmatch(cell) or (mark == "." and self.delimiter != ";"):
-                self._mark_is_sure = True
-            elif not self._doubt:
-                problem = f"{cell!r} may hold a decimal or a thousands mark. If it is a decimal, give --decimal {mark}"
-                self._doubt = str(self.error(row, problem, column))
+        if "," in cell:
+            self._register_decimal_mark(",", row, column, cell)
+        elif "." in cell:
+            self._register_decimal_mark(".", row, column, cell)
         return value
 
+    def _register_decimal_mark(self, mark: str, row: Row, column: int, cell: str) -> None:
+        if self.decimal_mark not in ("", mark):
+            problem = (
+                f"{cell!r} has another decimal mark than earlier numbers. Use one, and no thousands marks."
+            )
+            raise self.error(row, problem, column)
+        self.decimal_mark = mark
+        if not _MAYBE_THOUSANDS.fullmatch(cell) or (mark == "." and self.delimiter != ";"):
+            self._mark_is_certain = True
+        elif not self._ambiguity:
+            problem = (
+                f"{cell!r} may hold a decimal or a thousands mark. If it is a decimal, give --decimal {mark}"
+            )
+            self._ambiguity = str(self.error(row, problem, column))
+
     @property
-    def settled(self) -> bool:
-        """Whether no number read so far leaves the decimal mark in doubt."""
-        return self._mark_is_sure or not self._doubt
+    def is_decimal_mark_clear(self) -> bool:
+        """Whether no number read so far leaves the decimal mark ambiguous."""
+        return self._mark_is_certain or not self._ambiguity
 
     def error(self, row: Row, problem: str, column: int | None = None) -> InputError:
         """Make the message for a fault in a row, or in one cell of it."""
@@ -150,14 +167,16 @@ class Sheet:
         else:
             lines = enumerate(read_lines(self.path, self.options.encoding), 1)
         for number, line in lines:
-            parts, quotes = [line], _opens_quote(line)
-            while quotes:
-                if (following := next(lines, None)) is None or len(parts) > _MAX_LINES_A_CELL:
+            parts = [line]
+            in_quotes = _opens_quote(line)
+            while in_quotes:
+                following = next(lines, None)
+                if following is None or len(parts) > _MAX_LINES_PER_CELL:
                     raise self.error(
                         Row(number, line), "a quotation mark is never closed. Close or delete it."
                     )
                 parts.append(following[1])
-                quotes = following[1].count('"') % 2 == 0
+                in_quotes = following[1].count('"') % 2 == 0
             if line.strip():
                 yield Row(number, "".join(parts).rstrip("\n"))
 
@@ -165,23 +184,22 @@ class Sheet:
         """Its errors give a sample's column as their line."""
         table[0][0] = "sample"
         for number, cells in enumerate(zip_longest(*table, fillvalue=""), 1):
-            csv.writer(text := io.StringIO(), delimiter=self.delimiter, lineterminator="").writerow(cells)
+            text = io.StringIO()
+            csv.writer(text, delimiter=self.delimiter, lineterminator="").writerow(cells)
             yield Row(number, text.getvalue())
 
     def _lacks_row_names_header(self, rows: Sequence[Row]) -> bool:
         """R's write.table starts each row with its quoted name, and gives those no cell in the header."""
-        return (
-            bool(rows)
-            and not self.options.transpose
-            and all(
-                row.text.startswith('"')
-                and len(cells := self.split(row)) == len(self.headers) + 1
-                and cells[-1]
-                for row in rows
-            )
-        )
+        return bool(rows) and not self.options.transpose and all(map(self._has_row_name, rows))
+
+    def _has_row_name(self, row: Row) -> bool:
+        if not row.text.startswith('"'):
+            return False
+        cells = self.split(row)
+        return len(cells) == len(self.headers) + 1 and bool(cells[-1])
 
     def _find_header(self, top: list[Row]) -> int:
+        """Among rows over half as wide as the widest, find the first with an expected header, or else the first."""
         filled = [[cell.casefold() for cell in self.split(row) if cell] for row in top]
         widest = max(map(len, filled))
         wide = [index for index, cells in enumerate(filled) if 2 * len(cells) > widest]
@@ -193,11 +211,14 @@ class Sheet:
         taken = {_key(header) for header in chosen.values() if header}
         for role in ROLES:
             wanted = chosen.get(role)
-            columns = (
-                self.columns_named([wanted], role)
-                if wanted
-                else [at for at, key in enumerate(self.keys) if key == role and at not in self.ignored]
-            )
+            if wanted:
+                columns = self.columns_named([wanted], role)
+            else:
+                columns = [
+                    column
+                    for column, key in enumerate(self.keys)
+                    if key == role and column not in self.ignored
+                ]
             if len(columns) > 1:
                 raise self.error(self.header, "this header occurs twice. Delete or rename one.", columns[1])
             if columns and (wanted or role not in taken or role in ("sample", "file", "batch")):

@@ -36,7 +36,8 @@ class Table:
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
         headers = sheet.headers
-        self._name_column = sheet.roles.get("sample", sheet.roles.get("file", None if headers[0] else 0))
+        row_names_column = None if headers[0] else 0
+        self._name_column = sheet.roles.get("sample", sheet.roles.get("file", row_names_column))
         self._columns = [
             column
             for column, header in enumerate(headers)
@@ -50,14 +51,14 @@ class Table:
         self._channels_come_last = self._columns == list(range(self._columns[0], len(headers)))
 
     def samples(self, live: bool = False) -> Iterator[Sample]:
-        """Return each row, once the decimal mark is beyond doubt."""
+        """Yield a sample for each row, holding them back while the decimal mark is ambiguous."""
         annotations = Annotations(self._sheet)
-        held: list[Sample] = []
+        held_back: list[Sample] = []
         for count, row in enumerate(self._sheet.rows(), 1):
             try:
-                cells, values = self._parse_at_once(row) or self._parse_each_cell(row)
+                cells, values = self._parse_whole_row(row) or self._parse_each_cell(row)
             except InputError as error:
-                if not live or count == 1 or held:
+                if not live or count == 1 or held_back:
                     raise
                 yield Sample(f"row {count}", (Scan.damaged(self._technique, str(error)),))
                 continue
@@ -67,25 +68,26 @@ class Table:
                     row, f"{name!r} seems to sum up other rows. Delete it, or rename the sample."
                 )
             scan = Scan(values, (self._axis,), self._technique)
-            held.append(annotations.sample(name or f"row {count}", (scan,), row, cells))
-            if self._sheet.settled:
-                yield from held
-                held.clear()
+            held_back.append(annotations.sample(name or f"row {count}", (scan,), row, cells))
+            if self._sheet.is_decimal_mark_clear:
+                yield from held_back
+                held_back.clear()
 
-    def _parse_at_once(self, row: Row) -> tuple[list[str], Floats] | None:
+    def _parse_whole_row(self, row: Row) -> tuple[list[str], Floats] | None:
         """Parse a regular row whole; anything odd is left to the parser that can name the cell."""
-        sheet, first = self._sheet, self._columns[0]
-        if not self._channels_come_last or self._nameless or not sheet.settled:
+        sheet = self._sheet
+        first = self._columns[0]
+        if not self._channels_come_last or self._nameless or not sheet.is_decimal_mark_clear:
             return None
         *front, numbers = row.text.split(sheet.delimiter, first)
         if len(front) != first or not numbers.strip() or any(cell.count('"') % 2 for cell in front):
             return None
         if any(mark in numbers for mark in ".," if mark not in (sheet.decimal_mark, sheet.delimiter)):
             return None
-        if sheet.decimal_mark == "," != sheet.delimiter:
+        if sheet.decimal_mark == "," and sheet.delimiter != ",":
             numbers = numbers.replace(",", ".")
         try:
-            values = _numbers(numbers.replace(sheet.delimiter, ","))
+            values = _parse_numbers(numbers.replace(sheet.delimiter, ","))
         except ValueError:
             return None
         if len(values) != len(self._columns):
@@ -96,11 +98,8 @@ class Table:
 
     def _parse_each_cell(self, row: Row) -> tuple[list[str], Floats]:
         cells = self._sheet.cells(row)
-        if cells[0].casefold() in (
-            "label",
-            "target",
-            (self._sheet.options.label_column or "label").casefold(),
-        ):
+        label_header = (self._sheet.options.label_column or "label").casefold()
+        if cells[0].casefold() in ("label", "target", label_header):
             raise self._sheet.error(row, _IN_COLUMNS, 0)
         for column in self._nameless:
             if cells[column]:
@@ -117,11 +116,16 @@ class Table:
             )
         if _MASS_HEADER.fullmatch(sheet.headers[0]):
             raise sheet.error(sheet.header, _IN_COLUMNS, 0)
-        drift = [
-            found[1] for column in self._columns if (found := _DRIFT_HEADER.fullmatch(sheet.headers[column]))
-        ]
-        if len(drift) == len(self._columns):
-            return Axis("drift", "ms", np.array([float(text.replace(",", ".")) for text in drift]))
+        matches = (_DRIFT_HEADER.fullmatch(sheet.headers[column]) for column in self._columns)
+        drift_ms = [float(match[1].replace(",", ".")) for match in matches if match]
+        if len(drift_ms) == len(self._columns):
+            return Axis("drift", "ms", np.array(drift_ms))
+        columns = self._columns_by_channel()
+        self._check_named_channels(columns)
+        return Axis.of_channels(columns)
+
+    def _columns_by_channel(self) -> dict[str, int]:
+        sheet = self._sheet
         columns: dict[str, int] = {}
         for column in self._columns:
             name = channel_name(_DECIMAL_COMMA.sub(".", sheet.headers[column]))
@@ -130,20 +134,25 @@ class Table:
             if columns.setdefault(name, column) != column:
                 problem = f"channel {name} is also in column {columns[name] + 1}. Delete or rename one."
                 raise sheet.error(sheet.header, problem, column)
-        worded = [column for name, column in columns.items() if math.isnan(channel_mz(name))]
-        if 2 * len(worded) > len(columns):
-            worded = [column for column in worded if is_bookkeeping(sheet.headers[column])]
-        vouched = sheet.columns_named(sheet.options.channel_column or (), "channel")
-        if stray := [column for column in worded if column not in vouched]:
+        return columns
+
+    def _check_named_channels(self, columns: dict[str, int]) -> None:
+        """Among masses, refuse any header that is no m/z; among names, one that looks like bookkeeping."""
+        sheet = self._sheet
+        suspect = [column for name, column in columns.items() if math.isnan(channel_mz(name))]
+        if 2 * len(suspect) > len(columns):
+            suspect = [column for column in suspect if is_bookkeeping(sheet.headers[column])]
+        confirmed = sheet.columns_named(sheet.options.channel_column or (), "channel")
+        stray = [column for column in suspect if column not in confirmed]
+        if stray:
             problem = (
                 "this is no m/z, and may not be a channel. Name it with --ignore-column, --channel-column, "
                 "--label-column or --group-column."
             )
             raise sheet.error(sheet.header, problem, stray[0])
-        return Axis.of_channels(columns)
 
 
-def _numbers(text: str) -> Floats:
+def _parse_numbers(text: str) -> Floats:
     """Most numbers are also JSON, which parses three times as fast as NumPy's reader does."""
     try:
         numbers = _JSON_NUMBERS.decode(f"[{text}]")
