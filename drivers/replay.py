@@ -15,14 +15,22 @@ from ..spectra.stored import Settings
 from .base import Context, Driver, NoMoreScans
 from .files import read_samples, read_scans
 
-_LONGEST_WAIT_S = 1.0
+# ``read`` must return within a few seconds, however low the rate.
+_MAX_WAIT_S = 1.0
 # Scans are labelled by their times, so those of a short file get one each, however fast it is played.
-_TICK = timedelta(milliseconds=1)
+_MIN_SPACING = timedelta(milliseconds=1)
+# How far that spacing may push a scan's time past the clock. A judgement.
 _MAX_AHEAD = timedelta(seconds=0.5)
 
 
 class ReplaySettings(Settings, frozen=True, kw_only=True):
-    """``rate`` is in scans a second; 0 plays them as fast as they are taken."""
+    """The keys of a ``replay`` instrument.
+
+    Attributes:
+        path: Any readable file, or a manifest.
+        rate: Scans a second; 0 plays them as fast as they are taken.
+        sum_s: A retention window, in seconds, over which each run is summed into one scan.
+    """
 
     path: Path
     rate: float = 1.0
@@ -45,7 +53,7 @@ class Replay(Driver[ReplaySettings]):
         self._next: Scan | None = None
         self._played = 0
         self._due_s = 0.0
-        self._stamp = datetime.fromtimestamp(0, UTC)
+        self._last_time = datetime.fromtimestamp(0, UTC)
 
     def axis(self) -> Axis | None:
         first = next(self._read_from(0), None)
@@ -64,27 +72,35 @@ class Replay(Driver[ReplaySettings]):
         if self._next is None:
             raise NoMoreScans
         if self.settings.rate:
-            wait_s = self._due_s - self.context.clock.monotonic()
-            if wait_s > 0 and (
-                self.context.stop.wait(min(wait_s, _LONGEST_WAIT_S)) or wait_s > _LONGEST_WAIT_S
-            ):
+            if not self._wait_until_due():
                 return None
             self._due_s += 1 / self.settings.rate
-        scan, self._next = self._next, None
+        scan = self._next
+        self._next = None
         self._played += 1
         now = self.context.clock.now()
-        self._stamp = max(now, min(self._stamp + _TICK, now + _MAX_AHEAD))
-        return replace(scan, time=self._stamp)
+        self._last_time = max(now, min(self._last_time + _MIN_SPACING, now + _MAX_AHEAD))
+        return replace(scan, time=self._last_time)
 
     def has_more(self) -> bool:
         return self.context.clock.monotonic() >= self._due_s
 
     def close(self) -> None:
-        self._scans, self._next = iter(()), None
+        self._scans = iter(())
+        self._next = None
+
+    def _wait_until_due(self) -> bool:
+        """Wait for a limited time, and tell whether the next scan is then due."""
+        wait_s = self._due_s - self.context.clock.monotonic()
+        if wait_s <= 0:
+            return True
+        is_stopping = self.context.stop.wait(min(wait_s, _MAX_WAIT_S))
+        return not is_stopping and wait_s <= _MAX_WAIT_S
 
     def _read_from(self, start: int) -> Iterator[Scan]:
         try:
-            path, window = self.settings.path, self.settings.sum_s
+            path = self.settings.path
+            window = self.settings.sum_s
             scans = (summed(run.scans, window) for run in read_samples(path)) if window else read_scans(path)
             yield from islice(scans, start, None)
         except InputError as error:

@@ -17,9 +17,15 @@ from .text import first_bytes, first_text, is_workbook
 
 @dataclass(frozen=True)
 class Format:
-    """``module`` has ``read_scans(path)``. ``suffixes`` are those that a watched folder takes unasked.
+    """A file format, and where its reader is.
 
-    If it ``grows``, it can be read while it is written: ``read_scans`` also takes ``start`` and ``growing``.
+    Attributes:
+        name: What messages call it.
+        suffixes: Those that a watched folder reads by default.
+        recognises: Tells whether a file is in this format.
+        module: The reader, relative to this package. It has ``read_scans(path)``.
+        grows: Whether a file can be read while it is written. If so, ``read_scans`` also takes
+            ``start`` and ``growing``.
     """
 
     name: str
@@ -30,6 +36,7 @@ class Format:
 
 
 def suffix_of(path: Path) -> str:
+    """Return the suffix in lower case, looking past any ``.gz``."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
@@ -46,8 +53,19 @@ def _is_ims_csv(path: Path) -> bool:
     return re.match(r'(?i)\s*"?#"?[,;\t]"?data.type"?[,;\t]', first_text(path)) is not None
 
 
-def _markup(path: Path) -> str:
-    return text if (text := first_text(path)).lstrip().startswith("<") else ""
+def _is_mzml(path: Path) -> bool:
+    if suffix_of(path) == ".mzml":
+        return True
+    text = first_text(path)
+    return text.lstrip().startswith("<") and "mzML" in text
+
+
+def _is_netcdf(path: Path) -> bool:
+    return first_bytes(path).startswith((b"CDF\x01", b"CDF\x02"))
+
+
+def _is_srs_text(path: Path) -> bool:
+    return "residual gas analyzer software" in first_text(path).lower()
 
 
 def _is_ionvision(path: Path) -> bool:
@@ -62,6 +80,7 @@ def _is_table(path: Path) -> bool:
     return is_workbook(path) or _is_text(path)
 
 
+# The signatures of zip, old Office files, HDF5 and PNG, netCDF, PDF and XML.
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89", b"CDF\x01", b"CDF\x02", b"%PDF", b"<?xml")
 TABLE = Format("table", (".csv", ".tsv"), _is_table, ".tables.table")
 
@@ -69,22 +88,10 @@ TABLE = Format("table", (".csv", ".tsv"), _is_table, ".tables.table")
 FORMATS = (
     Format("G.A.S. .mea", (".mea",), lambda path: suffix_of(path) == ".mea", ".ims.mea"),
     Format("TofDaq or IoniTOF HDF5", (".h5", ".hdf5"), _is_hdf5, ".tof.hdf5", grows=True),
-    Format(
-        "mzML", (".mzml",), lambda path: suffix_of(path) == ".mzml" or "mzML" in _markup(path), ".ms.mzml"
-    ),
-    Format(
-        "ANDI netCDF",
-        (".cdf",),
-        lambda path: first_bytes(path).startswith((b"CDF\x01", b"CDF\x02")),
-        ".ms.andi",
-    ),
+    Format("mzML", (".mzml",), _is_mzml, ".ms.mzml"),
+    Format("ANDI netCDF", (".cdf",), _is_netcdf, ".ms.andi"),
     Format("IonVision JSON", (".json",), _is_ionvision, ".ims.ionvision"),
-    Format(
-        "SRS text",
-        (".txt",),
-        lambda path: "residual gas analyzer software" in first_text(path).lower(),
-        ".ms.srs_text",
-    ),
+    Format("SRS text", (".txt",), _is_srs_text, ".ms.srs_text"),
     Format("MCC-IMS or LAV CSV", (".csv",), _is_ims_csv, ".ims.ims_csv"),
     Format("GC-IMS matrix", (".csv",), lambda path: _is_text(path) and is_matrix(path), ".ims.ims_matrix"),
     TABLE,
@@ -92,7 +99,7 @@ FORMATS = (
 
 
 def find_format(path: Path) -> Format:
-    """Tell a file's format."""
+    """Detect a file's format, or raise ``InputError``."""
     for candidate in FORMATS:
         if candidate.recognises(path):
             return candidate
@@ -118,14 +125,24 @@ def read_scans(path: Path) -> Iterator[Scan]:
 
 
 def read_from(path: Path, start: int, growing: bool = False, sum_s: Window | None = None) -> Iterator[Scan]:
-    """Return a file's scans from a position on, or their one sum. ``growing`` holds back what may be half written."""
+    """Return the scans of a watched file.
+
+    Args:
+        path: The file.
+        start: The number of scans to skip.
+        growing: Whether to hold back what may be half written.
+        sum_s: A retention window, in seconds. The file is then one scan: the sum over that window.
+    """
     if sum_s:
-        return iter(() if start or growing else [summed(read_scans(path), sum_s)])
+        if start or growing:
+            return iter(())
+        return iter([summed(read_scans(path), sum_s)])
     found = find_format(path)
     read: Callable[..., Iterator[Scan]] = import_module(found.module, __package__).read_scans
     if found.grows:
         return read(path, start, growing=growing)
-    return islice(read(path, live=True) if found is TABLE else read(path), start, None)
+    scans = read(path, live=True) if found is TABLE else read(path)
+    return islice(scans, start, None)
 
 
 @dataclass(frozen=True)

@@ -18,15 +18,19 @@ def is_manifest(sheet: Sheet) -> bool:
 
 def read_manifest(sheet: Sheet) -> list[Sample]:
     """Return a sample for each file, having checked that all exist but read none."""
-    annotations, column = Annotations(sheet), sheet.roles["file"]
+    annotations = Annotations(sheet)
+    column = sheet.roles["file"]
     lines: dict[Path, int] = {}
     samples = []
     for row in sheet.rows():
         cells = sheet.cells(row)
         name = cells[column].replace("\\", "/")
         path = _locate(sheet, row, name)
-        if (line := lines.setdefault(path.resolve(), row.line)) != row.line:
-            raise sheet.error(row, f"{name} is also listed on line {line}. List each file once.", column)
+        first_line = lines.setdefault(path.resolve(), row.line)
+        if first_line != row.line:
+            raise sheet.error(
+                row, f"{name} is also listed on line {first_line}. List each file once.", column
+            )
         samples.append(annotations.sample(name, FileScans(path), row, cells))
     return samples
 

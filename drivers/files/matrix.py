@@ -14,18 +14,19 @@ MAX_POINTS = 2**28
 """Over three times the largest run that is known of."""
 
 
-def run_scan(
+def gc_ims_scan(
     values: NDArray[Any],
     retention_s: Floats,
     drift_ms: Floats,
     unit: str,
     conditions: Mapping[str, float | str],
 ) -> Scan:
+    """Return a run as one scan, with a row of ``values`` for each retention time."""
     axes = (Axis("retention", "s", retention_s), Axis("drift", "ms", drift_ms))
     return Scan(values, axes, "gc-ims", unit, conditions=conditions)
 
 
-def numbers(path: Path, line: int, text: str, delimiter: str, count: int | None = None) -> Floats:
+def parse_numbers(path: Path, line: int, text: str, delimiter: str, count: int | None = None) -> Floats:
     """Read a line of a matrix. With a delimiter other than the comma, commas are decimal marks."""
     text = text.replace('"', "").rstrip(delimiter + " \n")
     if delimiter != ",":
@@ -56,7 +57,7 @@ def is_number(cell: str) -> bool:
     return True
 
 
-def stacked(path: Path, rows: Sequence[Floats]) -> Floats:
+def stack_rows(path: Path, rows: Sequence[Floats]) -> Floats:
     if len(rows) < 2:
         raise InputError(f"{path}: the header is followed by no data. The file is cut short: copy it again.")
     return np.array(rows)

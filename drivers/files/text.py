@@ -17,14 +17,23 @@ from ...spectra.errors import InputError
 log = logging.getLogger(__name__)
 
 MAX_ZLIB_RATIO = 1032
+"""The greatest factor by which deflate can compress."""
 
-_LONGEST_LINE = 2**24
-_BLOCK = 2**18
-_LARGEST_FILE = 2**33
-_LARGEST_UNPACKED = 2**30
+# These limits keep a wrong or damaged file from filling the memory. Each is a judgement.
+_MAX_LINE_LENGTH = 2**24
+_MAX_FILE_BYTES = 2**33
+_MAX_UNPACKED_BYTES = 2**30
+_MAX_SMALL_FILE_BYTES = 2**20
+
+_BLOCK_LENGTH = 2**18
+# Enough for the signature or first header line of every format.
+_SNIFFED_BYTES = 512
+_SNIFFED_LINE_LENGTH = 4096
+# Half the bytes of Latin text in UTF-16 are zero. This leaves room for some other characters.
+_MIN_UTF16_ZERO_FRACTION = 0.4
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -32,14 +41,14 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most: int = 2**20) -> str:
-    """Return the text of a file of at most so many bytes, with ``\\n`` for every line end."""
+def read_text(path: Path, most: int = _MAX_SMALL_FILE_BYTES) -> str:
+    """Return the text of a file of up to ``most`` bytes, with ``\\n`` for every line end."""
     check_size(path, most)
     return "".join(read_lines(path))
 
 
-def read_bytes(path: Path, most: int) -> bytes:
-    check_size(path, most)
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    check_size(path, max_bytes)
     with opened(path) as binary:
         return binary.read()
 
@@ -53,35 +62,35 @@ def read_lines(path: Path, code_page: str | None = "cp1252") -> Iterator[str]:
     encoding = _encoding(first_bytes(path))
     errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
     with opened(path) as binary, io.TextIOWrapper(binary, encoding, errors) as text:
-        for line in _split(path, text):
+        for line in _split_lines(path, text):
             if line.isascii() or not _UNDECODED.search(line):
                 yield line
                 continue
             if code_page is None:
-                _say_code_page(Path(path))
+                _warn_of_code_page(Path(path))
             yield line.encode(errors="surrogateescape").decode(code_page or "cp1252")
 
 
-def check_size(path: Path, most: int = _LARGEST_FILE) -> None:
+def check_size(path: Path, max_bytes: int = _MAX_FILE_BYTES) -> None:
     """Refuse a file that is too large, or unpacks to too much, before any of it is parsed."""
-    with _explained(path):
+    with _as_input_error(path):
         status = Path(path).stat()
     size = status.st_size
-    if is_packed(path):
-        most = min(most, _LARGEST_UNPACKED)
-        if size <= most < size * MAX_ZLIB_RATIO:
-            size = _unpacked_size(path, most, (size, status.st_mtime_ns))
-    if size > most:
+    if is_gzipped(path):
+        max_bytes = min(max_bytes, _MAX_UNPACKED_BYTES)
+        if size <= max_bytes < size * MAX_ZLIB_RATIO:
+            size = _unpacked_size(path, max_bytes, (size, status.st_mtime_ns))
+    if size > max_bytes:
         raise InputError(
-            f"{path}: it holds or unpacks to more than {most:,} bytes, which is the limit. Split it."
+            f"{path}: it holds or unpacks to more than {max_bytes:,} bytes, which is the limit. Split it."
         )
 
 
 @lru_cache(maxsize=256)
-def _unpacked_size(path: Path, most: int, _version: object) -> int:
+def _unpacked_size(path: Path, max_bytes: int, _version: object) -> int:
     size = 0
     with opened(path) as binary:
-        while size <= most and (block := binary.read(2**20)):
+        while size <= max_bytes and (block := binary.read(_BLOCK_LENGTH)):
             size += len(block)
     return size
 
@@ -102,7 +111,7 @@ def from_cell(text: str) -> str:
 def first_bytes(path: Path) -> bytes:
     """Return the start of a file, unpacked, to tell its format by."""
     with opened(path) as binary:
-        return binary.read(512)
+        return binary.read(_SNIFFED_BYTES)
 
 
 def first_text(path: Path) -> str:
@@ -112,36 +121,37 @@ def first_text(path: Path) -> str:
 
 
 def sniff_delimiter(lines: Sequence[str]) -> str:
-    """Find what parts the cells. The comma comes last, because it may be a decimal mark."""
+    """Detect the delimiter. The comma comes last, because it may be a decimal mark."""
     for line in lines[:1]:
         if line.lower().startswith("sep=") and len(line.rstrip("\n")) == len("sep=,"):
             return line[4]
 
-    def parted(delimiter: str) -> int:
+    def lines_split_by(delimiter: str) -> int:
         return sum(
-            len(next(csv.reader([line[:4096].replace("\n", " ")], delimiter=delimiter), [])) > 1
+            len(next(csv.reader([line[:_SNIFFED_LINE_LENGTH].replace("\n", " ")], delimiter=delimiter), []))
+            > 1
             for line in lines
         )
 
-    counts = {delimiter: parted(delimiter) for delimiter in "\t;|,"}
+    counts = {delimiter: lines_split_by(delimiter) for delimiter in "\t;|,"}
     return max(counts, key=counts.__getitem__) if any(counts.values()) else ","
 
 
-def is_packed(path: Path) -> bool:
-    with _explained(path), Path(path).open("rb") as file:
+def is_gzipped(path: Path) -> bool:
+    with _as_input_error(path), Path(path).open("rb") as file:
         return file.read(2) == b"\x1f\x8b"
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
     """Open a file for its bytes, unpacked, with any failure explained."""
-    packed = is_packed(path)
-    with _explained(path), gzip.open(path) if packed else Path(path).open("rb") as binary:
+    packed = is_gzipped(path)
+    with _as_input_error(path), gzip.open(path) if packed else Path(path).open("rb") as binary:
         yield binary
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _as_input_error(path: Path) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
@@ -161,27 +171,28 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     # Unmarked UTF-16 shows in the zero half of each Latin character.
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > 0.4 * len(start) and not min(even, odd):
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
+    if max(even, odd) > _MIN_UTF16_ZERO_FRACTION * len(start) and not min(even, odd):
         return "utf-16-be" if even else "utf-16-le"
     return "utf-8-sig"
 
 
 @lru_cache(maxsize=256)
-def _say_code_page(path: Path) -> None:
+def _warn_of_code_page(path: Path) -> None:
     log.warning("%s is not Unicode, and is read as Windows-1252. If names look wrong, give --encoding.", path)
 
 
-def _split(path: Path, text: io.TextIOWrapper) -> Iterator[str]:
+def _split_lines(path: Path, text: io.TextIOWrapper) -> Iterator[str]:
     """``readline`` takes twice as long over lines of many kilobytes."""
     rest = ""
-    while block := text.read(_BLOCK):
+    while block := text.read(_BLOCK_LENGTH):
         *lines, rest = (rest + block).split("\n")
-        if "\0" in block or len(rest) > _LONGEST_LINE:
+        if "\0" in block or len(rest) > _MAX_LINE_LENGTH:
             raise InputError(f"{path}: this is not text. Save it as plain text (CSV for a table) in UTF-8.")
         yield from (f"{line}\n" for line in lines)
     if rest:

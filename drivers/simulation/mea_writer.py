@@ -9,7 +9,8 @@ from ...spectra.scan import Scan
 
 def encode_mea(run: Scan) -> bytes:
     """Write a run on even axes that start at zero."""
-    (spectra, points), (retention_s, drift_ms) = run.values.shape, (axis.values for axis in run.axes)
+    spectra, points = run.values.shape
+    retention_s, drift_ms = (axis.values for axis in run.axes)
     header = {
         "Chunk averages": "0",
         "Chunk sample count": points,

@@ -12,12 +12,12 @@ STRIPPED_PER_H = {
     "acetic acid": 0.0002,
     "ethyl acetate": 0.08,
 }
-"""The share of each dissolved volatile that the air carries off in an hour."""
+"""The fraction of each dissolved volatile that the air carries off in an hour."""
 
 
 def off_gas(air_mmol_l_h: float, evolved_mmol_l_h: Mapping[str, float], water: float) -> dict[str, float]:
     """Balance the flows into mole fractions. ``water`` is the mole fraction that the condenser leaves."""
-    flows = {compound: share * air_mmol_l_h for compound, share in AIR.items()}
+    flows = {compound: fraction * air_mmol_l_h for compound, fraction in AIR.items()}
     for compound, rate in evolved_mmol_l_h.items():
         flows[compound] = flows.get(compound, 0.0) + rate
     dry = sum(flows.values())

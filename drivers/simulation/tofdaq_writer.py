@@ -11,7 +11,8 @@ import numpy as np
 
 from ...spectra.scan import Scan
 
-_SPECTRA_A_FILE = 12
+# Few, so that a short demo sees a roll-over.
+_SPECTRA_PER_FILE = 12
 
 
 def encode_tofdaq(scans: Sequence[Scan], *, finished: bool = True) -> bytes:
@@ -31,9 +32,9 @@ def acquire(source: Callable[[], Scan], folder: Path) -> Iterator[None]:
     """Add a spectrum at each step. HDF5 cannot write a file that its own process reads, so the file is replaced."""
     for number in count(1):
         scans = []
-        for _ in range(_SPECTRA_A_FILE):
+        for _ in range(_SPECTRA_PER_FILE):
             scans.append(source())
-            (folder / ".partial").write_bytes(encode_tofdaq(scans, finished=len(scans) == _SPECTRA_A_FILE))
+            (folder / ".partial").write_bytes(encode_tofdaq(scans, finished=len(scans) == _SPECTRA_PER_FILE))
             # Windows refuses while a reader has the file open.
             with suppress(PermissionError):
                 (folder / ".partial").replace(folder / f"run{number:05}.h5")

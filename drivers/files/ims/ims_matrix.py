@@ -8,20 +8,24 @@ import numpy as np
 
 from ....spectra.errors import InputError
 from ....spectra.scan import Scan
-from ..matrix import is_number, numbers, run_scan, stacked
+from ..matrix import gc_ims_scan, is_number, parse_numbers, stack_rows
 from ..tables.sheet import ROLES
 from ..text import read_lines, sniff_delimiter
 
+# These are judgements. A matrix is wide, and has few lines of title above it.
 _MIN_COLUMNS = 16
-# Drift times are sampled far more finely than retention times, masses or row numbers.
-_COARSEST_DRIFT_MS = 0.06
-_LONGEST_DRIFT_MS = 100.0
+_MAX_TITLE_LINES = 5
+# The header and two rows give a step along each axis.
+_LINES_SNIFFED = 3
+# Drift times are sampled far more finely than retention times, masses or row parse_numbers.
+_MAX_DRIFT_STEP_MS = 0.06
+_MAX_DRIFT_MS = 100.0
 
 
 def is_matrix(path: Path) -> bool:
     """Tell it from a table, which it resembles, by its finely spaced drift axis."""
-    top = [text for _, text in islice(_lines(path), 3)]
-    if len(top) < 3:
+    top = [text for _, text in islice(_lines(path), _LINES_SNIFFED)]
+    if len(top) < _LINES_SNIFFED:
         return False
     delimiter = sniff_delimiter(top)
     corner, *across = top[0].rstrip(delimiter + " \n").split(delimiter)
@@ -33,21 +37,26 @@ def is_matrix(path: Path) -> bool:
     ):
         return False
     axes = [[float(cell.strip(' "\n').replace(",", ".")) for cell in cells] for cells in (across, down)]
-    return any(0 < _step(axis) < _COARSEST_DRIFT_MS and axis[-1] < _LONGEST_DRIFT_MS for axis in axes)
+    return any(0 < _mean_step(axis) < _MAX_DRIFT_STEP_MS and axis[-1] < _MAX_DRIFT_MS for axis in axes)
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
-    delimiter = sniff_delimiter([text for _, text in islice(_lines(path), 3)])
+    """Yield the file's one run. The more finely spaced axis is the drift time."""
+    delimiter = sniff_delimiter([text for _, text in islice(_lines(path), _LINES_SNIFFED)])
     lines = _lines(path)
     line, first = next(lines)
-    across = numbers(path, line, first.split(delimiter, 1)[1], delimiter)
-    matrix = stacked(path, [numbers(path, line, text, delimiter, len(across) + 1) for line, text in lines])
-    down, values = matrix[:, 0].copy(), matrix[:, 1:]
+    across = parse_numbers(path, line, first.split(delimiter, 1)[1], delimiter)
+    matrix = stack_rows(
+        path, [parse_numbers(path, line, text, delimiter, len(across) + 1) for line, text in lines]
+    )
+    down = matrix[:, 0].copy()
+    values = matrix[:, 1:]
     if not ((np.diff(down) > 0).all() and (np.diff(across) > 0).all()):
         raise InputError(f"{path}: the times in the first row or column do not rise. Export it again.")
-    if _step(down.tolist()) < _step(across.tolist()):
-        down, across, values = across, down, values.T
-    yield run_scan(np.ascontiguousarray(values), down, across, "", {})
+    if _mean_step(down.tolist()) < _mean_step(across.tolist()):
+        yield gc_ims_scan(np.ascontiguousarray(values.T), across, down, "", {})
+    else:
+        yield gc_ims_scan(np.ascontiguousarray(values), down, across, "", {})
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -55,10 +64,10 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
     started = False
     for line, text in enumerate(read_lines(path, "latin-1"), 1):
         filled = text.strip(',;\t "\n')
-        started = started or line > 5 or sum(map(filled.count, ",;\t")) >= _MIN_COLUMNS - 1
+        started = started or line > _MAX_TITLE_LINES or sum(map(filled.count, ",;\t")) >= _MIN_COLUMNS - 1
         if started and filled:
             yield line, text
 
 
-def _step(axis: list[float]) -> float:
+def _mean_step(axis: list[float]) -> float:
     return (axis[-1] - axis[0]) / (len(axis) - 1)

@@ -14,6 +14,7 @@ from ....spectra.scan import Axis, Scan
 from ..text import read_text
 
 MAX_RESULT_BYTES = 2**26
+"""Bounds the memory that a wrong file or reply can take. A judgement."""
 
 _SENSOR_KEYS = {"Temperature": "temperature_c", "Pressure": "pressure_hpa", "Humidity": "humidity_percent"}
 
@@ -43,20 +44,23 @@ def read_scans(path: Path) -> Iterator[Scan]:
 
 
 def to_scan(result: Result) -> Scan:
-    """Negative ions go in the rows at minus the separation voltage. Raises ``ValueError`` if there is no grid."""
+    """Return a result as a dispersion plot, with negative ions in the rows at minus the separation voltage.
+
+    Raises:
+        ValueError: The points do not form a grid.
+    """
     data = result.measurement_data
     if not 0 < len(data.usv) == len(data.ucv) == len(data.intensity_top) == len(data.intensity_bottom):
         raise ValueError("its arrays are empty, or differ in length")
     separation, row = np.unique(data.usv, return_inverse=True)
     compensation, column = np.unique(data.ucv, return_inverse=True)
-    if (
-        not len(separation) * len(compensation)
-        == len(row)
-        == len(np.unique(row * len(compensation) + column))
-    ):
+    grid_size = len(separation) * len(compensation)
+    distinct_points = len(np.unique(row * len(compensation) + column))
+    if not grid_size == len(row) == distinct_points:
         raise ValueError("its points do not fill a grid of Usv and Ucv once")
     positive, negative = np.empty((2, len(separation), len(compensation)))
-    positive[row, column], negative[row, column] = data.intensity_top, data.intensity_bottom
+    positive[row, column] = data.intensity_top
+    negative[row, column] = data.intensity_bottom
     return Scan(
         np.vstack([negative[::-1], positive]),
         (
@@ -72,10 +76,10 @@ def to_scan(result: Result) -> Scan:
 
 
 def _conditions(system: dict[str, Any]) -> dict[str, float | str]:
-    """Real scans pass limits and are still valid, so those are only noted."""
+    """Real scans exceed limits and are still valid, so those are only noted."""
     flags = system.get("ErrorRegister")
-    passed = [name for name, is_set in flags.items() if is_set] if isinstance(flags, dict) else []
-    conditions: dict[str, float | str] = {"limits_passed": " ".join(passed)} if passed else {}
+    exceeded = [name for name, is_set in flags.items() if is_set] if isinstance(flags, dict) else []
+    conditions: dict[str, float | str] = {"limits_passed": " ".join(exceeded)} if exceeded else {}
     for name, key in _SENSOR_KEYS.items():
         with suppress(KeyError, TypeError, ValueError, OverflowError):
             conditions[key] = float(system["Sensor"][name]["Avg"])

@@ -10,12 +10,19 @@ from numpy.typing import NDArray
 
 from ....spectra.errors import InputError
 from ....spectra.scan import Scan
-from ..matrix import MAX_POINTS, run_scan
+from ..matrix import MAX_POINTS, gc_ims_scan
 from ..text import opened
 
-_LONGEST_HEADER = 2**20
+_BYTES_PER_POINT = 2
+_BLOCK_BYTES = 2**22
+# Both are judgements, far beyond any real header.
+_MAX_HEADER_BYTES = 2**20
+_MAX_HEADER_VALUE = 1e9
+# A matrix is called transposed if it is this much smoother when read the other way. Both are judgements.
+_TRANSPOSED_ROUGHNESS_RATIO = 3
+_SPECTRA_COMPARED = 20
 _QUANTITY = re.compile(r'"?\s*(-?\d+\.?\d*)\s*"?\s*(?:\[(.*)\])?')
-_UNITS = {"khz": 1.0, "hz": 1e-3, "ms": 1.0, "s": 1e3, "µm": 1e-3, "um": 1e-3}
+_TO_KHZ_MS_OR_MM = {"khz": 1.0, "hz": 1e-3, "ms": 1.0, "s": 1e3, "µm": 1e-3, "um": 1e-3}
 # The file does not name its heated zones. With the first as the drift tube, the RIP's K0 comes out right.
 _CONDITIONS = {
     "tube_length_mm": ("nom drift tube length",),
@@ -26,24 +33,24 @@ _CONDITIONS = {
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
+    """Yield the file's one run."""
     with opened(path) as file:
-        text, zero, start = file.read(_LONGEST_HEADER).partition(b"\0")
+        text, zero, start = file.read(_MAX_HEADER_BYTES).partition(b"\0")
         if not zero:
             raise InputError(
                 f"{path}: the header never ends. The file is cut short, or is no .mea: copy it again."
             )
         pairs = (line.partition("=") for line in text.decode("cp1252", "replace").splitlines())
         header = {key.strip().lower(): value.strip() for key, _, value in pairs}
-        spectra, points = (
-            int(_required(path, header, key)) for key in ("Chunks count", "Chunk sample count")
-        )
+        spectra = int(_required(path, header, "Chunks count"))
+        points = int(_required(path, header, "Chunk sample count"))
         if spectra * points > MAX_POINTS:
             raise InputError(
                 f"{path}: the header declares {spectra} × {points} points, far beyond any real run."
             )
         # Read in steps, so that memory follows the file and not what its header claims.
         data = bytearray(start)
-        while len(data) <= 2 * spectra * points and (chunk := file.read(2**22)):
+        while len(data) <= _BYTES_PER_POINT * spectra * points and (chunk := file.read(_BLOCK_BYTES)):
             data += chunk
     counts = _counts(path, data, spectra, points)
 
@@ -51,14 +58,14 @@ def read_scans(path: Path) -> Iterator[Scan]:
     averages = _quantity(header.get("chunk averages", "")) or 0
     spectrum_s = (averages + 1) * _required(path, header, "Chunk trigger repetition") / 1000
     drift_ms = np.arange(points) / _required(path, header, "Chunk sample rate")
-    yield run_scan(
-        counts, np.arange(spectra, dtype=np.float64) * spectrum_s, drift_ms, "counts", _conditions(header)
-    )
+    retention_s = np.arange(spectra, dtype=np.float64) * spectrum_s
+    yield gc_ims_scan(counts, retention_s, drift_ms, "counts", _conditions(header))
 
 
 def _counts(path: Path, data: bytearray, spectra: int, points: int) -> NDArray[Any]:
-    if len(data) != 2 * spectra * points:
-        held = f"only {len(data) // (2 * points)}" if len(data) < 2 * spectra * points else "more"
+    spectrum_bytes = _BYTES_PER_POINT * points
+    if len(data) != spectra * spectrum_bytes:
+        held = f"only {len(data) // spectrum_bytes}" if len(data) < spectra * spectrum_bytes else "more"
         raise InputError(
             f"{path}: the header declares {spectra} spectra of {points} points, but the file holds {held}. "
             "It is cut short, or its header is wrong: copy it again."
@@ -67,7 +74,7 @@ def _counts(path: Path, data: bytearray, spectra: int, points: int) -> NDArray[A
     counts = flat.reshape(spectra, points)
     if counts[0].any() and not counts[-1].any() and np.count_nonzero(counts[0]) > points // 2:
         raise InputError(f"{path}: the file ends in zeros, as an unfinished copy does. Copy it again.")
-    if _roughness(flat, spectra) < _roughness(flat, points) / 3:
+    if _roughness(flat, spectra) < _roughness(flat, points) / _TRANSPOSED_ROUGHNESS_RATIO:
         raise InputError(
             f"{path}: the data repeat every {spectra} points, not every {points}, so the matrix is transposed. "
             "Swap Chunks count and Chunk sample count in the header, or export it again."
@@ -77,29 +84,29 @@ def _counts(path: Path, data: bytearray, spectra: int, points: int) -> NDArray[A
 
 def _roughness(flat: NDArray[Any], period: int) -> float:
     """Successive spectra are much alike, so the true length of one gives the least difference."""
-    start = flat[: 20 * period].astype(np.float64)
+    start = flat[: _SPECTRA_COMPARED * period].astype(np.float64)
     return float(np.mean((start[period:] - start[:-period]) ** 2)) if len(start) > period else np.inf
 
 
 def _quantity(text: str) -> float | None:
     found = _QUANTITY.fullmatch(text)
-    return float(found[1]) * _UNITS.get((found[2] or "").lower(), 1.0) if found else None
+    return float(found[1]) * _TO_KHZ_MS_OR_MM.get((found[2] or "").lower(), 1.0) if found else None
 
 
 def _required(path: Path, header: Mapping[str, str], key: str) -> float:
     value = _quantity(header.get(key.lower(), ""))
-    if value is None or not 0 < value < 1e9 or (key.endswith("count") and value < 1):
+    if value is None or not 0 < value < _MAX_HEADER_VALUE or (key.endswith("count") and value < 1):
         raise InputError(f"{path}: the header has no usable {key!r}. It is damaged, or is no .mea file.")
     return value
 
 
 def _conditions(header: Mapping[str, str]) -> dict[str, float | str]:
-    conditions: dict[str, float | str] = {
-        name: value
-        for name, keys in _CONDITIONS.items()
-        for key in keys
-        if (value := _quantity(header.get(key, ""))) is not None
-    }
+    conditions: dict[str, float | str] = {}
+    for name, keys in _CONDITIONS.items():
+        for key in keys:
+            value = _quantity(header.get(key, ""))
+            if value is not None:
+                conditions[name] = value
     for mark, polarity in (("/pos", "positive"), ("/neg", "negative")):
         if mark in header.get("class", ""):
             conditions["polarity"] = polarity

@@ -15,12 +15,14 @@ import numpy as np
 from ....spectra.errors import InputError, import_extra
 from ....spectra.ms.centroids import centroid_scan
 from ....spectra.scan import Scan
-from ..text import MAX_ZLIB_RATIO, check_size, is_packed
+from ..text import MAX_ZLIB_RATIO, check_size, is_gzipped
 
 # One that pymzml ships with, so that it never tries to download the one that a file names.
 _VOCABULARY = "4.1.79"
-_LARGEST_ARRAY_BYTES = 2**27
-_SECONDS = {"minute": 60.0, "second": 1.0, "millisecond": 1e-3, "hour": 3600.0}
+_SCAN_START_TIME = ".//{*}cvParam[@accession='MS:1000016']"
+# 2**24 points of eight bytes: over ten times the longest spectrum that is known of.
+_MAX_ARRAY_BYTES = 2**27
+_SECONDS_PER_UNIT = {"minute": 60.0, "second": 1.0, "millisecond": 1e-3, "hour": 3600.0}
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
@@ -30,7 +32,7 @@ def read_scans(path: Path) -> Iterator[Scan]:
     check_size(path)
     polarities = set()
     try:
-        with _named_truly(path) as name, run.Reader(name, obo_version=_VOCABULARY) as spectra:
+        with _with_matching_suffix(path) as name, run.Reader(name, obo_version=_VOCABULARY) as spectra:
             for spectrum in spectra:
                 if spectrum.ms_level == 1:
                     polarities.add(spectrum.get_element_by_name("negative scan") is not None)
@@ -48,34 +50,36 @@ def read_scans(path: Path) -> Iterator[Scan]:
 
 
 @contextmanager
-def _named_truly(path: Path) -> Iterator[str]:
+def _with_matching_suffix(path: Path) -> Iterator[str]:
     """pymzml tells a gzipped file by its suffix alone."""
-    if is_packed(path) == (path.suffix == ".gz"):
+    if is_gzipped(path) == (path.suffix == ".gz"):
         yield str(path)
     else:
+        name = "run.mzML.gz" if is_gzipped(path) else "run.mzML"
         with TemporaryDirectory() as folder:
-            yield str(shutil.copyfile(path, Path(folder, "run.mzML" + ".gz" * is_packed(path))))
+            yield str(shutil.copyfile(path, Path(folder, name)))
 
 
 def _scan(spectrum: Any) -> Scan:
     for binary in spectrum.element.iterfind(".//{*}binary"):
         _check_array(binary.text or "")
-    mz, values = (np.asarray(array, dtype=np.float64) for array in (spectrum.mz, spectrum.i))
+    mz = np.asarray(spectrum.mz, dtype=np.float64)
+    values = np.asarray(spectrum.i, dtype=np.float64)
     if not len(mz) == len(values) == int(spectrum.element.get("defaultArrayLength")):
         raise ValueError(f"spectrum {spectrum.element.get('id')} is not as long as it says")
-    start = spectrum.element.find(".//{*}cvParam[@accession='MS:1000016']")
+    start = spectrum.element.find(_SCAN_START_TIME)
     if start is None:
         return centroid_scan(mz, values, {})
-    return centroid_scan(
-        mz, values, {"retention_s": float(start.get("value")) * _SECONDS[start.get("unitName")]}
-    )
+    retention_s = float(start.get("value")) * _SECONDS_PER_UNIT[start.get("unitName")]
+    return centroid_scan(mz, values, {"retention_s": retention_s})
 
 
 def _check_array(encoded: str) -> None:
-    if len(encoded) * MAX_ZLIB_RATIO > _LARGEST_ARRAY_BYTES:
+    """Refuse an array that unpacks to too much, before pymzml unpacks it without a limit."""
+    if len(encoded) * MAX_ZLIB_RATIO > _MAX_ARRAY_BYTES:
         try:
-            size = len(zlib.decompressobj().decompress(base64.b64decode(encoded), _LARGEST_ARRAY_BYTES))
+            size = len(zlib.decompressobj().decompress(base64.b64decode(encoded), _MAX_ARRAY_BYTES))
         except zlib.error:
             return
-        if size == _LARGEST_ARRAY_BYTES:
-            raise ValueError(f"an array unpacks to over {_LARGEST_ARRAY_BYTES:,} bytes")
+        if size == _MAX_ARRAY_BYTES:
+            raise ValueError(f"an array unpacks to over {_MAX_ARRAY_BYTES:,} bytes")

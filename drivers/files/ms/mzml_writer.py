@@ -29,30 +29,30 @@ def write_spectra(scans: Iterable[Scan], output: TextIO) -> None:
             seconds = (scan.time - start).total_seconds() if scan.time and start else 0
             spectra.write(_spectrum(scan, count, seconds))
             count += 1
-        output.write(_head(count, f' startTimeStamp="{start.isoformat()}"' if start else ""))
+        output.write(_header(count, f' startTimeStamp="{start.isoformat()}"' if start else ""))
         spectra.seek(0)
         shutil.copyfileobj(spectra, output)
     output.write("</spectrumList></run></mzML>\n")
 
 
-def _term(number: int, name: str, value: object = "", unit: str = "") -> str:
+def _cv_param(number: int, name: str, value: object = "", unit: str = "") -> str:
     return f'<cvParam cvRef="MS" accession="MS:{number}" name="{name}" value="{value}"{unit}/>'
 
 
-def _head(count: int, started: str) -> str:
+def _header(count: int, started: str) -> str:
     return f"""<?xml version="1.0" encoding="utf-8"?>
 <mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0">
 <cvList count="2">
 <cv id="MS" fullName="PSI Mass Spectrometry Ontology" version="4.1.79" URI="{_OBO}/ms.obo"/>
 <cv id="UO" fullName="Unit Ontology" URI="{_OBO}/uo.obo"/>
 </cvList>
-<fileDescription><fileContent>{_term(1000579, "MS1 spectrum")}</fileContent></fileDescription>
+<fileDescription><fileContent>{_cv_param(1000579, "MS1 spectrum")}</fileContent></fileDescription>
 <softwareList count="1"><software id="ionnose" version="{version("ionnose")}">
-{_term(1000799, "custom unreleased software tool", "ionnose")}</software></softwareList>
+{_cv_param(1000799, "custom unreleased software tool", "ionnose")}</software></softwareList>
 <instrumentConfigurationList count="1"><instrumentConfiguration id="instrument">
-{_term(1000031, "instrument model")}</instrumentConfiguration></instrumentConfigurationList>
+{_cv_param(1000031, "instrument model")}</instrumentConfiguration></instrumentConfigurationList>
 <dataProcessingList count="1"><dataProcessing id="export"><processingMethod order="0" softwareRef="ionnose">
-{_term(1000544, "Conversion to mzML")}</processingMethod></dataProcessing></dataProcessingList>
+{_cv_param(1000544, "Conversion to mzML")}</processingMethod></dataProcessing></dataProcessingList>
 <run id="run" defaultInstrumentConfigurationRef="instrument"{started}>
 <spectrumList count="{count}" defaultDataProcessingRef="export">
 """
@@ -61,24 +61,24 @@ def _head(count: int, started: str) -> str:
 def _spectrum(scan: Scan, index: int, seconds: float) -> str:
     axis = scan.axes[0]
     order = np.argsort(axis.values, kind="stable")
-    is_list = axis.channels or is_centroided(scan)
-    kind = _term(1000127, "centroid spectrum") if is_list else _term(1000128, "profile spectrum")
+    is_peak_list = axis.channels or is_centroided(scan)
+    kind = _cv_param(1000127, "centroid spectrum") if is_peak_list else _cv_param(1000128, "profile spectrum")
     notes = {"stream": scan.stream, "intensity unit": scan.unit}
     return f"""<spectrum index="{index}" id="scan={index + 1}" defaultArrayLength="{len(axis)}">
-{_term(1000579, "MS1 spectrum")}{_term(1000511, "ms level", 1)}{kind}
+{_cv_param(1000579, "MS1 spectrum")}{_cv_param(1000511, "ms level", 1)}{kind}
 {"".join(f"<userParam name={quoteattr(name)} value={quoteattr(text)}/>" for name, text in notes.items() if text)}
-<scanList count="1">{_term(1000795, "no combination")}
-<scan>{_term(1000016, "scan start time", seconds, _SECOND)}</scan></scanList>
+<scanList count="1">{_cv_param(1000795, "no combination")}
+<scan>{_cv_param(1000016, "scan start time", seconds, _SECOND)}</scan></scanList>
 <binaryDataArrayList count="2">
-{_array(axis.values[order], _term(1000514, "m/z array"))}
-{_array(scan.values[order], _term(1000515, "intensity array"))}
+{_array(axis.values[order], _cv_param(1000514, "m/z array"))}
+{_array(scan.values[order], _cv_param(1000515, "intensity array"))}
 </binaryDataArrayList></spectrum>
 """
 
 
 def _array(values: Floats, kind: str) -> str:
     encoded = base64.b64encode(zlib.compress(values.astype("<f8").tobytes())).decode()
-    terms = _term(1000523, "64-bit float") + _term(1000574, "zlib compression") + kind
+    terms = _cv_param(1000523, "64-bit float") + _cv_param(1000574, "zlib compression") + kind
     return (
         f'<binaryDataArray encodedLength="{len(encoded)}">{terms}<binary>{encoded}</binary></binaryDataArray>'
     )

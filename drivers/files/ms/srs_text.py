@@ -11,13 +11,21 @@ import numpy as np
 from ....spectra.errors import InputError
 from ....spectra.scan import Axis, Floats, Scan
 from ..dates import in_utc, read_moment
-from ..matrix import is_number, numbers
+from ..matrix import is_number, parse_numbers
 from ..text import read_lines
 
 Line = tuple[int, list[str]]
+"""A line's number, and its cells."""
+
+# An analog scan has several points per mass; a histogram has one.
+_MAX_ANALOG_STEP_MZ = 0.5
+# Together these keep the time of a row within what ``datetime`` can hold.
+_MAX_START_YEAR = 9000
+_MAX_ELAPSED_S = 1e9
 
 
 def read_scans(path: Path) -> Iterator[Scan]:
+    """Return a mass scan as one scan, or a scan for each row of pressures against time."""
     lines = _lines(path)
     header: dict[str, str] = {}
     masses: list[float] = []
@@ -31,19 +39,22 @@ def read_scans(path: Path) -> Iterator[Scan]:
             header[" ".join(cells[0].casefold().split())] = ", ".join(cells[1:])
     else:
         raise InputError(f"{path}: the header is followed by no data. The file is cut short: copy it again.")
-    unit, rows = header.get("units", ""), chain([line], lines)
+    unit = header.get("units", "")
+    rows = chain([line], lines)
     if "channel" in header:
-        return _against_time(path, rows, masses, unit, header.get("active channels in scan"), _start(header))
+        return _pressure_vs_time(
+            path, rows, masses, unit, header.get("active channels in scan"), _start_time(header)
+        )
     return iter([_one_scan(path, rows, unit, header.get("data points in scan"))])
 
 
-def _start(header: dict[str, str]) -> datetime | None:
+def _start_time(header: dict[str, str]) -> datetime | None:
     """The time is that of the PC that wrote the file, which is taken to be this one's."""
     try:
         start = in_utc(read_moment(header.get("start time", "")))
     except InputError:
         return None
-    return start if start.year < 9000 else None
+    return start if start.year < _MAX_START_YEAR else None
 
 
 def _one_scan(path: Path, rows: Iterator[Line], unit: str, declared: str | None) -> Scan:
@@ -51,11 +62,12 @@ def _one_scan(path: Path, rows: Iterator[Line], unit: str, declared: str | None)
     _check_count(path, len(mz), declared, "points")
     if not (np.diff(mz) > 0).all():
         raise InputError(f"{path}: the masses do not rise. Export it again.")
-    is_analog = len(mz) > 2 and np.diff(mz).max() <= 0.5
-    return Scan(values, (Axis("mz", "Th", mz) if is_analog else Axis.of_channels(mz),), "ms", unit)
+    is_analog = len(mz) > 2 and np.diff(mz).max() <= _MAX_ANALOG_STEP_MZ
+    axis = Axis("mz", "Th", mz) if is_analog else Axis.of_channels(mz)
+    return Scan(values, (axis,), "ms", unit)
 
 
-def _against_time(
+def _pressure_vs_time(
     path: Path,
     rows: Iterator[Line],
     masses: list[float],
@@ -69,8 +81,9 @@ def _against_time(
     axis = Axis.of_channels(masses)
     for row in rows:
         values = _row(path, row, 1 + len(masses))
-        time = start + timedelta(seconds=values[0]) if start and 0 <= values[0] < 1e9 else None
-        yield Scan(values[1:], (axis,), "ms", unit, time, conditions={"elapsed_s": float(values[0])})
+        elapsed_s = float(values[0])
+        time = start + timedelta(seconds=elapsed_s) if start and 0 <= elapsed_s < _MAX_ELAPSED_S else None
+        yield Scan(values[1:], (axis,), "ms", unit, time, conditions={"elapsed_s": elapsed_s})
 
 
 def _check_count(path: Path, count: int, declared: str | None, what: str) -> None:
@@ -79,21 +92,32 @@ def _check_count(path: Path, count: int, declared: str | None, what: str) -> Non
 
 
 def _row(path: Path, line: Line, count: int) -> Floats:
-    return numbers(path, line[0], ";".join(line[1]), ";", count)
+    return parse_numbers(path, line[0], ";".join(line[1]), ";", count)
+
+
+def _separator_pattern(text: str) -> str | None:
+    """Return the pattern of what separates the cells, if this is the line with the software's version."""
+    found = re.search(r'(?i)software version"?(,\s|[,;\t|])', text)
+    if not found:
+        return None
+    # The software follows each comma with blanks, which tells it from a decimal comma. Spreadsheets do not.
+    if found[1][0] == "," and found[1][-1].isspace():
+        return r",(?:\s+|$)"
+    return re.escape(found[1])
 
 
 def _lines(path: Path) -> Iterator[Line]:
-    """The software follows each comma with blanks, which tells it from a decimal comma. Spreadsheets do not."""
-    separator, was_closed = None, False
+    """Yield the lines that are not empty, without their trailing empty cells."""
+    separator = None
+    had_trailing_separator = False
     for number, text in enumerate(read_lines(path), 1):
-        if separator is None and (found := re.search(r'(?i)software version"?(,\s|[,;\t|])', text)):
-            separator = (
-                r",(?:\s+|$)" if found[1][-1].isspace() and found[1][0] == "," else re.escape(found[1])
-            )
+        separator = separator or _separator_pattern(text)
         cells = [cell.strip(' \t\n"') for cell in re.split(separator or r"$^", text)]
-        if not text.endswith("\n") and was_closed and cells[-1]:
+        if not text.endswith("\n") and had_trailing_separator and cells[-1]:
             raise InputError(f"{path}, line {number}: the file ends within a row. Copy it again.")
-        if filled := [cell for cell in cells if cell]:
-            was_closed = not cells[-1]
+        if any(cells):
+            had_trailing_separator = not cells[-1]
             # An empty cell within a row stays, so that no value moves to another channel.
-            yield number, cells[: len(cells) - cells[::-1].index(filled[-1])]
+            while not cells[-1]:
+                cells.pop()
+            yield number, cells

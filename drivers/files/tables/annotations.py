@@ -17,7 +17,7 @@ class Annotations:
         self._spellings: dict[tuple[str, str], tuple[str, int]] = {}
 
     def sample(self, name: str, scans: Iterable[Scan], row: Row, cells: Sequence[str]) -> Sample:
-        """Describe a row's sample."""
+        """Return a row's sample, with its label, target, group and batch."""
         column = self._sheet.roles.get("target")
         target = math.nan if column is None else self._sheet.number(row, column, cells[column])
         return Sample(

@@ -16,23 +16,28 @@ import openpyxl
 
 from ....spectra.errors import InputError
 
-_LARGEST_UNPACKED = 2**30
+# A small zip file can unpack to anything. Both limits are judgements, far above any lab's table.
+_MAX_UNPACKED_BYTES = 2**30
 _MAX_CELLS = 50_000_000
+# As far down as a header is looked for in delimited text.
 _ROWS_SEARCHED = 30
 
 
 def workbook_lines(path: Path, name: str | None, headers: Collection[str]) -> Iterator[str]:
-    """Without a ``name``, take the one sheet that is filled, or that has any of these ``headers``."""
+    """Yield the sheet ``name`` as CSV; by default the only one that is filled, or has any of the ``headers``."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _LARGEST_UNPACKED:
-                raise InputError(f"{path}: unpacks to over {_LARGEST_UNPACKED:,} bytes. Save it as CSV.")
+            if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
+                raise InputError(f"{path}: unpacks to over {_MAX_UNPACKED_BYTES:,} bytes. Save it as CSV.")
         with path.open("rb") as file, closing(_load(file)) as book:
             cells = 0
-            for row in _choose(path, book, name, headers).iter_rows():
-                if (cells := cells + 1 + len(row)) > _MAX_CELLS:
+            for row in _choose_sheet(path, book, name, headers).iter_rows():
+                # An empty row counts as one cell, so that endless empty rows meet the limit too.
+                cells += 1 + len(row)
+                if cells > _MAX_CELLS:
                     raise InputError(f"{path}: over {_MAX_CELLS:,} cells. Save it as CSV.")
-                csv.writer(line := io.StringIO(), lineterminator="\n").writerow(map(_text, row))
+                line = io.StringIO()
+                csv.writer(line, lineterminator="\n").writerow(map(_cell_text, row))
                 yield line.getvalue()
     except InputError:
         raise
@@ -46,27 +51,27 @@ def _load(file: io.BufferedReader) -> Any:
         return openpyxl.load_workbook(file, read_only=True, data_only=True)
 
 
-def _choose(path: Path, book: Any, name: str | None, headers: Collection[str]) -> Any:
+def _choose_sheet(path: Path, book: Any, name: str | None, headers: Collection[str]) -> Any:
     words = {}
     for sheet in book.worksheets:
         # Some programs state a wrong size, which would cut the sheet short.
         sheet.reset_dimensions()
         words[sheet.title] = {
-            _text(cell).strip().casefold()
+            _cell_text(cell).strip().casefold()
             for row in islice(sheet.iter_rows(), _ROWS_SEARCHED)
             for cell in row
         } - {""}
     filled = [title for title in words if words[title]]
-    fitting = [title for title in filled if not words[title].isdisjoint(headers)] or filled
-    if name in words or (name is None and len(fitting) == 1):
-        return book[name or fitting[0]]
+    candidates = [title for title in filled if not words[title].isdisjoint(headers)] or filled
+    if name in words or (name is None and len(candidates) == 1):
+        return book[name or candidates[0]]
     if not filled:
         raise InputError(f"{path}: the workbook is empty. It needs a header and a row for each sample.")
     problem = f"there is no sheet {name!r}" if name else "several sheets may be the table"
     raise InputError(f"{path}: {problem}. Give --sheet one of: {', '.join(filled)}.")
 
 
-def _text(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, datetime) and value.time() == time() and "h" not in cell.number_format.lower():
         return value.date().isoformat()

@@ -14,7 +14,13 @@ from ....spectra.scan import Axis
 MAX_POINTS = 2**24
 """Over ten times the longest spectrum that is known of."""
 
+MAX_TABLE_ROWS = 1000
+"""Bounds what is read of a transmission table, whose size a damaged file may overstate. A judgement."""
+
 LABVIEW_EPOCH = datetime(1904, 1, 1, tzinfo=UTC)
+
+# An unset or damaged time lands at its epoch, or far in the future.
+_PLAUSIBLE_YEARS = range(1991, 2200)
 
 # Names vary by version, as in Udrift[V], DPS_Udrift_Act and Udrift[Act]. Set points are passed over.
 _READINGS = {
@@ -37,7 +43,7 @@ def drift_conditions(names: Iterable[Any], values: Iterable[Any]) -> dict[str, f
     return found
 
 
-def number(attributes: Mapping[str, Any], key: str) -> float | None:
+def positive_attribute(attributes: Mapping[str, Any], key: str) -> float | None:
     """Read an attribute that is a number or an array of one, if it is there and positive."""
     value = np.ravel(attributes.get(key, []))
     return float(value[0]) if len(value) and value.dtype.kind in "iuf" and 0 < value[0] < np.inf else None
@@ -49,7 +55,7 @@ def moment(epoch: datetime, seconds: float) -> datetime | None:
         time = epoch + timedelta(seconds=seconds)
     except (OverflowError, ValueError):
         return None
-    return time if 1990 < time.year < 2200 else None
+    return time if time.year in _PLAUSIBLE_YEARS else None
 
 
 def square_root_axis(points: int, slope: float, offset: float) -> Axis:

@@ -10,20 +10,33 @@ import numpy as np
 from ....spectra.errors import InputError
 from ....spectra.scan import Axis, Floats, Scan
 from ....spectra.tof.concentration import format_transmission
-from .common import MAX_POINTS, check_points, drift_conditions, moment, number, square_root_axis
+from .common import (
+    MAX_POINTS,
+    MAX_TABLE_ROWS,
+    check_points,
+    drift_conditions,
+    moment,
+    positive_attribute,
+    square_root_axis,
+)
 
 _WINDOWS_EPOCH = datetime(1601, 1, 1, tzinfo=UTC)
+_WINDOWS_TICKS_PER_S = 1e7
+# How far back padding is looked for at the end of a cropped file. A judgement.
 _MAX_REPEATS = 16
 
 
 def read(file: h5py.File, start: int, growing: bool) -> Iterator[Scan]:
+    """Yield the spectra from ``start`` on, without the last write if the acquisition may still be running."""
     spectra = file["FullSpectra/TofData"]
     if spectra.ndim != 4 or np.prod(spectra.shape[:2], dtype=float) > MAX_POINTS:
         raise InputError(f"TofData has the shape {spectra.shape}, not writes × buffers × segments × points.")
     writes, buffers, segments, points = spectra.shape
-    axis, fixed, zero = _axis(file, points), _fixed_conditions(file), _time_zero(file)
+    axis = _axis(file, points)
+    fixed = _fixed_conditions(file)
+    zero = _time_zero(file)
     times_s = np.ravel(file["TimingData/BufTimes"]) if "TimingData/BufTimes" in file else None
-    count = _written(file, spectra, times_s)
+    count = _count_written_rows(file, spectra, times_s)
     if growing and not _has_ended(file):
         count = min(count, (writes - 1) * buffers)
     duration_s = float(times_s[1] - times_s[0]) if times_s is not None and count > 1 else 0.0
@@ -34,13 +47,16 @@ def read(file: h5py.File, start: int, growing: bool) -> Iterator[Scan]:
         row, segment = divmod(position, segments)
         write, buffer = divmod(row, buffers)
         conditions = dict(fixed)
-        for names, readings in ((names, table[write]) for names, table in telemetry if write < len(table)):
+        for names, table in telemetry:
+            if write >= len(table):
+                continue
+            readings = table[write]
             conditions |= drift_conditions(names, readings[buffer] if readings.ndim == 2 else readings)
         ended = None if zero is None or times_s is None else moment(zero, float(times_s[row]) + duration_s)
         yield Scan(spectra[write, buffer, segment], (axis,), "ptr-tof", "mV", ended, conditions=conditions)
 
 
-def _written(file: h5py.File, spectra: h5py.Dataset, times_s: Floats | None) -> int:
+def _count_written_rows(file: h5py.File, spectra: h5py.Dataset, times_s: Floats | None) -> int:
     """Count the rows that hold a measurement. A stopped run leaves its last write partly filled."""
     buffers = spectra.shape[1]
     count = int(spectra.shape[0] * buffers)
@@ -51,7 +67,8 @@ def _written(file: h5py.File, spectra: h5py.Dataset, times_s: Floats | None) -> 
         return spectra[(*divmod(position, buffers), 0)]
 
     for _ in range(buffers):
-        count -= count > 1 and not row(count - 1).any()
+        if count > 1 and not row(count - 1).any():
+            count -= 1
     # Cropping in R drops every attribute, and pads the end with the first spectra again, even in timed rows.
     if not file.attrs and count > 2 and not np.array_equal(row(0), row(1)):
         for repeats in range(1, min(_MAX_REPEATS, count // 2)):
@@ -71,28 +88,32 @@ def _axis(file: h5py.File, points: int) -> Axis:
 
 def _fixed_conditions(file: h5py.File) -> dict[str, float | str]:
     conditions: dict[str, float | str] = {}
-    interval_s, ion_mv_ns = (
-        number(file["FullSpectra"].attrs, key) for key in ("SampleInterval", "Single Ion Signal")
-    )
-    if interval_s and ion_mv_ns and (extractions := number(file.attrs, "NbrWaveforms")):
+    interval_s = positive_attribute(file["FullSpectra"].attrs, "SampleInterval")
+    ion_mv_ns = positive_attribute(file["FullSpectra"].attrs, "Single Ion Signal")
+    extractions = positive_attribute(file.attrs, "NbrWaveforms")
+    if interval_s and ion_mv_ns and extractions:
         conditions |= {
             "bin_ns": 1e9 * interval_s,
             "ions_a_unit": 1e9 * interval_s / ion_mv_ns,
             "extractions": extractions,
         }
-    if (table := file.get("PTR-Transmission/Data")) and table.ndim == 2 and table.shape[0] < 1000:
+    table = file.get("PTR-Transmission/Data")
+    if table and table.ndim == 2 and table.shape[0] < MAX_TABLE_ROWS:
         conditions["transmission"] = format_transmission(table[:, 0], table[:, 1])
     return conditions
 
 
 def _time_zero(file: h5py.File) -> datetime | None:
     """Only counts since 1601 in UTC are used. The times in text are local, in no stated zone."""
-    ticks = number(file["TimingData"].attrs, "AcquisitionTimeZero") if "TimingData" in file else None
-    if ticks is None and (log := file.get("AcquisitionLog/Log")) and len(log):
+    ticks = (
+        positive_attribute(file["TimingData"].attrs, "AcquisitionTimeZero") if "TimingData" in file else None
+    )
+    log = file.get("AcquisitionLog/Log") if ticks is None else None
+    if log and len(log):
         stamp = np.array(log[0]["timestamp"])
         # R keeps the bits of the count, under the type of a float.
         ticks = float(stamp.view(np.uint64) if stamp.dtype == np.float64 and stamp < 1 else stamp)
-    return moment(_WINDOWS_EPOCH, ticks / 1e7) if ticks else None
+    return moment(_WINDOWS_EPOCH, ticks / _WINDOWS_TICKS_PER_S) if ticks else None
 
 
 def _has_ended(file: h5py.File) -> bool:

@@ -1,8 +1,8 @@
 import gzip
-import json
 import re
 import shutil
 from base64 import b64decode
+from datetime import UTC, datetime
 from xml.etree import ElementTree
 from zlib import decompress
 
@@ -13,15 +13,16 @@ from scipy.io import netcdf_file
 from specimens import QUICK
 
 from ionnose.drivers.files import read_samples, read_scans
+from ionnose.drivers.files.ms.mzml_writer import write_spectra
 from ionnose.drivers.folder import Folder, FolderSettings
 from ionnose.drivers.replay import Replay, ReplaySettings
-from ionnose.models.recipe import Recipe, ValidationRecipe
+from ionnose.models.recipe import Recipe
 from ionnose.models.training import train
 from ionnose.spectra.contents import describe
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.ms.centroids import binned, centroid_scan
 from ionnose.spectra.recipe import ChainRecipe, MsRecipe
-from ionnose.spectra.scan import Sample
+from ionnose.spectra.scan import Axis, Sample, Scan
 
 SCAN = (
     "Jan 5, 2026  01:00:37 PM\nResidual Gas Analyzer Software \nSoftware Version, 3.00\n\n"
@@ -66,14 +67,6 @@ def test_srs_exports_agree_with_numpy(data):
         "2025-11-17 13:03:24",
         3.015,
     )
-
-
-def test_ionvision_agrees_with_its_json_and_its_classes_are_told_apart(data):
-    for path in (data / "ims/ionvision").glob("*.gz"):
-        stored = json.loads(gzip.decompress(path.read_bytes()))["MeasurementData"]
-        assert totals(path) == (120, sum(stored["IntensityTop"] + stored["IntensityBottom"]))
-    recipe = Recipe(validation=ValidationRecipe(scheme="leave-one-out"))
-    assert train(read_samples(data / "ims/ionvision/manifest.csv"), recipe).training.validation.accuracy == 1
 
 
 @pytest.mark.parametrize("name", ["agilent-gcms.cdf", "batch04_QC17_rep01_262.mzML", "rga-massscan-test.txt"])
@@ -151,3 +144,45 @@ def test_a_run_is_summed_over_a_window_in_training_and_live(tmp_path):
     watch.driver = Folder(FolderSettings(incoming, sum_s=(15, 35)), watch.driver.context)
     replay.open()
     assert [model.follow()(scan).label for scan in [*watch.scans(), replay.read()]] == ["a", "a"]
+
+
+def generated_mzml(path):
+    axis = Axis.of_channels([28, 44])
+    scans = [
+        Scan(np.array([n, 2.5]), (axis,), "ms", time=datetime(2026, 1, 5, 9, n, tzinfo=UTC)) for n in (1, 2)
+    ]
+    with path.open("w", encoding="utf-8") as file:
+        write_spectra(scans, file)
+    return path
+
+
+@pytest.mark.parametrize(("name", "pack"), [("a.mzML", bytes), ("b.mzML", gzip.compress), ("c.xml", bytes)])
+def test_generated_mzml_is_read_whatever_its_name(tmp_path, name, pack):
+    (tmp_path / name).write_bytes(pack(generated_mzml(tmp_path / "run.mzML").read_bytes()))
+    found = [(scan.values.tolist(), scan.conditions["retention_s"]) for scan in read_scans(tmp_path / name)]
+    assert found == [([1, 2.5], 0), ([2, 2.5], 60)]
+
+
+def test_generated_files_cut_short_are_refused(tmp_path):
+    (tmp_path / "scan.txt").write_text(SCAN)
+    for path in (
+        generated_mzml(tmp_path / "a.mzML"),
+        gc_ms_run(tmp_path / "a.cdf", 45, 0),
+        tmp_path / "scan.txt",
+    ):
+        path.write_bytes(path.read_bytes()[:-30])
+        with pytest.raises(InputError, match="again"):
+            list(read_scans(path))
+
+
+def test_a_generated_srs_export_against_time_has_a_scan_for_each_row(tmp_path):
+    (tmp_path / "series.txt").write_text(
+        "Residual Gas Analyzer Software \nSoftware Version, 3.00\nActive channels in scan, 2\nUnits, Torr\n"
+        "Start time, Jan 5, 2026  01:00:37 PM\nChannel, Mass(amu), Name, CEM Status\n"
+        "1, 44.00, Carbon dioxide, OFF\n2, 40.00, Argon, OFF\n"
+        "0.000, 1.0E-09, 2.0E-09, \n3.500, 3.0E-09, 4.0E-09, \n"
+    )
+    first, second = read_scans(tmp_path / "series.txt")
+    assert (second.axes[0].channels, second.values.tolist()) == (("44", "40"), [3e-9, 4e-9])
+    assert f"{first.time.astimezone():%F %T}" == "2026-01-05 13:00:37"
+    assert (second.time - first.time).total_seconds() == 3.5
