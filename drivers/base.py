@@ -1,4 +1,4 @@
-"""What the daemon asks of a driver, and what it gives one."""
+"""The driver contract: what the daemon asks of a driver, and the context that it provides."""
 
 import time
 from abc import ABC, abstractmethod
@@ -27,11 +27,11 @@ class Clock:
     """Time as a driver sees it. Tests pass one that runs faster."""
 
     def monotonic(self) -> float:
-        """Seconds for deadlines, untouched by steps of the wall clock."""
+        """Return seconds for deadlines, unaffected by steps of the wall clock."""
         return time.monotonic()
 
     def now(self) -> datetime:
-        """The time for stamps."""
+        """Return the current time in UTC, for timestamps."""
         return datetime.now(UTC)
 
 
@@ -40,6 +40,9 @@ class Memory:
 
     Changes are committed in one transaction with the scan that ``read`` returns next, or alone if it
     returns none. So a note that a file was taken is stored if and only if its scan is.
+
+    Args:
+        stored: The values that were committed in earlier runs.
     """
 
     def __init__(self, stored: dict[str, str] | None = None) -> None:
@@ -47,6 +50,7 @@ class Memory:
         self._changes: dict[str, str | None] = {}
 
     def get(self, key: str) -> str | None:
+        """Return the value of a key, committed or not, or ``None`` if it has none."""
         return self._values.get(key)
 
     def set(self, key: str, value: str | None) -> None:
@@ -60,14 +64,21 @@ class Memory:
             self._values[key] = value
 
     def take_changes(self) -> dict[str, str | None]:
-        """Hand over what has yet to be committed. The daemon calls this; drivers do not."""
-        changes, self._changes = self._changes, {}
+        """Return the uncommitted changes, and clear them. The daemon calls this; drivers do not."""
+        changes = self._changes
+        self._changes = {}
         return changes
 
 
 @dataclass(frozen=True)
 class Context:
-    """A driver's surroundings. ``stop`` is set when the daemon ends: wait on it in place of sleeping."""
+    """What the daemon provides to a driver.
+
+    Attributes:
+        clock: The source of deadlines and timestamps.
+        memory: Text that is kept across restarts.
+        stop: Set when the daemon is stopping. Wait on it instead of sleeping.
+    """
 
     clock: Clock = field(default_factory=Clock)
     memory: Memory = field(default_factory=Memory)
@@ -82,15 +93,19 @@ class Driver(ABC, Generic[S]):
 
     ``settings_type`` declares the keys of the instrument's table in the config. Fields of type ``Path``
     arrive resolved against the config's folder. The constructor does no I/O.
+
+    Args:
+        settings: The instrument's table in the config, as an instance of ``settings_type``.
+        context: By default the system clock and an empty memory.
     """
 
     settings_type: ClassVar[type[Settings]]
 
     can_wait: ClassVar[bool] = False
-    """Whether nothing is lost if ``read`` is called late, as with files. Such a source is never dropped from."""
+    """Whether nothing is lost if ``read`` is called late, as with files. Its scans are never dropped."""
 
     keeps_place: ClassVar[bool] = False
-    """Whether it notes in ``Context.memory`` what it has delivered, so that scans never stored come again."""
+    """Whether it records in ``Context.memory`` what it has delivered, so that scans never stored come again."""
 
     def __init__(self, settings: S, context: Context | None = None) -> None:
         self.settings = settings
@@ -101,7 +116,7 @@ class Driver(ABC, Generic[S]):
         return None
 
     def has_more(self) -> bool:
-        """Tell whether ``read`` would give another scan at once. Such scans are labelled and committed together."""
+        """Return whether another scan is ready to be read. Such scans are labelled and committed together."""
         return False
 
     def valve_positions(self) -> Sequence[int] | None:
@@ -110,29 +125,41 @@ class Driver(ABC, Generic[S]):
 
     @abstractmethod
     def probe(self) -> str:
-        """Connect, say in a line what is there, and disconnect, leaving the instrument as it was.
+        """Connect, identify the instrument and disconnect, leaving it as it was.
 
-        Raises what ``open`` raises.
+        Returns:
+            One line that describes what was found.
+
+        Raises:
+            InstrumentError: As for ``open``.
+            InputError: As for ``open``.
         """
 
     @abstractmethod
     def open(self) -> None:
-        """Connect and set up.
+        """Connect, and set the instrument up for scanning.
 
-        Raises ``InstrumentError`` if trying again may help, and ``InputError`` if the settings do not
-        suit the instrument. The message of the latter starts with the key at fault.
+        Raises:
+            InstrumentError: Trying again may help, as when the instrument is unplugged or still starting.
+            InputError: The settings do not suit the instrument. The message starts with the key at fault.
         """
 
     @abstractmethod
     def read(self) -> Scan | None:
-        """Return the next scan, or ``None`` if none is complete yet. Returns within a few seconds either way.
+        """Wait for the next scan, for a few seconds at most.
 
-        A damaged scan is returned with its ``fault`` set. Raises ``InstrumentError`` or ``NoMoreScans``.
+        Returns:
+            The scan, or ``None`` if none is complete yet. A damaged scan has its ``fault`` set.
+
+        Raises:
+            InstrumentError: The instrument is unreachable or misbehaves.
+            NoMoreScans: The source has reached its end.
         """
 
     @abstractmethod
     def close(self) -> None:
-        """Leave the instrument safe and let go of it. Called after every ``open``, even one that failed.
+        """Leave the instrument safe and disconnect. Called after every ``open``, even one that failed.
 
-        Raises ``InstrumentError``, after letting go, if the instrument could not be made safe.
+        Raises:
+            InstrumentError: The instrument could not be made safe. The connection is closed nevertheless.
         """

@@ -1,4 +1,4 @@
-"""The released place of the emulator servers."""
+"""The public import path of the emulator servers, which are defined in ``simulation.server``."""
 
 from .simulation.server import on_pty, on_tcp, stepping
 

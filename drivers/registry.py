@@ -6,17 +6,27 @@ from typing import Any
 from ..spectra.errors import InputError
 from .base import Driver
 
-_GROUP = "ionnose.drivers"
+_ENTRY_POINT_GROUP = "ionnose.drivers"
 
 
 def driver_names() -> list[str]:
-    """List the installed drivers."""
-    return sorted(entry_points(group=_GROUP).names)
+    """Return the names of the installed drivers, sorted."""
+    return sorted(entry_points(group=_ENTRY_POINT_GROUP).names)
 
 
 def find_driver(name: str) -> type[Driver[Any]]:
-    """Import the driver of that name, and no other."""
-    for entry in entry_points(group=_GROUP, name=name):
+    """Import one driver, and no other.
+
+    Args:
+        name: The config's ``driver`` key.
+
+    Returns:
+        The driver's class.
+
+    Raises:
+        InputError: No installed driver has that name.
+    """
+    for entry in entry_points(group=_ENTRY_POINT_GROUP, name=name):
         driver: type[Driver[Any]] = entry.load()
         return driver
     raise InputError(f"there is no driver {name!r}. Use one of: {', '.join(driver_names())}.")

@@ -19,5 +19,6 @@ class DriftTubeSettings(Settings, frozen=True, kw_only=True):
     pressure_kpa: Positive | None = None
 
     def conditions(self) -> dict[str, float | str]:
-        given = {key: getattr(self, key) for key in DriftTubeSettings.__struct_fields__}
-        return {key: value for key, value in given.items() if value is not None}
+        """Return the keys that are set, as a scan's conditions."""
+        values = {key: getattr(self, key) for key in DriftTubeSettings.__struct_fields__}
+        return {key: value for key, value in values.items() if value is not None}

@@ -9,21 +9,34 @@ from .protocol import NO_MORE_DATA
 
 Fault = Literal["garble", "lost point", "end", "trip"]
 
-_UNKNOWN = "*C001*"
-_REPLY_CHARACTERS = 1000
-_MAX_HELD = 2**20
+_UNKNOWN_COMMAND = "*C001*"
+# Shorter than a sweep of 100 masses, so that the driver has to join replies.
+_MAX_REPLY_CHARACTERS = 1000
+# Bounds the memory of a run that nobody reads.
+_MAX_BUFFERED_CHARACTERS = 2**20
 
 
 class HidenEmulator:
-    """``source`` gives the readings at masses 1, 2, 3…. While ``overpressure`` is set the filament will not light.
+    """An emulated Hiden unit, to be served by ``on_tcp`` or ``on_pty``.
 
-    A run whose rows have mode 1 lights the filament when it starts, as real units appear to.
+    A run whose rows have mode 1 switches the filament on when it starts, as real units appear to.
+
+    Args:
+        source: Returns the readings at masses 1, 2, 3…, in torr.
+        scan_s: The duration of a cycle, in seconds.
+        top_mass: The highest m/z.
+
+    Attributes:
+        overpressure: While it is set, the filament trips on being switched on.
+        lightings: How many times the filament has been switched on.
     """
 
     def __init__(self, source: Callable[[], Floats], *, scan_s: float = 0.25, top_mass: int = 200) -> None:
         self.overpressure = False
         self.lightings = 0
-        self._source, self._scan_s, self._top = source, scan_s, top_mass
+        self._source = source
+        self._scan_s = scan_s
+        self._top_mass = top_mass
         self._faults: deque[Fault] = deque()
         self._devices = {"mode": 0, "enable": 0, "emok": 0, "filok": 1, "ptrip": 0, "overtemp": 0}
         self._armed = {"F1": 1, "F2": 0}
@@ -35,6 +48,7 @@ class HidenEmulator:
 
     @property
     def lit(self) -> bool:
+        """Whether the filament is on."""
         return bool(self._devices["emok"])
 
     def inject(self, fault: Fault) -> None:
@@ -42,31 +56,34 @@ class HidenEmulator:
         self._faults.append(fault)
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
+        """Run the cycle that is due by ``now_s``, and return the replies to the commands received."""
         self._now_s = now_s
         if self._due_s is not None and now_s >= self._due_s:
             self._due_s = now_s + self._scan_s
-            self._data = (self._data + self._cycle())[-_MAX_HELD:]
+            self._data = (self._data + self._cycle())[-_MAX_BUFFERED_CHARACTERS:]
         *lines, self._input = (self._input + received).split(b"\r")
-        return "".join(f"{self._obey(line.decode('latin-1').split())}\r\n" for line in lines).encode()
+        replies = [self._execute(line.decode("latin-1").split()) for line in lines]
+        return "".join(f"{reply}\r\n" for reply in replies).encode()
 
-    def _obey(self, words: list[str]) -> str:
+    def _execute(self, words: list[str]) -> str:
         match words:
             case ["pget", "name"]:
                 return '"HAL RC RGA 201 #00000"'
             case ["lmax", "mass"]:
-                return f"{self._top}.00"
+                return f"{self._top_mass}.00"
             case ["lunt", _]:
                 return "torr"
             case ["lget", device] if device in self._devices:
                 return str(self._devices[device])
             case ["data"] | ["data", "all"]:
-                reply, self._data = self._data[:_REPLY_CHARACTERS], self._data[_REPLY_CHARACTERS:]
+                reply = self._data[:_MAX_REPLY_CHARACTERS]
+                self._data = self._data[_MAX_REPLY_CHARACTERS:]
                 return reply or NO_MORE_DATA
             case ["sjob", "lget", "Ascans"] if self._rows:
                 self._enter_mode(int(self._rows[0].get("mode", 0)))
                 self._due_s = self._now_s + self._scan_s
                 return "task 1, job 1,"
-        return "" if self._set(words) else _UNKNOWN
+        return "" if self._set(words) else _UNKNOWN_COMMAND
 
     def _set(self, words: list[str]) -> bool:
         match words:
@@ -97,10 +114,11 @@ class HidenEmulator:
         return True
 
     def _enter_mode(self, mode: int) -> None:
-        wanted = bool(mode and any(self._armed.values()))
-        self.lightings += wanted and not self.lit
-        self._devices |= {"mode": mode, "emok": int(wanted and not self.overpressure)}
-        if wanted:
+        filament_requested = bool(mode and any(self._armed.values()))
+        if filament_requested and not self.lit:
+            self.lightings += 1
+        self._devices |= {"mode": mode, "emok": int(filament_requested and not self.overpressure)}
+        if filament_requested:
             self._devices["ptrip"] = int(self.overpressure)
 
     def _cycle(self) -> str:
@@ -115,6 +133,13 @@ class HidenEmulator:
         gas = self._source()
         masses = [mass for row in self._rows for mass in range(int(row["start"]), int(row["stop"]) + 1)]
         points = [f"{mass}.00:{gas[mass - 1] if mass <= len(gas) else 0: .5E}," for mass in masses]
-        text = "".join(points[fault == "lost point" :]).replace("E", "?", fault == "garble")
+        if fault == "lost point":
+            points = points[1:]
+        text = "".join(points)
+        if fault == "garble":
+            text = text.replace("E", "?", 1)
         is_sweep = len(masses) > len(self._rows)
-        return f"[/{round(1000 * self._scan_s)}/{'{' * is_sweep}{text}{'}' * is_sweep}]"
+        if is_sweep:
+            text = "{" + text + "}"
+        elapsed_ms = round(1000 * self._scan_s)
+        return f"[/{elapsed_ms}/{text}]"

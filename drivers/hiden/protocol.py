@@ -15,7 +15,11 @@ TRIPS = {
     "114": "emission failure",
 }
 
-_LONGEST_CYCLE = 2**17
+# Several times the text of 999 masses, so a longer cycle has lost its end.
+_MAX_CYCLE_CHARACTERS = 2**17
+_TRIP = re.compile(r"\*P(\d+)\*")
+# The elapsed time, and the brackets that open a cycle and enclose a sweep.
+_FRAMING = re.compile(r"/\d+/|[\[{}]")
 _POINT = re.compile(r"(\d+(?:\.\d*)?):\s*([-+]?\d+(?:\.\d*)?(?:E[-+]?\d+)?)", re.IGNORECASE)
 
 
@@ -27,22 +31,35 @@ class Cycles:
         self._text = ""
 
     def feed(self, text: str) -> None:
+        """Append a reply."""
         self._text += text
 
     def take(self) -> Floats | None:
-        """Return the next whole cycle's values. Raises ``ValueError`` with the reason for a spoiled one."""
+        """Return the values of the next cycle, or ``None`` if it is not complete yet.
+
+        Raises:
+            ValueError: The cycle is garbled, or reports a trip.
+            EOFError: The run has ended, or the cycle never does.
+        """
         cycle, closed, rest = self._text.partition("]")
-        if trip := re.search(r"\*P(\d+)\*", cycle):
+        trip = _TRIP.search(cycle)
+        if trip:
             self._text = rest
-            raise ValueError(f"the unit reports {TRIPS.get(trip[1], f'trip {trip[1]}')}")
+            cause = TRIPS.get(trip[1], f"trip {trip[1]}")
+            raise ValueError(f"the unit reports {cause}")
         if not closed:
-            if "!" in cycle or len(cycle) > _LONGEST_CYCLE:
+            if "!" in cycle or len(cycle) > _MAX_CYCLE_CHARACTERS:
                 raise EOFError
             return None
         self._text = rest
-        cells = re.sub(r"/\d+/|[\[{}]", "", cycle).strip(", ").split(",")
-        points = [found for cell in cells if (found := _POINT.fullmatch(cell.strip()))]
-        if len(points) != len(cells) or [round(float(point[1]), 1) for point in points] != list(self._masses):
+        return self._parse(cycle)
+
+    def _parse(self, cycle: str) -> Floats:
+        cells = _FRAMING.sub("", cycle).strip(", ").split(",")
+        matches = [_POINT.fullmatch(cell.strip()) for cell in cells]
+        points = [match for match in matches if match]
+        masses = [round(float(point[1]), 1) for point in points]
+        if len(points) != len(cells) or masses != list(self._masses):
             raise ValueError(
                 f"a cycle came garbled, or without the {len(self._masses)} masses that were asked for"
             )

@@ -18,20 +18,25 @@ _PARAMETERS = {
 
 
 class IoniconEmulator:
-    """``source`` gives spectra on an axis that is even in the square root of m/z."""
+    """The messages of an emulated PTR-TOF.
+
+    Args:
+        source: Returns spectra on an axis that is evenly spaced in the square root of m/z.
+    """
 
     def __init__(self, source: Callable[[], Scan]) -> None:
         self._source = source
-        self._cycle = 0
+        self._cycle_number = 0
 
     def cycle(self) -> Iterator[tuple[str, bytes]]:
-        """Return the topics and payloads of the next spectrum: its conditions, and last the frame."""
+        """Yield the topics and payloads of the next spectrum: its conditions, and last the frame."""
         scan = self._source()
-        self._cycle += 1
+        self._cycle_number += 1
         values: dict[str, object] = {
             name: str(scan.conditions[key]) for key, name in _PARAMETERS.items() if key in scan.conditions
         }
-        if pairs := [pair.split(":") for pair in str(scan.conditions.get("transmission", "")).split()]:
+        pairs = [pair.split(":") for pair in str(scan.conditions.get("transmission", "")).split()]
+        if pairs:
             masses, factors = np.array(pairs, dtype=float).T.tolist()
             values["PTR_CalcConzInfo"] = {
                 "TransSets": {"Transsets": [{"Name": "emulated", "Mass": masses, "Value": factors}]}
@@ -41,4 +46,4 @@ class IoniconEmulator:
         first, last = np.sqrt(scan.axes[0].values[[0, -1]])
         slope = (len(scan.values) - 1) / (last - first)
         time_s = (datetime.now(UTC) - LABVIEW_EPOCH).total_seconds()
-        yield CYCLE_TOPIC, encode_cycle(Cycle(self._cycle, time_s, scan.values, slope, -slope * first))
+        yield CYCLE_TOPIC, encode_cycle(Cycle(self._cycle_number, time_s, scan.values, slope, -slope * first))

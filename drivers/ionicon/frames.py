@@ -12,6 +12,11 @@ from ...spectra.tof.concentration import format_transmission
 CYCLE_TOPIC = "DataCollection/Act/ACQ_SRV_FullCycleData"
 PARAMETER_PREFIX = "PTR-Instrument/Act/"
 
+# A time stamp is six doubles, of which the second is the cycle's number and the third its time.
+_TIMESTAMP_FIELDS = 6
+# The calibration mode whose first two parameters are the slope and the offset.
+_SQUARE_ROOT_MODE = 0
+
 
 class Cycle(NamedTuple):
     """``time_s`` counts from 1904. On the spectrum's axis, point = ``slope`` × √(m/z) + ``offset``."""
@@ -27,14 +32,15 @@ class _Cursor:
     """Reads big-endian fields, and never trusts a count that the frame is too short for."""
 
     def __init__(self, frame: bytes) -> None:
-        self._frame, self._at = frame, 0
+        self._frame = frame
+        self._position = 0
 
     def array(self, kind: str, count: int) -> NDArray[Any]:
         dtype = np.dtype(f">{kind}")
-        if not 0 <= count * dtype.itemsize <= len(self._frame) - self._at:
-            raise ValueError(f"it ends within a field, at byte {self._at} of {len(self._frame)}")
-        values = np.frombuffer(self._frame, dtype, count, self._at)
-        self._at += values.nbytes
+        if not 0 <= count * dtype.itemsize <= len(self._frame) - self._position:
+            raise ValueError(f"it ends within a field, at byte {self._position} of {len(self._frame)}")
+        values = np.frombuffer(self._frame, dtype, count, self._position)
+        self._position += values.nbytes
         return values
 
     def count(self) -> int:
@@ -52,14 +58,26 @@ class _Cursor:
 
 
 def decode_cycle(frame: bytes) -> Cycle:
-    """Raises ``ValueError``, with the reason, for a damaged frame."""
+    """Decode a FullCycleData frame. The slope and the offset are 0 if it holds no usable calibration.
+
+    Raises:
+        ValueError: The frame is damaged.
+    """
     cursor = _Cursor(frame)
-    _, number, time_s, *_ = cursor.array("f8", 6).tolist()
+    _, number, time_s, *_ = cursor.array("f8", _TIMESTAMP_FIELDS).tolist()
     spectrum = cursor.vector("f4").astype(np.float32)
-    # The calibration comes last, after the summed spectrum, the vendor's own traces, and the telemetry.
+    _skip_to_calibration(cursor)
+    slope, offset = _read_calibration(cursor)
+    if not (np.isfinite(number) and np.isfinite(time_s)):
+        raise ValueError("its cycle or its time is not a number")
+    return Cycle(int(number), time_s, spectrum, slope, offset)
+
+
+def _skip_to_calibration(cursor: _Cursor) -> None:
+    """Skip the summed spectrum, the vendor's own traces, and the telemetry."""
     cursor.vector("f4")
     cursor.matrix("f4")
-    cursor.array("f8", 6)
+    cursor.array("f8", _TIMESTAMP_FIELDS)
     cursor.matrix("f4")
     for _ in range(4):
         cursor.vector("f4")
@@ -72,26 +90,32 @@ def decode_cycle(frame: bytes) -> Cycle:
         cursor.vector("f4")
         cursor.vector("i1")
         cursor.array("u1", 16 * cursor.count())
-    mz, points, parameters = (cursor.vector("f8") for _ in range(3))
+
+
+def _read_calibration(cursor: _Cursor) -> tuple[float, float]:
+    """Return the slope and the offset."""
+    mz = cursor.vector("f8")
+    points = cursor.vector("f8")
+    parameters = cursor.vector("f8")
     cursor.matrix("f8")
     mode = int(cursor.array("i2", 1)[0])
-    if not (np.isfinite(number) and np.isfinite(time_s)):
-        raise ValueError("its cycle or its time is not a number")
-    if mode == 0 and len(parameters) >= 2:
-        return Cycle(int(number), time_s, spectrum, float(parameters[0]), float(parameters[1]))
+    if mode == _SQUARE_ROOT_MODE and len(parameters) >= 2:
+        return float(parameters[0]), float(parameters[1])
     # What other modes mean is not public, but the calibrants give an axis that is good enough to start from.
     if len(mz) == len(points) and len(set(mz)) > 1 and (mz > 0).all() and np.isfinite([mz, points]).all():
         slope, offset = np.polyfit(np.sqrt(mz), points, 1).tolist()
-        return Cycle(int(number), time_s, spectrum, slope, offset)
-    return Cycle(int(number), time_s, spectrum, 0.0, 0.0)
+        return slope, offset
+    return 0.0, 0.0
 
 
 def encode_cycle(cycle: Cycle) -> bytes:
     """Write a frame that holds a spectrum and its calibration, with all else empty."""
     times = struct.pack(">6d", cycle.number, cycle.number, cycle.time_s, 0, 0, 0)
     spectrum = struct.pack(">i", len(cycle.spectrum)) + cycle.spectrum.astype(">f4").tobytes()
-    calibration = struct.pack(">i2d2ih", 2, cycle.slope, cycle.offset, 0, 0, 0)
-    return times + spectrum + bytes(4 * 3) + times + bytes(4 * 11) + calibration
+    calibration = struct.pack(">i2d2ih", 2, cycle.slope, cycle.offset, 0, 0, _SQUARE_ROOT_MODE)
+    # An empty vector is one count of zero, and an empty matrix two.
+    zero_count = struct.pack(">i", 0)
+    return times + spectrum + 3 * zero_count + times + 11 * zero_count + calibration
 
 
 def decode_parameter(payload: bytes) -> Any:
@@ -103,7 +127,7 @@ def decode_parameter(payload: bytes) -> Any:
 
 
 def transmission_of(tables: Any, index: Any) -> str:
-    """Pick the table in use out of the value of PTR_CalcConzInfo."""
+    """Return the active transmission table of PTR_CalcConzInfo as text, which is empty if it is unreadable."""
     try:
         table = tables["TransSets"]["Transsets"][int(float(index or 0))]
         return format_transmission(

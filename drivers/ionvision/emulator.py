@@ -15,15 +15,30 @@ from ..files.ims.ionvision import Measurement, Result
 Fault = Literal["not valid", "lost point"]
 
 
+def _http_response(status: HTTPStatus, body: bytes = b"{}") -> bytes:
+    header = f"HTTP/1.1 {status.value} {status.phrase}\r\nContent-Length: {len(body)}\r\n\r\n"
+    return header.encode() + body
+
+
 class IonVisionEmulator:
-    """``source`` gives scans as the reader does. While ``storage_full`` is set, no scan starts."""
+    """An emulated IonVision, to be served by ``on_tcp``.
+
+    Args:
+        source: Returns dispersion plots, laid out as the file reader's are.
+        scan_s: The duration of a scan, in seconds.
+
+    Attributes:
+        storage_full: While it is set, no scan starts.
+    """
 
     def __init__(self, source: Callable[[], Scan], *, scan_s: float = 0.25) -> None:
         self.storage_full = False
-        self._source, self._scan_s = source, scan_s
+        self._source = source
+        self._scan_s = scan_s
         self._faults: deque[Fault] = deque()
-        self._input = self._latest = b""
-        self._results = 0
+        self._input = b""
+        self._latest = b""
+        self._result_count = 0
         self._due_s: float | None = None
 
     def inject(self, fault: Fault) -> None:
@@ -31,38 +46,37 @@ class IonVisionEmulator:
         self._faults.append(fault)
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
+        """Finish the scan that is due by ``now_s``, and return the responses to the requests received."""
         if self._due_s is not None and now_s >= self._due_s:
-            self._due_s, self._latest = None, self._result()
+            self._due_s = None
+            self._latest = self._result()
         *requests, self._input = (self._input + received).split(b"\r\n\r\n")
-        replies = [self._answer(request.split()[:2], now_s) for request in requests]
-        return b"".join(
-            f"HTTP/1.1 {status} {HTTPStatus(status).phrase}\r\nContent-Length: {len(body)}\r\n\r\n".encode()
-            + body
-            for status, body in replies
-        )
+        return b"".join(self._respond(request, now_s) for request in requests)
 
-    def _answer(self, request: list[bytes], now_s: float) -> tuple[int, bytes]:
-        match request:
-            case [b"GET", b"/api/currentScan"] if self._due_s is not None:
-                return 200, b"{}"
+    def _respond(self, request: bytes, now_s: float) -> bytes:
+        is_scanning = self._due_s is not None
+        match request.split()[:2]:
+            case [b"GET", b"/api/currentScan"] if is_scanning:
+                return _http_response(HTTPStatus.OK)
             case [b"GET", b"/api/results/latest"] if self._latest:
-                return 200, self._latest
+                return _http_response(HTTPStatus.OK, self._latest)
             case [b"POST", b"/api/currentScan"]:
-                if self.storage_full or self._due_s is not None:
-                    return 507 if self.storage_full else 409, b"{}"
+                if self.storage_full:
+                    return _http_response(HTTPStatus.INSUFFICIENT_STORAGE)
+                if is_scanning:
+                    return _http_response(HTTPStatus.CONFLICT)
                 self._due_s = now_s + self._scan_s
-                return 201, b"{}"
-        return 404, b"{}"
+                return _http_response(HTTPStatus.CREATED)
+        return _http_response(HTTPStatus.NOT_FOUND)
 
     def _result(self) -> bytes:
-        fault, scan = self._faults.popleft() if self._faults else None, self._source()
+        fault = self._faults.popleft() if self._faults else None
+        scan = self._source()
         negative, positive = np.split(scan.values, 2)
         ucv, usv = np.meshgrid(scan.axes[1].values, scan.axes[0].values[len(negative) :])
-        arrays = (
-            array.ravel()[fault == "lost point" :].tolist() for array in (usv, ucv, positive, negative[::-1])
-        )
-        self._results += 1
-        result = Result(
-            f"result-{self._results}", datetime.now(UTC), Measurement(fault != "not valid", *arrays)
-        )
+        first_point = 1 if fault == "lost point" else 0
+        arrays = (array.ravel()[first_point:].tolist() for array in (usv, ucv, positive, negative[::-1]))
+        measurement = Measurement(fault != "not valid", *arrays)
+        self._result_count += 1
+        result = Result(f"result-{self._result_count}", datetime.now(UTC), measurement)
         return msgspec.json.encode(result)

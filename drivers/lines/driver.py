@@ -12,7 +12,11 @@ from ..base import Context, Driver, InstrumentError
 from ..common.drift_tube import DriftTubeSettings, Positive
 from ..transport import Link
 
-_LONGEST_NUMBER = 40
+# A double in full takes 24 characters. A line that needs more than this for each value has lost its end.
+_MAX_BYTES_PER_VALUE = 40
+# Two or more points per mass trace the peaks, and are reduced to unit masses by the chain.
+_MAX_PROFILE_STEP_MZ = 0.5
+_READ_CHUNK_BYTES = 2**16
 
 
 class LinesSettings(DriftTubeSettings, frozen=True):
@@ -32,19 +36,23 @@ class LinesSettings(DriftTubeSettings, frozen=True):
             raise ValueError(f"first ({self.first:g}) must be below last ({self.last:g})")
 
     def axis(self) -> Axis:
+        """Return evenly spaced drift times, a profile m/z axis, or a channel for each mass."""
         positions = np.linspace(self.first, self.last, self.points)
         if self.technique == "ims":
             return Axis("drift", "ms", positions)
-        # Two or more points a mass trace the peaks, and are reduced to unit masses by the chain.
-        return (
-            Axis("mz", "Th", positions)
-            if positions[1] - positions[0] <= 0.5
-            else Axis.of_channels(positions.round(4))
-        )
+        if positions[1] - positions[0] <= _MAX_PROFILE_STEP_MZ:
+            return Axis("mz", "Th", positions)
+        return Axis.of_channels(positions.round(4))
 
 
 def parse_line(line: bytes, points: int) -> Floats:
-    """Read numbers parted by commas, semicolons, tabs or blanks. Raises ``ValueError`` with the reason."""
+    """Read numbers separated by commas, semicolons, tabs or blanks.
+
+    In a line with semicolons or tabs, a comma is the decimal mark.
+
+    Raises:
+        ValueError: The line does not hold exactly ``points`` numbers.
+    """
     line = line.strip(b",; \t")
     if b";" in line or b"\t" in line:
         line = line.replace(b",", b".")
@@ -58,7 +66,7 @@ def parse_line(line: bytes, points: int) -> Floats:
 
 
 class SerialLines(Driver[LinesSettings]):
-    """Only listens. Empty lines, and those that start with ``#``, are passed over."""
+    """Only listens. Empty lines, and those that start with ``#``, are skipped."""
 
     settings_type = LinesSettings
 
@@ -67,9 +75,9 @@ class SerialLines(Driver[LinesSettings]):
         self._axis = settings.axis()
         self._link: Link | None = None
         self._lines: list[bytes] = []
-        self._partial = b""
+        self._partial_line = b""
         self._joined_midway = False
-        self._heard_at = 0.0
+        self._last_data_at = 0.0
 
     def axis(self) -> Axis:
         return self._axis
@@ -80,16 +88,19 @@ class SerialLines(Driver[LinesSettings]):
 
     def open(self) -> None:
         self._link = self._connect()
-        self._lines, self._partial, self._heard_at = [], b"", self.context.clock.monotonic()
+        self._lines = []
+        self._partial_line = b""
+        self._last_data_at = self.context.clock.monotonic()
         # What is already under way has lost its start, perhaps within the first number.
         self._joined_midway = True
 
     def read(self) -> Scan | None:
         if not self._lines:
-            self._listen()
+            self._receive()
         if not self._lines:
             return None
-        settings, now = self.settings, self.context.clock.now()
+        settings = self.settings
+        now = self.context.clock.now()
         try:
             values = parse_line(self._lines.pop(0), settings.points)
         except ValueError as error:
@@ -109,18 +120,22 @@ class SerialLines(Driver[LinesSettings]):
     def _connect(self) -> Link:
         return Link(self.settings.port, self.context.clock, baud=self.settings.baud)
 
-    def _listen(self) -> None:
+    def _receive(self) -> None:
         assert self._link
         now = self.context.clock.monotonic()
-        if not (received := self._link.poll(2**16)):
-            self._joined_midway &= bool(self._partial)
-            if now - self._heard_at > self.settings.silence_s:
+        received = self._link.poll(_READ_CHUNK_BYTES)
+        if not received:
+            if not self._partial_line:
+                # After a pause, the next byte starts a line.
+                self._joined_midway = False
+            if now - self._last_data_at > self.settings.silence_s:
                 raise InstrumentError(f"{self._link.name} has sent nothing for {self.settings.silence_s:g} s")
             return
-        self._heard_at = now
-        *lines, self._partial = re.split(rb"[\r\n]", self._partial + received)
+        self._last_data_at = now
+        *lines, self._partial_line = re.split(rb"[\r\n]", self._partial_line + received)
         if lines and self._joined_midway:
-            lines, self._joined_midway = lines[1:], False
-        if len(self._partial) > _LONGEST_NUMBER * self.settings.points:
+            del lines[0]
+            self._joined_midway = False
+        if len(self._partial_line) > _MAX_BYTES_PER_VALUE * self.settings.points:
             raise InstrumentError(f"{self._link.name} sends no line ends. Check baud and points")
         self._lines = [line for line in lines if line.strip() and not line.lstrip().startswith(b"#")]

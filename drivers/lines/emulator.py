@@ -10,8 +10,16 @@ Fault = Literal["short line", "garble"]
 
 
 class LinesEmulator:
+    """An emulated front end, to be served by ``on_tcp`` or ``on_pty``.
+
+    Args:
+        source: Returns the values of a line.
+        scan_s: The interval between lines, in seconds.
+    """
+
     def __init__(self, source: Callable[[], Floats], *, scan_s: float = 0.25) -> None:
-        self._source, self._scan_s = source, scan_s
+        self._source = source
+        self._scan_s = scan_s
         self._faults: deque[Fault] = deque()
         self._due_s: float | None = None
 
@@ -20,6 +28,7 @@ class LinesEmulator:
         self._faults.append(fault)
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
+        """Return a line if one is due by ``now_s``. Input is ignored."""
         if self._due_s is None:
             self._due_s = now_s + self._scan_s
         if now_s < self._due_s:
@@ -27,4 +36,8 @@ class LinesEmulator:
         self._due_s = now_s + self._scan_s
         line = ",".join(f"{value:.6g}" for value in self._source()).encode()
         fault = self._faults.popleft() if self._faults else None
-        return {"short line": line[: len(line) // 2], "garble": b"\xfe" + line, None: line}[fault] + b"\r\n"
+        if fault == "short line":
+            line = line[: len(line) // 2]
+        if fault == "garble":
+            line = b"\xfe" + line
+        return line + b"\r\n"

@@ -14,10 +14,12 @@ from ..common.quadrupole import MassSettings, RefusedError, TextQuadrupole
 from ..transport import Link, NoAnswerError
 from . import protocol
 
-_REPLY_S = 5.0
-_CHECK_AFTER_S = 1.0
-_NOT_READY = ("Config", "N/A")
-_UNTROUBLED = ("ON", "OFF", "WARM-UP", "COOL-DOWN")
+# The times are judgements, and have not been tried on hardware.
+_REPLY_TIMEOUT_S = 5.0
+# A trip may stop the readings, so the filament is checked after each such silence.
+_FILAMENT_CHECK_S = 1.0
+_NOT_READY_STATES = ("Config", "N/A")
+_NORMAL_FILAMENT_STATES = ("ON", "OFF", "WARM-UP", "COOL-DOWN")
 
 
 class MksSettings(MassSettings, frozen=True, kw_only=True):
@@ -43,9 +45,11 @@ class Mks(TextQuadrupole[MksSettings]):
         super().__init__(settings, context)
         self._unparsed = b""
         self._readings: list[list[str]] = []
-        self._valve_round = cycle(settings.valve_positions)
+        self._valve_cycle = cycle(settings.valve_positions)
         self._valve = -1
-        self._move_at = self._heard_at = self._check_at = 0.0
+        self._move_valve_at = 0.0
+        self._last_reading_at = 0.0
+        self._check_filament_at = 0.0
         self._next_request: str | None = None
 
     def valve_positions(self) -> Sequence[int]:
@@ -53,11 +57,13 @@ class Mks(TextQuadrupole[MksSettings]):
 
     def _connect(self, connection: ExitStack) -> str:
         url = f"socket://{self.settings.host}:{self.settings.port}"
-        self._link, self._unparsed = connection.enter_context(closing(Link(url, self.context.clock))), b""
+        self._link = connection.enter_context(closing(Link(url, self.context.clock)))
+        self._unparsed = b""
         # The greeting is not waited for: pyserial flushes its input on opening, and so may have dropped it.
         info = protocol.pairs(self._ask("Info"))
-        name = " ".join(filter(None, map(info.get, ("Name", "SerialNumber")))) or "MKS"
-        if (state := info.get("State")) in _NOT_READY:
+        name = " ".join(info[key] for key in ("Name", "SerialNumber") if info.get(key)) or "MKS"
+        state = info.get("State")
+        if state in _NOT_READY_STATES:
             raise InstrumentError(
                 f"{name} is in the state {state}. It is still starting, or needs setting up"
             )
@@ -70,28 +76,29 @@ class Mks(TextQuadrupole[MksSettings]):
         self._ask('Control "ionnose" "1"')
         self._connection.callback(self._release)
         self._stop_scan()
-        self._move_at = 0.0
+        self._move_valve_at = 0.0
 
     def _release(self) -> None:
         with suppress(InstrumentError):
             self._link.write(b"Release\r\n")
 
-    def _filament(self) -> dict[str, str]:
+    def _filament_info(self) -> dict[str, str]:
         return protocol.pairs(self._ask("FilamentInfo"))
 
-    def _is_lit(self) -> bool:
-        return self._filament().get("SummaryState") == "ON"
+    def _filament_is_on(self) -> bool:
+        return self._filament_info().get("SummaryState") == "ON"
 
-    def _trip(self) -> str | None:
-        info = self._filament()
+    def _recorded_fault(self) -> str | None:
+        info = self._filament_info()
         if info.get("Trip", "None") != "None":
             return info["Trip"]
-        return None if info.get("SummaryState") in _UNTROUBLED else info.get("SummaryState")
+        state = info.get("SummaryState")
+        return None if state in _NORMAL_FILAMENT_STATES else state
 
-    def _light(self) -> None:
+    def _switch_on(self) -> None:
         self._ask("FilamentControl On")
 
-    def _put_out(self) -> None:
+    def _switch_off(self) -> None:
         self._ask("FilamentControl Off")
         self._stop_scan()
 
@@ -100,28 +107,27 @@ class Mks(TextQuadrupole[MksSettings]):
         with suppress(RefusedError):
             self._ask("ScanStop")
 
-    def _start(self) -> None:
+    def _start_scanning(self) -> None:
         settings = self.settings
-        how = f"PeakCenter {settings.accuracy} 0 0 {settings.detector}"
+        acquisition = f"PeakCenter {settings.accuracy} 0 0 {settings.detector}"
         self._ask("MeasurementRemoveAll")
         if settings.masses:
-            self._ask(f"AddPeakJump nose {how}")
+            self._ask(f"AddPeakJump nose {acquisition}")
         else:
-            self._ask(f"AddBarchart nose {settings.first_mass} {settings.last_mass} {how}")
+            self._ask(f"AddBarchart nose {settings.first_mass} {settings.last_mass} {acquisition}")
         for mass in settings.masses:
             self._ask(f"MeasurementAddMass {mass}")
         self._ask("ScanAdd nose")
         self._next_request = "ScanStart 1"
 
-    def _collect(self) -> Scan | None:
-        clock, masses = self.context.clock, self.settings.scanned()
-        if request := self._next_request:
-            self._move_valve()
-            self._readings, self._next_request, self._heard_at = [], None, clock.monotonic()
-            self._ask(request)
-        self._listen()
+    def _poll_scan(self) -> Scan | None:
+        clock = self.context.clock
+        masses = self.settings.scanned()
+        if self._next_request:
+            self._request_scan(self._next_request)
+        self._receive()
         try:
-            if len(self._readings) < len(masses) and not self._has_last(masses[-1]):
+            if len(self._readings) < len(masses) and not self._has_reached(masses[-1]):
                 self._check_on_silence()
                 return None
             scan = Scan(protocol.readings(self._readings, masses), (self._axis,), "ms", "Pa", clock.now())
@@ -132,23 +138,34 @@ class Mks(TextQuadrupole[MksSettings]):
         self._next_request = "ScanResume 1"
         return self._with_valve(scan) if self.settings.valve_positions else scan
 
-    def _has_last(self, mass: int) -> bool:
+    def _request_scan(self, request: str) -> None:
+        self._move_valve()
+        self._readings = []
+        self._next_request = None
+        self._last_reading_at = self.context.clock.monotonic()
+        self._ask(request)
+
+    def _has_reached(self, mass: int) -> bool:
         """No message ends a scan, so one that lost a reading is known by its last mass."""
-        return any(line[1:2] and line[1].partition(".")[0] == str(mass) for line in self._readings[-1:])
+        if not self._readings or len(self._readings[-1]) < 2:
+            return False
+        latest_mass = self._readings[-1][1]
+        return latest_mass.partition(".")[0] == str(mass)
 
     def _check_on_silence(self) -> None:
         now = self.context.clock.monotonic()
-        if now - self._heard_at > self.settings.silence_s:
+        if now - self._last_reading_at > self.settings.silence_s:
             raise ValueError(f"the sensor has sent no reading for {self.settings.silence_s:g} s")
-        if now > max(self._heard_at + _CHECK_AFTER_S, self._check_at):
-            self._check_at = now + _CHECK_AFTER_S
-            if not self._is_lit():
+        if now > max(self._last_reading_at + _FILAMENT_CHECK_S, self._check_filament_at):
+            self._check_filament_at = now + _FILAMENT_CHECK_S
+            if not self._filament_is_on():
                 raise ValueError("the scan stopped")
 
     def _move_valve(self) -> None:
         now = self.context.clock.monotonic()
-        if self.settings.valve_positions and now >= self._move_at:
-            self._valve, self._move_at = next(self._valve_round), now + self.settings.valve_dwell_s
+        if self.settings.valve_positions and now >= self._move_valve_at:
+            self._valve = next(self._valve_cycle)
+            self._move_valve_at = now + self.settings.valve_dwell_s
             self._ask(f"CirrusValvePosition {self._valve}")
 
     def _with_valve(self, scan: Scan) -> Scan:
@@ -159,25 +176,26 @@ class Mks(TextQuadrupole[MksSettings]):
 
     def _ask(self, request: str) -> protocol.Message:
         self._link.write(f"{request}\r\n".encode())
-        name, deadline = request.split()[0], self.context.clock.monotonic() + _REPLY_S
+        name = request.split()[0]
+        deadline = self.context.clock.monotonic() + _REPLY_TIMEOUT_S
         while self.context.clock.monotonic() < deadline:
-            for reply in self._listen():
+            for reply in self._receive():
                 if reply[0][:2] == [name, "OK"]:
                     return reply
                 if reply[0][0] == name:
-                    why = " ".join(field for line in reply[1:] for field in line)
-                    raise RefusedError(f"{self._link.name} refuses {request!r}: {why}")
-        raise NoAnswerError(f"{self._link.name} did not answer {request!r} in {_REPLY_S:g} s")
+                    reason = " ".join(field for line in reply[1:] for field in line)
+                    raise RefusedError(f"{self._link.name} refuses {request!r}: {reason}")
+        raise NoAnswerError(f"{self._link.name} did not answer {request!r} in {_REPLY_TIMEOUT_S:g} s")
 
-    def _listen(self) -> list[protocol.Message]:
-        """Return what has come. Readings, which may come between a request and its reply, are kept."""
-        *whole, self._unparsed = (self._unparsed + self._link.poll(protocol.MAX_MESSAGE_BYTES)).split(
-            protocol.END
-        )
+    def _receive(self) -> list[protocol.Message]:
+        """Return the messages that have come. Readings, which may precede a request's reply, are also kept."""
+        self._unparsed += self._link.poll(protocol.MAX_MESSAGE_BYTES)
+        *complete, self._unparsed = self._unparsed.split(protocol.END)
         if len(self._unparsed) > protocol.MAX_MESSAGE_BYTES:
             raise NoAnswerError(f"{self._link.name} sends no ends of messages. Is it an MKS sensor?")
-        messages = list(filter(None, map(protocol.parse, whole)))
-        for line in (message[0] for message in messages if message[0][0] == "MassReading"):
-            self._readings.append(line)
-            self._heard_at = self.context.clock.monotonic()
+        messages = [message for message in map(protocol.parse, complete) if message]
+        for first_line, *_ in messages:
+            if first_line[0] == "MassReading":
+                self._readings.append(first_line)
+                self._last_reading_at = self.context.clock.monotonic()
         return messages

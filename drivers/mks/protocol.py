@@ -8,6 +8,7 @@ import numpy as np
 from ...spectra.scan import Floats
 
 END = b"\r\n\r\r"
+# Far above any reply that the driver asks for. It only bounds the buffer if no message ever ends.
 MAX_MESSAGE_BYTES = 2**16
 
 Message = list[list[str]]
@@ -15,17 +16,22 @@ Message = list[list[str]]
 
 
 def parse(data: bytes) -> Message:
-    """Part a message into lines and fields. Double quotes group a field."""
+    """Split a message into lines and fields. Double quotes group a field."""
     lines = (re.findall(r'"[^"]*"|\S+', line) for line in data.decode("latin-1").splitlines())
     return [[field.strip('"') for field in line] for line in lines if line]
 
 
 def pairs(reply: Message) -> dict[str, str]:
+    """Return the lines after a reply's first as keys and values."""
     return {line[0]: " ".join(line[1:]) for line in reply[1:]}
 
 
 def readings(lines: Sequence[Sequence[str]], masses: Sequence[int]) -> Floats:
-    """Return the values of a scan's ``MassReading`` lines. Raises ``ValueError`` with the reason for a spoiled scan."""
+    """Return the values of a scan's ``MassReading`` lines, with NaN where the multiplier skipped a mass.
+
+    Raises:
+        ValueError: A reading is garbled, or the masses are not those given.
+    """
     try:
         found = [(float(mass), float(value.replace("MultSkipped", "nan"))) for _, mass, value in lines]
     except ValueError:

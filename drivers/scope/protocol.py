@@ -9,9 +9,13 @@ from ...spectra.scan import Floats
 
 # The screen holds about a thousand points; the limit only keeps a garbled length from being waited for.
 MAX_POINTS = 1_000_000
+# Format, mode, points and count, then three scales for each of x and y.
+_PREAMBLE_FIELDS = 10
 
 
 class Preamble(NamedTuple):
+    """The length of a waveform, and the scales that turn its points into times and its levels into volts."""
+
     points: int
     x_increment_s: float
     x_origin_s: float
@@ -21,32 +25,31 @@ class Preamble(NamedTuple):
     y_reference: float
 
     def times_ms(self) -> Floats:
-        return 1000 * (
-            (np.arange(self.points, dtype=np.float64) - self.x_reference) * self.x_increment_s
-            + self.x_origin_s
-        )
+        """Return the time of each point after the trigger."""
+        steps = np.arange(self.points, dtype=np.float64) - self.x_reference
+        return 1000 * (steps * self.x_increment_s + self.x_origin_s)
 
     def volts(self, block: bytes) -> Floats:
-        """The formula is Rigol's. Other makes differ."""
-        return (np.frombuffer(block, np.uint8) - (self.y_origin + self.y_reference)) * np.float64(
-            self.y_increment_v
-        )
+        """Convert 8-bit levels by Rigol's formula. Other makes differ."""
+        zero_level = self.y_origin + self.y_reference
+        return (np.frombuffer(block, np.uint8) - zero_level) * np.float64(self.y_increment_v)
 
 
 def parse_preamble(line: bytes) -> Preamble | None:
+    """Parse the reply to ``:WAVeform:PREamble?``, or return ``None`` if it is garbled."""
     try:
-        _format, _mode, points, _count, *scales = numbers = [float(field) for field in line.split(b",")]
+        numbers = [float(field) for field in line.split(b",")]
     except ValueError:
         return None
-    if (
-        len(scales) != 6
-        or not all(map(math.isfinite, numbers))
-        or not 0 < points <= MAX_POINTS
-        or scales[0] <= 0
-    ):
+    if len(numbers) != _PREAMBLE_FIELDS or not all(map(math.isfinite, numbers)):
+        return None
+    _format, _mode, points, _count, *scales = numbers
+    x_increment_s = scales[0]
+    if not 0 < points <= MAX_POINTS or x_increment_s <= 0:
         return None
     return Preamble(int(points), *scales)
 
 
 def encode_block(data: bytes) -> bytes:
+    """Wrap data in a definite-length block, whose length has nine digits."""
     return b"#9%09d%b\n" % (len(data), data)

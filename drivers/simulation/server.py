@@ -1,4 +1,4 @@
-"""Putting an emulator where a driver can reach it: on a loopback port, or on a pseudo-terminal."""
+"""Servers through which a driver reaches an emulator: on a loopback port, or on a pseudo-terminal."""
 
 import os
 import select
@@ -13,14 +13,36 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Protocol, Self
 
+# An emulator is called at least this often, well within a driver's poll, so that it can send unasked.
 _TICK_S = 0.002
+# A client that stops reading must not block the server for ever.
+_SEND_TIMEOUT_S = 1.0
+_READ_CHUNK_BYTES = 4096
+
+
+def _is_readable(source: socket.socket | int) -> bool:
+    readable, _, _ = select.select([source], [], [], _TICK_S)
+    return bool(readable)
+
+
+def _is_writable(descriptor: int) -> bool:
+    _, writable, _ = select.select([], [descriptor], [], _SEND_TIMEOUT_S)
+    return bool(writable)
 
 
 class Emulator(Protocol):
-    """An instrument's side of a conversation, without I/O. Its ``greeting()``, if any, opens a TCP connection."""
+    """An instrument's side of a protocol, without I/O. Its ``greeting()``, if any, opens a TCP connection."""
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
-        """Take what has arrived, which may be nothing, and give what is due to be sent by now."""
+        """Advance the instrument.
+
+        Args:
+            received: The bytes that have arrived since the last call, which may be none.
+            now_s: A monotonic time, in seconds.
+
+        Returns:
+            The bytes that are due to be sent by now.
+        """
 
 
 class EmulatorServer(ABC):
@@ -42,6 +64,7 @@ class EmulatorServer(ABC):
         self.unplug()
 
     def replug(self) -> None:
+        """Start serving, at the same address as before if there was one."""
         self._unplugged.clear()
         self._connect()
         self._thread = threading.Thread(target=self._serve, name="emulator", daemon=True)
@@ -57,7 +80,9 @@ class EmulatorServer(ABC):
 
     def _serve(self) -> None:
         while not self._unplugged.is_set():
-            if reply := self._emulator.exchange(self._receive(), time.monotonic()):
+            received = self._receive()
+            reply = self._emulator.exchange(received, time.monotonic())
+            if reply:
                 self._send(reply)
 
     @abstractmethod
@@ -91,16 +116,18 @@ class _TcpServer(EmulatorServer):
         self._peer = None
 
     def _receive(self) -> bytes:
-        if not select.select([self._peer or self._listener], [], [], _TICK_S)[0]:
+        if not _is_readable(self._peer or self._listener):
             return b""
         if self._peer is None:
             self._peer = self._listener.accept()[0]
             self._peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._peer.settimeout(1.0)
-            self._send(getattr(self._emulator, "greeting", bytes)())
+            self._peer.settimeout(_SEND_TIMEOUT_S)
+            if hasattr(self._emulator, "greeting"):
+                self._send(self._emulator.greeting())
             return b""
         with suppress(OSError):
-            if data := self._peer.recv(4096):
+            data = self._peer.recv(_READ_CHUNK_BYTES)
+            if data:
                 return data
         self._hang_up()
         return b""
@@ -137,29 +164,52 @@ class _PtyServer(EmulatorServer):
         os.close(self._slave)
 
     def _receive(self) -> bytes:
-        return os.read(self._master, 4096) if select.select([self._master], [], [], _TICK_S)[0] else b""
+        return os.read(self._master, _READ_CHUNK_BYTES) if _is_readable(self._master) else b""
 
     def _send(self, data: bytes) -> None:
-        while data and select.select([], [self._master], [], 1.0)[1]:
+        while data and _is_writable(self._master):
             with suppress(BlockingIOError):
-                data = data[os.write(self._master, data) :]
+                written = os.write(self._master, data)
+                data = data[written:]
 
 
 def on_tcp(emulator: Emulator) -> EmulatorServer:
-    """Serve one client at a time on a free loopback port, for the length of a ``with`` block."""
+    """Serve one client at a time on a free loopback port, for the length of a ``with`` block.
+
+    Args:
+        emulator: The instrument to serve.
+
+    Returns:
+        The server, whose ``url`` and ``port`` are set on entering the block.
+    """
     return _TcpServer(emulator)
 
 
 @contextmanager
 def on_pty(emulator: Emulator) -> Iterator[EmulatorServer]:
-    """Serve on a pseudo-terminal, which behaves as a serial port does. Not on Windows."""
-    with TemporaryDirectory() as folder, _PtyServer(emulator, Path(folder, "tty")) as host:
-        yield host
+    """Serve on a pseudo-terminal, which behaves as a serial port does.
+
+    Args:
+        emulator: The instrument to serve.
+
+    Yields:
+        The server, whose ``url`` is the path of the device.
+
+    Raises:
+        OSError: On Windows, which has no pseudo-terminals.
+    """
+    with TemporaryDirectory() as folder, _PtyServer(emulator, Path(folder, "tty")) as server:
+        yield server
 
 
 @contextmanager
 def stepping(steps: Iterator[None], every_s: float) -> Iterator[None]:
-    """Advance an emulator that writes files, from a thread, at a steady rate."""
+    """Advance an emulator that writes files, from a thread, for the length of a ``with`` block.
+
+    Args:
+        steps: Does one step of the writing each time that it is advanced.
+        every_s: The pause between steps, in seconds.
+    """
     stop = threading.Event()
 
     def advance() -> None:

@@ -8,8 +8,13 @@ from msgspec import Meta
 from ...spectra.scan import Axis
 from ..common.quadrupole import MassSettings
 
+# The head accepts no lower voltage, except 0.
+_MIN_MULTIPLIER_VOLTS = 10
+
 
 class SrsSettings(MassSettings, frozen=True):
+    """``noise_floor`` goes from 0, slow and quiet, to 7. ``multiplier_volts = 0`` selects the Faraday cup."""
+
     port: str
     mode: Literal["histogram", "analog"] = "histogram"
     steps_per_amu: Annotated[int, Meta(ge=10, le=25)] = 10
@@ -28,10 +33,13 @@ class SrsSettings(MassSettings, frozen=True):
             raise ValueError(
                 'masses picks single masses, which mode = "analog" cannot. Remove one of the two'
             )
-        if 0 < self.multiplier_volts < 10:
-            raise ValueError("multiplier_volts must be 0, for the Faraday cup, or 10 and above")
+        if 0 < self.multiplier_volts < _MIN_MULTIPLIER_VOLTS:
+            raise ValueError(
+                f"multiplier_volts must be 0, for the Faraday cup, or {_MIN_MULTIPLIER_VOLTS} and above"
+            )
 
     def axis(self) -> Axis:
+        """Return a continuous m/z axis for an analog scan, and otherwise a channel for each mass."""
         if self.mode == "analog":
             steps = np.arange((self.last_mass - self.first_mass) * self.steps_per_amu + 1)
             return Axis("mz", "Th", self.first_mass + steps / self.steps_per_amu)

@@ -92,7 +92,7 @@ def test_an_analog_scan_on_a_shifted_axis_reduces_to_the_histogram():
         ("supply", "24 V supply: under 22 V"),
     ],
 )
-def test_a_spoiled_scan_is_a_fault_and_the_next_is_right(head, host, fault, reason):
+def test_a_damaged_scan_is_a_fault_and_the_next_is_right(head, host, fault, reason):
     head.inject(fault)
     with opened(rga(host)) as driver:
         bad, good = next_scan(driver), next_scan(driver)
@@ -115,7 +115,7 @@ def test_closing_in_the_middle_of_a_long_scan_puts_the_filament_out():
     assert head.settings["FL"] == 0
 
 
-def test_without_consent_the_filament_stays_dark(head, host):
+def test_without_consent_the_filament_stays_off(head, host):
     assert rga(host).probe() == "RGA200, serial 19045, firmware 0.24, filament off"
     with opened(rga(host, filament=False)) as driver:
         assert "filament = true" in next_scan(driver).fault
@@ -123,7 +123,7 @@ def test_without_consent_the_filament_stays_dark(head, host):
 
 
 @pytest.mark.parametrize("when", ["in a scan", "while away", "on lighting"])
-def test_a_trip_is_never_relit_until_reset(head, host, when):
+def test_a_trip_is_latched_until_reset(head, host, when):
     memory = Memory()
     {"in a scan": lambda: head.inject("trip"), "while away": head.trip, "on lighting": lambda: None}[when]()
     head.overpressure = when == "on lighting"

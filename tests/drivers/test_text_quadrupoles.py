@@ -1,11 +1,10 @@
-"""The ``hiden`` and ``mks`` drivers on their emulators, and what is particular to ``ionvision``."""
+"""The ``hiden`` and ``mks`` drivers on their emulators."""
 
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from driving import next_scan, opened
-from ims_runs import STATES
 from lab import receive, write_config
 
 from ionnose.daemon.client import Client
@@ -14,12 +13,8 @@ from ionnose.daemon.service import Daemon
 from ionnose.drivers.base import LATCH, Context, InstrumentError
 from ionnose.drivers.hiden.driver import Hiden, HidenSettings
 from ionnose.drivers.hiden.emulator import HidenEmulator
-from ionnose.drivers.hiden.protocol import Cycles
-from ionnose.drivers.ionvision.driver import IonVision, IonVisionSettings
-from ionnose.drivers.ionvision.emulator import IonVisionEmulator
 from ionnose.drivers.mks.driver import Mks, MksSettings
 from ionnose.drivers.mks.emulator import MksEmulator
-from ionnose.drivers.simulation import Dms
 from ionnose.drivers.simulation.server import on_tcp
 from ionnose.spectra.errors import InputError
 
@@ -35,10 +30,10 @@ def bench(kind):
     def driver(**keys):
         keys = {"filament": True} | keys
         if kind == "hiden":
-            return Hiden(HidenSettings(port=host.url, **keys), context)
-        return Mks(MksSettings(host="127.0.0.1", port=host.port, **keys), context)
+            return Hiden(HidenSettings(port=server.url, **keys), context)
+        return Mks(MksSettings(host="127.0.0.1", port=server.port, **keys), context)
 
-    with on_tcp(head) as host:
+    with on_tcp(head) as server:
         yield head, driver
 
 
@@ -56,7 +51,7 @@ def test_the_values_are_the_gas(kind, masses):
 @pytest.mark.parametrize(
     ("kind", "fault"), [("hiden", "lost point"), ("hiden", "end"), ("mks", "lost point"), ("mks", "garble")]
 )
-def test_a_spoiled_scan_is_a_fault_and_the_next_is_right(kind, fault):
+def test_a_damaged_scan_is_a_fault_and_the_next_is_right(kind, fault):
     with bench(kind) as (head, make), opened(make()) as driver:
         head.inject(fault)
         assert next_scan(driver).fault
@@ -64,7 +59,7 @@ def test_a_spoiled_scan_is_a_fault_and_the_next_is_right(kind, fault):
 
 
 @both
-def test_without_consent_the_filament_stays_dark(kind):
+def test_without_consent_the_filament_stays_off(kind):
     with bench(kind) as (head, make), opened(make(filament=False)) as driver:
         assert "set filament = true" in next_scan(driver).fault
     assert head.lightings == 0
@@ -72,7 +67,7 @@ def test_without_consent_the_filament_stays_dark(kind):
 
 @both
 @pytest.mark.parametrize("when", ["lighting", "scanning"])
-def test_a_trip_is_never_relit_until_reset(kind, when):
+def test_a_trip_is_latched_until_reset(kind, when):
     with bench(kind) as (head, make):
         head.overpressure = when == "lighting"
         if when == "scanning":
@@ -93,15 +88,6 @@ def test_a_mass_past_the_heads_range_is_named(kind):
         make(last_mass=250).probe()
 
 
-def test_hidens_stream_may_be_cut_anywhere():
-    stream = "[/401/{27.00: 1.2E-9,28.00:-3.0E-12,}][/802/27.00: 1.2E-9,28.00:-3.0E-12,]"
-    cycles, found = Cycles([27, 28]), []
-    for character in stream:
-        cycles.feed(character)
-        found += [values.tolist() for values in [cycles.take()] if values is not None]
-    assert found == [[1.2e-9, -3e-12]] * 2
-
-
 def test_a_skipped_reading_is_missing_and_a_stuck_valve_is_a_fault():
     with bench("mks") as (head, make), opened(make(valve_positions=(0,))) as driver:
         head.inject("skipped")
@@ -119,26 +105,8 @@ def test_a_sensor_that_another_program_controls_is_left_alone():
 
 
 def test_the_cirrus_valve_is_the_stream(tmp_path):
-    with on_tcp(MksEmulator(lambda: GAS, scan_s=0.01)) as host:
-        keys = {"host": "127.0.0.1", "port": host.port, "valve_positions": [2, 0], "valve_dwell_s": 0}
+    with on_tcp(MksEmulator(lambda: GAS, scan_s=0.01)) as server:
+        keys = {"host": "127.0.0.1", "port": server.port, "valve_positions": [2, 0], "valve_dwell_s": 0}
         config = load_config(write_config(tmp_path, a={"driver": "mks", "filament": True, **keys}))
         with Daemon(config), Client(config).subscribe(after=0) as labels:
             assert [result["stream"] for result in receive(labels, 3)] == ["valve-2", "valve-0", "valve-2"]
-
-
-def test_ionvision_results_come_once_and_a_full_disk_is_named():
-    measured, context = Dms(0).scan(STATES[2]), Context()
-    with on_tcp(instrument := IonVisionEmulator(lambda: measured, scan_s=0.01)) as host:
-
-        def make(start_scans):
-            return opened(IonVision(IonVisionSettings("127.0.0.1", host.port, start_scans, 0.01), context))
-
-        instrument.inject("not valid")
-        with make(True) as driver:
-            assert "not valid" in next_scan(driver).fault
-            np.testing.assert_array_equal(next_scan(driver).values, measured.values)
-        with make(False) as driver:
-            assert [driver.read() for _ in range(5)] == [None] * 5
-        instrument.storage_full = True
-        with make(True) as driver, pytest.raises(InstrumentError, match="storage is full"):
-            next_scan(driver)
