@@ -121,6 +121,9 @@ def test_a_filament_that_is_off_is_reported_every_two_seconds():
     head.open()
     reported_at_s = [head.time.seconds for _ in range(5) if head.read()]
     assert reported_at_s == [0, 2, 4]
+    head.time.seconds = 5.5
+    assert head.read().fault
+    assert head.time.seconds == 6
     assert head.log == []
 
 
@@ -189,3 +192,7 @@ def test_a_head_must_reach_the_highest_mass(keys, name, top, error, words):
     settings.check_range(name, 100)
     with pytest.raises(error, match=words):
         settings.check_range(name, top)
+
+
+def test_consent_is_never_the_default():
+    assert MassSettings().filament is False
