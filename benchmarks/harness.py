@@ -45,7 +45,7 @@ def best_seconds(work: Callable[[], object], repeats: int = 5, calls: int = 1) -
 
 
 def peak_megabytes(*arguments: object) -> float:
-    """Run the ionnose command, and give the most memory that it held. Linux only."""
+    """Run the ionnose command, and return the most memory that it held. Linux only."""
     # The kernel's own count, unlike getrusage, starts afresh in the new program.
     report = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
     code = f"{report}; from ionnose.cli.main import main; main()"

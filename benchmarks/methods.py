@@ -50,8 +50,8 @@ def _theirs(dataset, splits, make):
     def predicted(seed, train, test):
         return make(seed).fit(X[train], y[train]).predict(X[test]).ravel()
 
-    said = np.concatenate(Parallel(-1)(delayed(predicted)(*split) for split in splits))
-    return said, np.concatenate([y[test] for _, _, test in splits])
+    predictions = np.concatenate(Parallel(-1)(delayed(predicted)(*split) for split in splits))
+    return predictions, np.concatenate([y[test] for _, _, test in splits])
 
 
 def _classes(name, settings):

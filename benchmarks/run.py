@@ -9,7 +9,8 @@ from harness import MissingDataError
 
 def main(names: list[str]) -> int:
     known = sorted({path.stem for path in Path(__file__).parent.glob("[!_]*.py")} - {"harness", "run"})
-    if unknown := set(names) - set(known):
+    unknown = set(names) - set(known)
+    if unknown:
         sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from: {', '.join(known)}.")
     sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
     missed = 0
@@ -20,9 +21,8 @@ def main(names: list[str]) -> int:
             for figure in module.measure():
                 short = figure.met is not None and not figure.met
                 missed += short
-                print(
-                    f"| {figure.what} | {figure.measured} | {figure.goal}{' (missed)' * short} |", flush=True
-                )
+                note = " (missed)" if short else ""
+                print(f"| {figure.what} | {figure.measured} | {figure.goal}{note} |", flush=True)
         except MissingDataError as error:
             print(f"| skipped | {error} | |")
     return 1 if missed else 0

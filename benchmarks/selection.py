@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler, minmax_scale
 
 from ionnose.models.datasets.folds import group_folds
 from ionnose.models.fitting.registry import make_learner
-from ionnose.models.learners.artmap_core import held_out_leads
+from ionnose.models.learners.artmap_core import held_out_margins
 from ionnose.models.recipe import Recipe
 from ionnose.models.selection.three_step import ThreeStepSelector
 
@@ -36,7 +36,7 @@ def measure() -> Iterator[Figure]:
 
 
 def _table(name):
-    """Read the square roots of each row's shares, the labels and the groups."""
+    """Read the square roots of each row's fractions, the labels and the groups."""
     with data(f"tables/{name}.csv").open(newline="") as file:
         header, *rows = csv.reader(file)
     columns = dict(zip(header, np.array(rows).T, strict=True))
@@ -90,7 +90,7 @@ def _artmap_speed():
         _, weights, classes = cppFuzzyARTMAP.fit(coded[:87], labels, **settings)
         cppFuzzyARTMAP.predict(coded[87:], **settings, weights=np.array(weights), cluster_labels=classes)
 
-    ours = partial(held_out_leads, np.ascontiguousarray(points), y, train, test, 0.0, 0.001)
+    ours = partial(held_out_margins, np.ascontiguousarray(points), y, train, test, 0.0, 0.001)
     ours_s, peer_s = (best_seconds(work, repeats=20, calls=50) for work in (ours, peer))
     return speed_up("ARTMAP core: learn 87 × 40, judge 22 (simulated)", ours_s, "artlib's C++", peer_s, 5)
 

@@ -5,127 +5,152 @@ import numpy as np
 from ...spectra.scan import Floats, Indices
 from .trees import (
     CONSTANT,
+    CONSTANT_DECIMALS,
     MAX_NODES,
     MAX_TERMS,
     compiled,
     evaluate,
     find_terms,
     grow,
+    random_below,
     score,
     subtree_start,
 )
 
-_TOURNAMENT = 4
-_MIGRATE_EVERY = 10
-_MIGRANT_SHARE = 0.05
+# All of these are judgements.
+_TOURNAMENT_SIZE = 4
+_MIGRATION_INTERVAL_GENERATIONS = 10
+_MIGRANT_FRACTION = 0.05
+_MAX_INITIAL_NODES = 24
+# One uniform draw picks how a child is made: 35 % subtree mutation, 45 % crossover, and otherwise hoisting.
+_MUTATION_BELOW = 0.35
+_CROSSOVER_BELOW = 0.8
+# A mutation grows a subtree of at most 1, 3 or 5 nodes.
+_MUTATION_SIZES = 3
+# Hoisting multiplies each constant by 0.5 to 1.5.
+_MIN_CONSTANT_FACTOR = 0.5
 
 
 @compiled
-def _pick(fitness: Floats, random: np.random.Generator) -> int:
-    best = int(random.random() * len(fitness))
-    for _ in range(_TOURNAMENT - 1):
-        rival = int(random.random() * len(fitness))
-        best = rival if fitness[rival] < fitness[best] else best
+def _tournament(fitness: Floats, random: np.random.Generator) -> int:
+    best = random_below(len(fitness), random)
+    for _ in range(_TOURNAMENT_SIZE - 1):
+        rival = random_below(len(fitness), random)
+        if fitness[rival] < fitness[best]:
+            best = rival
     return best
 
 
 @compiled
 def _breed(
     codes: Indices, numbers: Floats, lengths: Indices, fitness: Floats, child_codes: Indices, child_numbers: Floats,
-    inputs: int, operators: int, random: np.random.Generator,
+    n_inputs: int, n_operators: int, random: np.random.Generator,
 ) -> int:  # fmt: skip
-    """Replace a random subtree of one parent: by another's, by a new one, by a part of itself, or by itself retuned."""
-    parent, draw = _pick(fitness, random), random.random()
-    end = int(random.random() * lengths[parent])
+    """Write a child, and return its length. It is a parent with one random subtree replaced.
+
+    Mutation puts a new subtree there, crossover another parent's, and hoisting a part of the old one.
+    """
+    parent = _tournament(fitness, random)
+    draw = random.random()
+    end = random_below(lengths[parent], random)
     start = subtree_start(codes[parent], end)
-    room = MAX_NODES - lengths[parent] + end - start + 1
-    if draw < 0.35:
-        size = grow(
-            child_codes[start:],
-            child_numbers[start:],
-            min(room, 1 + 2 * int(3 * random.random())),
-            inputs,
-            operators,
-            random,
-        )
+    removed = end - start + 1
+    room = MAX_NODES - lengths[parent] + removed
+    if draw < _MUTATION_BELOW:
+        max_nodes = min(room, 1 + 2 * random_below(_MUTATION_SIZES, random))
+        inserted = grow(child_codes[start:], child_numbers[start:], max_nodes, n_inputs, n_operators, random)
     else:
-        donor = _pick(fitness, random) if draw < 0.8 else parent
-        last = (
-            int(random.random() * lengths[donor])
-            if draw < 0.8
-            else start + int(random.random() * (end - start + 1))
-        )
+        is_crossover = draw < _CROSSOVER_BELOW
+        if is_crossover:
+            donor = _tournament(fitness, random)
+            last = random_below(lengths[donor], random)
+        else:
+            donor = parent
+            last = start + random_below(removed, random)
         first = subtree_start(codes[donor], last)
         if last - first >= room:
-            first = last = 0
-        size = last - first + 1
-        for node in range(size):
-            child_codes[start + node], child_numbers[start + node] = (
-                codes[donor, first + node],
-                numbers[donor, first + node],
-            )
-            if child_codes[start + node] == CONSTANT and draw >= 0.8:
-                child_numbers[start + node] = round(child_numbers[start + node] * (0.5 + random.random()), 2)
+            # A tree's first node is a leaf, which always fits.
+            first = 0
+            last = 0
+        inserted = last - first + 1
+        for node in range(inserted):
+            child_codes[start + node] = codes[donor, first + node]
+            child_numbers[start + node] = numbers[donor, first + node]
+            if child_codes[start + node] == CONSTANT and not is_crossover:
+                factor = _MIN_CONSTANT_FACTOR + random.random()
+                child_numbers[start + node] = round(child_numbers[start + node] * factor, CONSTANT_DECIMALS)
     for node in range(lengths[parent]):
         if node < start or node > end:
-            at = node if node < start else node - end - 1 + start + size
-            child_codes[at], child_numbers[at] = codes[parent, node], numbers[parent, node]
-    return int(lengths[parent] - (end - start + 1) + size)
+            destination = node if node < start else node - removed + inserted
+            child_codes[destination] = codes[parent, node]
+            child_numbers[destination] = numbers[parent, node]
+    return int(lengths[parent] - removed + inserted)
 
 
 @compiled
 def evolve(
-    inputs: Floats, target: Floats, fitted: int, operators: int, islands: int, population: int, generations: int,
+    inputs: Floats, target: Floats, n_train: int, n_operators: int, islands: int, population: int, generations: int,
     node_penalty: float, random: np.random.Generator,
 ) -> tuple[Indices, Floats, float]:  # fmt: skip
-    """Return the codes and numbers of the fittest tree, and the mean size of all that were tried."""
-    codes, numbers = (
-        np.zeros((2, islands, population, MAX_NODES), np.intp),
-        np.zeros((2, islands, population, MAX_NODES)),
-    )
-    lengths, fitness = np.zeros((2, islands, population), np.intp), np.zeros((2, islands, population))
-    values, residual, roots = (
-        np.empty((MAX_NODES, len(target))),
-        np.empty(len(target)),
-        np.empty(MAX_TERMS, np.intp),
-    )
-    nodes = new = 0
+    """Run one evolution.
+
+    Args:
+        inputs: Inputs × samples.
+        target: The standardised target of each sample.
+        n_train: The first so many samples fit the coefficients, and the others validate them.
+        n_operators: How many of ``OPERATORS`` may be used, from the first.
+        islands: The number of populations.
+        population: The number of trees on each island.
+        generations: The number of generations, counting the random first one.
+        node_penalty: Added to the fitness for each node, in standard deviations of the target.
+        random: The source of every draw.
+
+    Returns:
+        The codes and the numbers of the fittest tree, and the mean size of all trees tried, in nodes.
+    """
+    # Two generations are held, and take turns as the new and the old one.
+    codes = np.zeros((2, islands, population, MAX_NODES), np.intp)
+    numbers = np.zeros((2, islands, population, MAX_NODES))
+    lengths = np.zeros((2, islands, population), np.intp)
+    fitness = np.zeros((2, islands, population))
+    values = np.empty((MAX_NODES, len(target)))
+    residual = np.empty(len(target))
+    roots = np.empty(MAX_TERMS, np.intp)
+    total_nodes = 0
+    new = 0
     for generation in range(generations):
-        new, old = generation % 2, 1 - generation % 2
+        new = generation % 2
+        old = 1 - new
+        migrates = generation % _MIGRATION_INTERVAL_GENERATIONS == 0
+        n_migrants = int(_MIGRANT_FRACTION * population) + 1 if migrates else 0
         for island in range(islands):
-            # The first places go to the island's own best, and now and then to the best of its neighbour.
-            migrants = int(_MIGRANT_SHARE * population) + 1 if generation % _MIGRATE_EVERY == 0 else 0
-            for place in range(population):
-                own_codes, own_numbers = codes[new, island, place], numbers[new, island, place]
-                if not generation:
-                    length = grow(
-                        own_codes, own_numbers, 1 + int(24 * random.random()), len(inputs), operators, random
-                    )
-                elif place <= migrants:
-                    home = island if place == 0 else (island + 1) % islands
-                    source = fitness[old, home].argmin() if place < 2 else _pick(fitness[old, home], random)
-                    length = lengths[old, home, source]
+            for slot in range(population):
+                tree_codes = codes[new, island, slot]
+                tree_numbers = numbers[new, island, slot]
+                if generation == 0:
+                    max_nodes = 1 + random_below(_MAX_INITIAL_NODES, random)
+                    length = grow(tree_codes, tree_numbers, max_nodes, len(inputs), n_operators, random)
+                elif slot <= n_migrants:
+                    # Slot 0 keeps the island's best. Then come its neighbour's best and tournament winners.
+                    origin = island if slot == 0 else (island + 1) % islands
+                    rivals = fitness[old, origin]
+                    source = rivals.argmin() if slot <= 1 else _tournament(rivals, random)
+                    length = lengths[old, origin, source]
                     for node in range(length):
-                        own_codes[node], own_numbers[node] = (
-                            codes[old, home, source, node],
-                            numbers[old, home, source, node],
-                        )
+                        tree_codes[node] = codes[old, origin, source, node]
+                        tree_numbers[node] = numbers[old, origin, source, node]
                 else:
                     length = _breed(
                         codes[old, island], numbers[old, island], lengths[old, island], fitness[old, island],
-                        own_codes, own_numbers, len(inputs), operators, random,
+                        tree_codes, tree_numbers, len(inputs), n_operators, random,
                     )  # fmt: skip
-                evaluate(own_codes, own_numbers, length, inputs, values)
-                error = score(values, roots, find_terms(own_codes, length, roots), target, fitted, residual)
-                lengths[new, island, place], fitness[new, island, place] = (
-                    length,
-                    error + node_penalty * length,
-                )
-                nodes += length
-    island, place = divmod(fitness[new].argmin(), population)
-    length = lengths[new, island, place]
-    return (
-        codes[new, island, place, :length].copy(),
-        numbers[new, island, place, :length].copy(),
-        nodes / (generations * islands * population),
-    )
+                evaluate(tree_codes, tree_numbers, length, inputs, values)
+                n_terms = find_terms(tree_codes, length, roots)
+                error = score(values, roots, n_terms, target, n_train, residual)
+                lengths[new, island, slot] = length
+                fitness[new, island, slot] = error + node_penalty * length
+                total_nodes += length
+    island, slot = divmod(fitness[new].argmin(), population)
+    length = lengths[new, island, slot]
+    mean_nodes = total_nodes / (generations * islands * population)
+    return codes[new, island, slot, :length].copy(), numbers[new, island, slot, :length].copy(), mean_nodes

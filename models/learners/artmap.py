@@ -1,23 +1,28 @@
 """Fuzzy ARTMAP (Carpenter, Grossberg, Markuzon, Reynolds and Rosen, IEEE Trans. Neural Networks 3, 1992)."""
 
-from numbers import Integral, Real
-
 import numpy as np
-from sklearn.utils import check_random_state, check_scalar
+from sklearn.utils import check_random_state
 
 from ...spectra.scan import Floats, Indices
 from ..predictors import Artmap
-from .artmap_core import fit
+from .artmap_core import fit_voter
 from .base import Learner
+from .parameters import check_choice, check_integer, check_number, check_seed
 
 
 class FuzzyArtmap(Learner):
     """Fuzzy ARTMAP with fast learning and match tracking, on features that it scales to 0..1 itself.
 
-    What a network learns depends on the order of the rows, so ``n_voters`` networks each see another order
-    and vote. A class's share of the votes is its probability. With ``shuffle=False`` the first voter takes
-    the rows as given. ``vigilance`` (ρ, 0 to 1) limits the size of a category, and ``alpha`` is the choice
-    parameter.
+    What a network learns depends on the order of the rows, so several networks each see another order and
+    vote. A class's fraction of the votes is its probability. See Carpenter, Grossberg, Markuzon, Reynolds and
+    Rosen, IEEE Trans. Neural Networks 3, 1992.
+
+    Args:
+        vigilance: The baseline vigilance ρ, from 0 to 1. The higher it is, the smaller the categories.
+        alpha: The choice parameter α, above 0.
+        n_voters: The number of networks, at least 1.
+        shuffle: If false, the first voter takes the rows in the order given.
+        random_state: Seed for the orders, or ``None`` for new ones at each fit.
     """
 
     def __init__(
@@ -34,18 +39,27 @@ class FuzzyArtmap(Learner):
         self.shuffle = shuffle
         self.random_state = random_state
 
-    def _learn(self, X: Floats, classes: Indices) -> Artmap:
-        check_scalar(self.vigilance, "vigilance", Real, min_val=0, max_val=1)
-        check_scalar(self.alpha, "alpha", Real, min_val=0, include_boundaries="neither")
-        check_scalar(self.n_voters, "n_voters", Integral, min_val=1)
+    def _check_parameters(self) -> None:
+        check_number(self, "vigilance", allow_zero=True, maximum=1)
+        check_number(self, "alpha", allow_zero=False)
+        check_integer(self, "n_voters")
+        check_choice(self, "shuffle", (True, False))
+        check_seed(self)
+
+    def _fit(self, X: Floats, classes: Indices) -> Artmap:
         random = check_random_state(self.random_state)
         orders = [random.permutation(len(X)).astype(np.intp) for _ in range(self.n_voters)]
         if not self.shuffle:
             orders[0] = np.arange(len(X))
         minimum, span = feature_ranges(X)
-        points, vigilance, alpha = (X - minimum) / span, float(self.vigilance), float(self.alpha)
-        # Copied, or each voter would hold on to room for a category a row.
-        voters = [[part.copy() for part in fit(points, classes, o, vigilance, alpha)] for o in orders]
+        points = (X - minimum) / span
+        vigilance = float(self.vigilance)
+        alpha = float(self.alpha)
+        voters = []
+        for order in orders:
+            categories = fit_voter(points, classes, order, vigilance, alpha)
+            # Copied, or each voter would keep alive buffers with room for one category a row.
+            voters.append([array.copy() for array in categories])
         lower, upper, _, category_classes = zip(*voters, strict=True)
         return Artmap(
             minimum=minimum,

@@ -10,6 +10,7 @@ from numba import njit
 
 from ...spectra.scan import Floats, Indices
 
+# Match tracking raises the vigilance just above a wrong category's match. The step only has to exceed rounding.
 _MATCH_TRACKING_STEP = 1e-10
 
 
@@ -22,58 +23,68 @@ def _distance(points: Floats, row: int, lower: Floats, upper: Floats, category: 
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def fit(
+def fit_voter(
     points: Floats, classes: Indices, order: Indices, vigilance: float, alpha: float
 ) -> tuple[Floats, Floats, Floats, Indices]:
     """Present the rows in ``order`` once, with fast learning.
 
-    Gives each category's lower corner, upper corner, ``|w|`` and class.
+    Returns each category's lower corner, upper corner, ``|w|`` and class.
     """
-    capacity, n_features = len(order), points.shape[1]
-    lower, upper = np.empty((capacity, n_features)), np.empty((capacity, n_features))
-    norms, overlaps, choices = np.empty(capacity), np.empty(capacity), np.empty(capacity)
+    capacity = len(order)
+    n_features = points.shape[1]
+    lower = np.empty((capacity, n_features))
+    upper = np.empty((capacity, n_features))
+    norms = np.empty(capacity)
+    overlaps = np.empty(capacity)
+    choices = np.empty(capacity)
     category_classes = np.empty(capacity, np.intp)
-    count = 0
+    n_categories = 0
     for row in order:
-        for category in range(count):
+        for category in range(n_categories):
             distance = _distance(points, row, lower, upper, category)
             overlaps[category] = norms[category] - distance
             choices[category] = overlaps[category] / (alpha + norms[category])
         # Rounding can take an overlap below 0, and a vigilance of 0 must still pass it.
-        needed = (vigilance - _MATCH_TRACKING_STEP) * n_features
+        min_overlap = (vigilance - _MATCH_TRACKING_STEP) * n_features
         while True:
-            winner, best = count, -1.0
-            for category in range(count):
-                if overlaps[category] >= needed and choices[category] > best:
-                    winner, best = category, choices[category]
-            if winner == count or category_classes[winner] == classes[row]:
+            winner = n_categories
+            best_choice = -1.0
+            for category in range(n_categories):
+                if overlaps[category] >= min_overlap and choices[category] > best_choice:
+                    winner = category
+                    best_choice = choices[category]
+            if winner == n_categories or category_classes[winner] == classes[row]:
                 break
-            needed = overlaps[winner] + _MATCH_TRACKING_STEP * n_features
-        if winner == count:
+            min_overlap = overlaps[winner] + _MATCH_TRACKING_STEP * n_features
+        if winner == n_categories:
             for j in range(n_features):
-                lower[count, j] = upper[count, j] = points[row, j]
-            norms[count], category_classes[count] = n_features, classes[row]
-            count += 1
+                lower[n_categories, j] = points[row, j]
+                upper[n_categories, j] = points[row, j]
+            norms[n_categories] = n_features
+            category_classes[n_categories] = classes[row]
+            n_categories += 1
         else:
             for j in range(n_features):
                 lower[winner, j] = min(lower[winner, j], points[row, j])
                 upper[winner, j] = max(upper[winner, j], points[row, j])
             norms[winner] = overlaps[winner]
-    return lower[:count], upper[:count], norms[:count], category_classes[:count]
+    return lower[:n_categories], upper[:n_categories], norms[:n_categories], category_classes[:n_categories]
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def held_out_leads(
+def held_out_margins(
     points: Floats, classes: Indices, train: Indices, test: Indices, vigilance: float, alpha: float
 ) -> Floats:
-    """Learn ``train``, and give by how much each ``test`` row's own class leads in choice value.
+    """Fit on ``train``, and return by how much each ``test`` row's own class wins in choice value.
 
-    A lead is negative where the row would be misclassified.
+    A margin is negative where the row would be misclassified.
     """
-    lower, upper, norms, category_classes = fit(points, classes, train, vigilance, alpha)
-    leads = np.empty(len(test))
-    for place in range(len(test)):
-        row, own, rival = test[place], 0.0, 0.0
+    lower, upper, norms, category_classes = fit_voter(points, classes, train, vigilance, alpha)
+    margins = np.empty(len(test))
+    for position in range(len(test)):
+        row = test[position]
+        own = 0.0
+        rival = 0.0
         for category in range(len(norms)):
             distance = _distance(points, row, lower, upper, category)
             choice = (norms[category] - distance) / (alpha + norms[category])
@@ -81,5 +92,5 @@ def held_out_leads(
                 own = max(own, choice)
             else:
                 rival = max(rival, choice)
-        leads[place] = own - rival
-    return leads
+        margins[position] = own - rival
+    return margins

@@ -6,21 +6,38 @@ from sklearn.ensemble import RandomForestClassifier
 from ...spectra.scan import Floats, Indices
 from ..predictors import Forest
 from .base import Learner
+from .parameters import check_integer, check_seed
 
 
 class RandomForest(Learner):
+    """Breiman's random forest, fitted by scikit-learn and exported as arrays.
+
+    Args:
+        n_trees: The number of trees, at least 1.
+        random_state: Seed for the bootstrap and the splits, or ``None`` for a new forest at each fit.
+
+    Attributes:
+        estimator_: The fitted ``RandomForestClassifier``.
+    """
+
     def __init__(self, n_trees: int = 200, random_state: int | None = 0) -> None:
         self.n_trees = n_trees
         self.random_state = random_state
 
-    def _learn(self, X: Floats, classes: Indices) -> Forest:
+    def _check_parameters(self) -> None:
+        check_integer(self, "n_trees")
+        check_seed(self)
+
+    def _fit(self, X: Floats, classes: Indices) -> Forest:
         self.estimator_ = RandomForestClassifier(self.n_trees, random_state=self.random_state).fit(X, classes)
         trees = [member.tree_ for member in self.estimator_.estimators_]
         roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
         children = []
         for root, tree in zip(roots, trees, strict=True):
             pairs = np.column_stack([tree.children_left, tree.children_right])
-            children.append(root + np.where(pairs < 0, np.arange(tree.node_count)[:, None], pairs))
+            # scikit-learn marks a leaf by negative children; a Forest's leaf points to itself.
+            own_index = np.arange(tree.node_count)[:, None]
+            children.append(root + np.where(pairs < 0, own_index, pairs))
         return Forest(
             roots=roots,
             children=np.vstack(children),

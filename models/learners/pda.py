@@ -8,17 +8,25 @@ from ...spectra.scan import Floats, Indices
 from ..predictors import Linear
 from .base import Learner
 from .lda import ShrinkageLda
+from .scatter import TINY
 
-PENALTIES = np.logspace(-3, 2, 16)
-"""Ridge penalties to choose from, in units of the summed variance of the features."""
+# Ridge penalties to choose from, three a decade, in units of the summed variance of the features.
+_PENALTIES = np.logspace(-3, 2, 16)
+# The ridge outputs sum to a constant, so their covariance is singular without shrinkage. The amount is a judgement.
+_OUTPUT_SHRINKAGE = 0.1
 
 
 class PenalisedDiscriminant(Learner):
-    """Ridge regression onto the classes, with the penalty chosen by leave-one-out error, and LDA on its outputs."""
+    """Penalised discriminant analysis (Hastie, Buja and Tibshirani), for many correlated features.
 
-    def _learn(self, X: Floats, classes: Indices) -> Linear:
-        ridge = RidgeCV(PENALTIES * max(X.var(axis=0).sum(), 1e-300)).fit(X, responses(classes))
+    It is ridge regression onto the classes, then LDA on the outputs. The penalty is chosen by leave-one-out
+    error, so there are no parameters.
+    """
+
+    def _fit(self, X: Floats, classes: Indices) -> Linear:
+        total_variance = max(X.var(axis=0).sum(), TINY)
+        ridge = RidgeCV(_PENALTIES * total_variance).fit(X, responses(classes))
         weights = np.reshape(ridge.coef_, (-1, X.shape[1])).T
-        second = ShrinkageLda(shrinkage=0.1).fit(X @ weights, classes).export()
-        assert isinstance(second, Linear)
-        return Linear(weights @ second.weights, second.intercepts)
+        discriminant = ShrinkageLda(_OUTPUT_SHRINKAGE).fit(X @ weights, classes).export()
+        assert isinstance(discriminant, Linear)
+        return Linear(weights @ discriminant.weights, discriminant.intercepts)

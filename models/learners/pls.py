@@ -7,53 +7,92 @@ from ...spectra.numerics.pls import fit_pls, responses
 from ...spectra.scan import Floats, Indices
 from ..predictors import Linear, Plane
 from .base import Learner, QuantityLearner
+from .parameters import check_integer
 
+# The search for the number of components. All three are judgements.
 _MAX_COMPONENTS = 15
 _FOLDS = 5
+_BLOCKS_PER_FOLD = 2
+# Fewer components win if their squared error is within 2 % of the least, which is 1 % in RMS error.
+_SQUARED_ERROR_TOLERANCE = 1.02
 # PLS-DA's outputs lie near 0 and 1. This spreads them for the softmax, which calibration then adjusts.
 _SHARPNESS = 5.0
 
 
 class Pls(QuantityLearner):
-    """With ``n_components=None``, the fewest are used whose cross-validated error is within 1 % of the least."""
+    """Partial least squares regression of one quantity. The features are centred, but not scaled.
+
+    Args:
+        n_components: The number of latent variables, at least 1, and cut to the rank of the data. ``None``
+            takes the fewest, up to 15, whose cross-validated RMS error is within 1 % of the least.
+
+    Attributes:
+        estimator_: The fitted ``PLSRegression``.
+    """
 
     def __init__(self, n_components: int | None = None) -> None:
         self.n_components = n_components
 
-    def _learn(self, X: Floats, y: Floats) -> Plane:
+    def _check_parameters(self) -> None:
+        if self.n_components is not None:
+            check_integer(self, "n_components")
+
+    def _fit(self, X: Floats, y: Floats) -> Plane:
         self.estimator_ = _fitted(X, y[:, None], self.n_components)
         weights = self.estimator_.coef_[0]
         return Plane(weights, float(y.mean() - X.mean(axis=0) @ weights))
 
 
 class PlsDa(Learner):
-    """PLS onto a column for each class; the largest output wins."""
+    """PLS discriminant analysis: regression onto a column for each class, where the largest output wins.
+
+    Args:
+        n_components: The number of latent variables, at least 1, and cut to the rank of the data. ``None``
+            takes the fewest, up to 15, whose cross-validated RMS error is within 1 % of the least.
+
+    Attributes:
+        estimator_: The fitted ``PLSRegression``.
+    """
 
     def __init__(self, n_components: int | None = None) -> None:
         self.n_components = n_components
 
-    def _learn(self, X: Floats, classes: Indices) -> Linear:
+    def _check_parameters(self) -> None:
+        if self.n_components is not None:
+            check_integer(self, "n_components")
+
+    def _fit(self, X: Floats, classes: Indices) -> Linear:
         Y = responses(classes)
         self.estimator_ = _fitted(X, Y, self.n_components)
         weights = self.estimator_.coef_.T
-        return Linear(_SHARPNESS * weights, _SHARPNESS * (Y.mean(axis=0) - X.mean(axis=0) @ weights))
+        intercepts = Y.mean(axis=0) - X.mean(axis=0) @ weights
+        return Linear(_SHARPNESS * weights, _SHARPNESS * intercepts)
 
 
-def _fitted(X: Floats, Y: Floats, components: int | None) -> PLSRegression:
-    if components is None:
-        # Blocks of consecutive rows, because neighbours are often replicates.
-        errors, blocks = np.zeros(_MAX_COMPONENTS), min(2 * _FOLDS, len(X))
-        fold_of = np.arange(len(X)) * blocks // len(X) % _FOLDS
-        for test in (fold_of == fold for fold in np.unique(fold_of)):
-            if (~test).sum() > 1 and np.ptp(X[~test], axis=0).any() and np.ptp(Y[~test], axis=0).any():
-                errors += _errors_by_components(
-                    fit_pls(X[~test], Y[~test], _MAX_COMPONENTS), X[test], Y[test]
-                )
-        components = int(np.argmax(errors <= 1.02 * errors.min())) + 1
-    return fit_pls(X, Y, components)
+def _fitted(X: Floats, Y: Floats, n_components: int | None) -> PLSRegression:
+    if n_components is None:
+        n_components = _choose_n_components(X, Y)
+    return fit_pls(X, Y, n_components)
 
 
-def _errors_by_components(pls: PLSRegression, X: Floats, Y: Floats) -> Floats:
-    parts = pls.transform(X)[:, :, None] * pls.y_loadings_.T
-    errors = np.square(np.cumsum(parts, axis=1) + pls.intercept_ - Y[:, None, :]).sum(axis=(0, 2))
+def _choose_n_components(X: Floats, Y: Floats) -> int:
+    """Cross-validate on blocks of consecutive rows, because neighbours are often replicates."""
+    n_blocks = min(_BLOCKS_PER_FOLD * _FOLDS, len(X))
+    block_of_row = np.arange(len(X)) * n_blocks // len(X)
+    fold_of_row = block_of_row % _FOLDS
+    errors = np.zeros(_MAX_COMPONENTS)
+    for fold in np.unique(fold_of_row):
+        test = fold_of_row == fold
+        train = ~test
+        if train.sum() > 1 and np.ptp(X[train], axis=0).any() and np.ptp(Y[train], axis=0).any():
+            pls = fit_pls(X[train], Y[train], _MAX_COMPONENTS)
+            errors += _squared_errors_by_components(pls, X[test], Y[test])
+    good_enough = errors <= _SQUARED_ERROR_TOLERANCE * errors.min()
+    return int(np.argmax(good_enough)) + 1
+
+
+def _squared_errors_by_components(pls: PLSRegression, X: Floats, Y: Floats) -> Floats:
+    contributions = pls.transform(X)[:, :, None] * pls.y_loadings_.T
+    predictions = np.cumsum(contributions, axis=1) + pls.intercept_
+    errors = np.square(predictions - Y[:, None, :]).sum(axis=(0, 2))
     return np.pad(errors, (0, _MAX_COMPONENTS - len(errors)), mode="edge")

@@ -5,18 +5,28 @@ from sklearn.svm import SVC
 from ...spectra.scan import Floats, Indices
 from ..predictors import Pairwise
 from .base import Learner
+from .parameters import check_number
 
 
 class LinearSvm(Learner):
-    """One machine for each two classes. ``cost`` is the price of a row inside the margin."""
+    """A linear support vector machine for each pair of classes, with the classes weighted equally.
+
+    Args:
+        cost: The penalty C for a row inside the margin, above 0. Lower values regularise more.
+
+    Attributes:
+        estimator_: The fitted ``SVC``.
+    """
 
     def __init__(self, cost: float = 1.0) -> None:
         self.cost = cost
 
-    def _learn(self, X: Floats, classes: Indices) -> Pairwise:
-        self.estimator_ = SVC(C=self.cost, kernel="linear", class_weight="balanced", break_ties=True).fit(
-            X, classes
-        )
+    def _check_parameters(self) -> None:
+        check_number(self, "cost", allow_zero=False)
+
+    def _fit(self, X: Floats, classes: Indices) -> Pairwise:
+        self.estimator_ = SVC(C=self.cost, kernel="linear", class_weight="balanced", break_ties=True)
+        self.estimator_.fit(X, classes)
         # For two classes alone, scikit-learn turns the sign around.
         sign = -1 if len(self.classes_) == 2 else 1
         return Pairwise(sign * self.estimator_.coef_.T, sign * self.estimator_.intercept_, len(self.classes_))

@@ -7,6 +7,7 @@ import numpy as np
 from ...spectra.scan import Floats, Indices
 from ...spectra.stored import Stored, require
 
+# Rows are predicted in blocks, so that an array of rows × categories × features stays near 2 MB.
 _BLOCK_VALUES = 1 << 18
 # Less than a whole vote, so that it settles a tie and overturns nothing.
 _CASTING_VOTE = 0.5
@@ -29,7 +30,10 @@ class Artmap(Stored, frozen=True, tag="artmap"):
     alpha: float
 
     def __post_init__(self) -> None:
-        lower, upper, classes, starts = self.lower, self.upper, self.category_classes, self.voter_starts
+        lower = self.lower
+        upper = self.upper
+        classes = self.category_classes
+        starts = self.voter_starts
         require(lower.ndim == 2 and lower.size and lower.shape == upper.shape, "the corners do not pair up")
         require(((lower >= 0) & (lower <= upper) & (upper <= 1)).all(), "a category leaves the unit cube")
         require(self.minimum.shape == self.span.shape == lower.shape[1:], "there is not one range a feature")
@@ -46,15 +50,16 @@ class Artmap(Stored, frozen=True, tag="artmap"):
         return len(self.minimum)
 
     def probabilities(self, X: Floats) -> Floats:
-        """Return each class's share of the votes, as rows × classes.
+        """Return each class's fraction of the votes, as rows × classes.
 
         In a tie, a casting vote goes to the class whose voters found the row closest to their categories.
         """
-        shares = np.empty((len(X), self.n_classes))
-        step = max(1, _BLOCK_VALUES // self.lower.size)
-        for start in range(0, len(X), step):
-            shares[start : start + step] = self._vote(self._choices(X[start : start + step]))
-        return shares
+        fractions = np.empty((len(X), self.n_classes))
+        block_rows = max(1, _BLOCK_VALUES // self.lower.size)
+        for start in range(0, len(X), block_rows):
+            block = slice(start, start + block_rows)
+            fractions[block] = self._vote(self._choices(X[block]))
+        return fractions
 
     @cached_property
     def _voter_sizes(self) -> Indices:
@@ -74,6 +79,7 @@ class Artmap(Stored, frozen=True, tag="artmap"):
         return choices
 
     def _vote(self, choices: Floats) -> Floats:
+        """Let each voter vote for the class of its first category with the highest choice value."""
         n_categories = choices.shape[1]
         best = np.maximum.reduceat(choices, self.voter_starts, axis=1)
         beaten = choices < np.repeat(best, self._voter_sizes, axis=1)
@@ -85,6 +91,7 @@ class Artmap(Stored, frozen=True, tag="artmap"):
         tied = np.flatnonzero(leading.sum(axis=1) > 1)
         if tied.size:
             closeness = (ballots[tied] * best[tied, :, None]).sum(axis=1)
-            votes[tied, np.where(leading[tied], closeness, -np.inf).argmax(axis=1)] += _CASTING_VOTE
+            closest = np.where(leading[tied], closeness, -np.inf).argmax(axis=1)
+            votes[tied, closest] += _CASTING_VOTE
         votes /= votes.sum(axis=1, keepdims=True)
         return votes

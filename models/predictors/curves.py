@@ -7,6 +7,8 @@ from ...spectra.stored import Stored, require
 
 
 class Plane(Stored, frozen=True, tag="plane"):
+    """The linear regression model ``X @ weights + intercept``."""
+
     weights: Floats
     intercept: float
 
@@ -22,7 +24,7 @@ class Plane(Stored, frozen=True, tag="plane"):
 
 
 class Network(Stored, frozen=True, tag="network"):
-    """One hidden layer of tanh units."""
+    """One hidden layer of tanh units, with ``weights`` as features × units."""
 
     weights: Floats
     biases: Floats
@@ -61,7 +63,7 @@ class RadialBasis(Stored, frozen=True, tag="radial-basis"):
         return int(self.centres.shape[1])
 
     def values(self, X: Floats) -> Floats:
-        squared = (
-            np.square(X).sum(axis=1)[:, None] - 2 * X @ self.centres.T + np.square(self.centres).sum(axis=1)
-        )
-        return self.output.values(np.exp(-self.gamma * np.maximum(squared, 0)))
+        row_norms = np.square(X).sum(axis=1)[:, None]
+        centre_norms = np.square(self.centres).sum(axis=1)
+        squared_distances = row_norms - 2 * X @ self.centres.T + centre_norms
+        return self.output.values(np.exp(-self.gamma * np.maximum(squared_distances, 0)))

@@ -30,11 +30,12 @@ class Linear(Stored, frozen=True, tag="linear"):
 
     def probabilities(self, X: Floats) -> Floats:
         """Return the probability of each class, as rows × classes."""
-        # Row by row, so that no answer depends, even in its last bit, on the rows that came with it.
+        # Row by row, so that no prediction depends, even in its last bit, on the rows that came with it.
         return softmax((X[:, None] @ self.weights)[:, 0] + self.intercepts)
 
 
 def softmax(scores: Floats) -> Floats:
+    """Turn rows × classes of log odds into probabilities, without overflow."""
     odds: Floats = np.exp(scores - scores.max(axis=1, keepdims=True))
     odds /= odds.sum(axis=1, keepdims=True)
     return odds

@@ -7,7 +7,7 @@ from ...spectra.stored import Stored, require
 
 
 class Neighbours(Stored, frozen=True, tag="neighbours"):
-    """``points`` are the training rows times ``projection``."""
+    """``points`` are the training rows times ``projection``, and the nearest ``count`` of them vote."""
 
     projection: Floats
     points: Floats
@@ -26,6 +26,9 @@ class Neighbours(Stored, frozen=True, tag="neighbours"):
         return len(self.projection)
 
     def probabilities(self, X: Floats) -> Floats:
+        """Return each class's fraction of the nearest points, as rows × classes."""
+        # Squared distances, less the row's own squared length, which does not change their order.
         distances = np.square(self.points).sum(axis=1) - 2 * X @ self.projection @ self.points.T
-        nearest = self.point_classes[np.argsort(distances, axis=1, kind="stable")[:, : self.count]]
-        return np.asarray((nearest[:, :, None] == np.arange(self.n_classes)).mean(axis=1))
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, : self.count]
+        ballots = self.point_classes[nearest][:, :, None] == np.arange(self.n_classes)
+        return np.asarray(ballots.mean(axis=1))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...spectra.scan import Floats, Indices
-from .annealing import Cost
+from .annealing import Cost, sorted_indices
 
 
 def consensus(
@@ -19,14 +19,17 @@ def consensus(
     """
 
     def energy(channels: Sequence[int]) -> float:
-        columns = np.array(sorted(channels), dtype=np.intp)
+        columns = sorted_indices(channels)
         return sum(cost(columns) for cost in costs) / len(costs) + charge * len(columns)
 
     ranked: list[int] = []
-    waiting: list[int] = np.flatnonzero(frequency).tolist()
-    while waiting and len(ranked) < max_features:
-        most = frequency[waiting].max()
-        ranked.append(min((c for c in waiting if frequency[c] == most), key=lambda c: energy([*ranked, c])))
-        waiting.remove(ranked[-1])
-    heads = [ranked[:size] for size in range(1, len(ranked) + 1)]
-    return np.sort(min([*heads, *(channels.tolist() for channels in found)], key=energy))
+    remaining: list[int] = np.flatnonzero(frequency).tolist()
+    while remaining and len(ranked) < max_features:
+        top_frequency = frequency[remaining].max()
+        tied = [channel for channel in remaining if frequency[channel] == top_frequency]
+        best = min(tied, key=lambda channel: energy([*ranked, channel]))
+        ranked.append(best)
+        remaining.remove(best)
+    prefixes = [ranked[:size] for size in range(1, len(ranked) + 1)]
+    candidates = prefixes + [channels.tolist() for channels in found]
+    return np.sort(min(candidates, key=energy))

@@ -15,34 +15,44 @@ from ...spectra.scan import Floats, Indices
 from ..datasets.folds import Fold
 from ..learners import FuzzyArtmap, ShrinkageLda
 from ..learners.artmap import feature_ranges
-from ..learners.artmap_core import held_out_leads
+from ..learners.artmap_core import held_out_margins
 from ..learners.lda import MIN_SHRINKAGE
-from ..learners.scatter import pooled
+from ..learners.scatter import pooled_statistics
 from .annealing import Cost
-from .lda_core import ledoit_wolf, mahalanobis_leads
+from .base import is_quantity
+from .lda_core import ledoit_wolf, mahalanobis_margins
 from .quantities import ridge_cost
 
 Margins = Callable[[Indices], list[Floats]]
 """From a set of columns to the margins of each fold's test rows."""
 
+# The soft error is a logistic function of the margin with this scale, in within-class deviations. A judgement.
 _MARGIN_SCALE = 1.5
+# The cost is half error rate, half soft error: errors alone reach zero early, and the set then grows fragile.
 _ERROR_WEIGHT = 0.5
+# Added to each probability, so that a unanimous vote has finite log odds.
+_PROBABILITY_FLOOR = 1e-6
 
 
-def cost_of(estimator: BaseEstimator | None, X: Floats, y: NDArray[Any], folds: Sequence[Fold]) -> Cost:
-    """Make the cost of a set of columns. For a quantity it is the RMS error, in deviations of the target."""
-    if y.dtype.kind != "f":
+def make_cost(estimator: BaseEstimator | None, X: Floats, y: NDArray[Any], folds: Sequence[Fold]) -> Cost:
+    """Make the cost of a set of columns. ``None`` is fuzzy ARTMAP for classes, and ridge for a quantity."""
+    if not is_quantity(y):
         return classification_cost(FuzzyArtmap() if estimator is None else estimator, X, y, folds)
     if estimator is None:
         return ridge_cost(X, y, folds)
+    return regression_cost(estimator, X, y, folds)
+
+
+def regression_cost(estimator: BaseEstimator, X: Floats, y: Floats, folds: Sequence[Fold]) -> Cost:
+    """Make the cross-validated RMS error of any regressor, in standard deviations of the target."""
 
     def cost(channels: Indices) -> float:
         columns = X[:, channels]
-        misses = [
-            clone(estimator).fit(columns[train], y[train]).predict(columns[test]) - y[test]
-            for train, test in folds
-        ]
-        return float(np.sqrt(np.mean(np.square(np.concatenate(misses)))) / y.std())
+        residuals = []
+        for train, test in folds:
+            fitted = clone(estimator).fit(columns[train], y[train])
+            residuals.append(fitted.predict(columns[test]) - y[test])
+        return float(np.sqrt(np.mean(np.square(np.concatenate(residuals)))) / y.std())
 
     return cost
 
@@ -62,8 +72,9 @@ def classification_cost(estimator: BaseEstimator, X: Floats, classes: Indices, f
 
     def cost(channels: Indices) -> float:
         margins = np.concatenate(margins_of(channels))
-        doubt = 1 - np.tanh(margins / (2 * _MARGIN_SCALE))
-        return float(weights @ (_ERROR_WEIGHT * (margins <= 0) + (1 - _ERROR_WEIGHT) / 2 * doubt))
+        errors = margins <= 0
+        soft_errors = (1 - np.tanh(margins / (2 * _MARGIN_SCALE))) / 2
+        return float(weights @ (_ERROR_WEIGHT * errors + (1 - _ERROR_WEIGHT) * soft_errors))
 
     return cost
 
@@ -72,14 +83,16 @@ def artmap_margins(estimator: FuzzyArtmap, X: Floats, classes: Indices, folds: S
     """Train one voter a fold, in the order of the fold's training rows."""
     minimum, span = feature_ranges(X)
     points = (X - minimum) / span
-    noise_variance = np.square(pooled(points, classes)[1])
-    vigilance, alpha = float(estimator.vigilance), float(estimator.alpha)
+    _, deviation, _ = pooled_statistics(points, classes)
+    noise_variance = np.square(deviation)
+    vigilance = float(estimator.vigilance)
+    alpha = float(estimator.alpha)
 
     def margins(channels: Indices) -> list[Floats]:
         chosen = points.take(channels, axis=1)
         # A choice value falls by about 1 / (α + channels) for each unit of distance.
         unit = (alpha + len(channels)) / noise_variance[channels].sum() ** 0.5
-        return [unit * held_out_leads(chosen, classes, *fold, vigilance, alpha) for fold in folds]
+        return [unit * held_out_margins(chosen, classes, *fold, vigilance, alpha) for fold in folds]
 
     return margins
 
@@ -88,34 +101,38 @@ def lda_margins(estimator: ShrinkageLda, X: Floats, classes: Indices, folds: Seq
     """Cut each subset's discriminant out of the folds' moments of all the columns."""
 
     def prepare(train: Indices, test: Indices) -> Callable[[Indices], Floats]:
-        means, deviation, residuals = pooled(X[train], classes[train])
+        means, deviation, residuals = pooled_statistics(X[train], classes[train])
         squares = np.square(residuals)
-        covariance, fourth_moments = residuals.T @ residuals / len(train), squares.T @ squares / len(train)
-        points, tested = np.ascontiguousarray((np.vstack([X[test], means]) / deviation).T), classes[test]
+        covariance = residuals.T @ residuals / len(train)
+        fourth_moments = squares.T @ squares / len(train)
+        points = np.ascontiguousarray((np.vstack([X[test], means]) / deviation).T)
+        tested = classes[test]
 
-        def leads(channels: Indices) -> Floats:
-            shrinkage = estimator.shrinkage or max(
-                ledoit_wolf(covariance, fourth_moments, len(train), channels), MIN_SHRINKAGE
-            )
-            return mahalanobis_leads(covariance, float(shrinkage), points, tested, channels)
+        def fold_margins(channels: Indices) -> Floats:
+            shrinkage = estimator.shrinkage
+            if shrinkage is None:
+                shrinkage = max(ledoit_wolf(covariance, fourth_moments, len(train), channels), MIN_SHRINKAGE)
+            return mahalanobis_margins(covariance, float(shrinkage), points, tested, channels)
 
-        return leads
+        return fold_margins
 
     prepared = [prepare(*fold) for fold in folds]
-    return lambda channels: [leads(channels) for leads in prepared]
+    return lambda channels: [fold_margins(channels) for fold_margins in prepared]
 
 
 def refitted_margins(estimator: BaseEstimator, X: Floats, classes: Indices, folds: Sequence[Fold]) -> Margins:
     """Fit any classifier afresh. The margin is the log odds, or the most it can be if there are no odds."""
 
-    def leads(columns: Floats, train: Indices, test: Indices) -> Floats:
+    def fold_margins(columns: Floats, train: Indices, test: Indices) -> Floats:
         fitted = clone(estimator).fit(columns[train], classes[train])
         if hasattr(fitted, "predict_proba"):
-            shares = fitted.predict_proba(columns[test])
+            probabilities = fitted.predict_proba(columns[test])
         else:
-            shares = np.eye(classes.max() + 1)[fitted.predict(columns[test])]
-        scores, own = np.log(shares + 1e-6), np.arange(shares.shape[1]) == classes[test, None]
-        lead: Floats = scores[own] - np.where(own, -np.inf, scores).max(axis=1)
-        return lead
+            probabilities = np.eye(classes.max() + 1)[fitted.predict(columns[test])]
+        scores = np.log(probabilities + _PROBABILITY_FLOOR)
+        is_own = np.arange(probabilities.shape[1]) == classes[test, None]
+        rival_scores = np.where(is_own, -np.inf, scores).max(axis=1)
+        margins: Floats = scores[is_own] - rival_scores
+        return margins
 
-    return lambda channels: [leads(X[:, channels], *fold) for fold in folds]
+    return lambda channels: [fold_margins(X[:, channels], *fold) for fold in folds]

@@ -24,17 +24,17 @@ def two_voters(**changes):
 
 
 def test_a_tied_vote_goes_to_the_closer_category():
-    shares = two_voters().probabilities(np.array([[-5.0], [0.45], [0.55], [5.0]]))
-    np.testing.assert_allclose(shares, [[1, 0], [0.6, 0.4], [0.4, 0.6], [0, 1]])
+    probabilities = two_voters().probabilities(np.array([[-5.0], [0.45], [0.55], [5.0]]))
+    np.testing.assert_allclose(probabilities, [[1, 0], [0.6, 0.4], [0.4, 0.6], [0, 1]])
 
 
-def test_rows_get_the_same_answer_in_any_block():
+def test_rows_get_the_same_prediction_in_any_block():
     X = np.linspace(0, 1, 70_000)[:, None]
     np.testing.assert_array_equal(two_voters().probabilities(X)[::999], two_voters().probabilities(X[::999]))
 
 
 @pytest.mark.parametrize(
-    ("changes", "complaint"),
+    ("changes", "message"),
     [
         ({"span": np.zeros(1)}, "range is empty"),
         ({"minimum": np.zeros(2)}, "one range a feature"),
@@ -43,14 +43,14 @@ def test_rows_get_the_same_answer_in_any_block():
         ({"voter_starts": np.array([0, 4])}, "no category"),
     ],
 )
-def test_an_inconsistent_artmap_is_refused(changes, complaint):
-    with pytest.raises(ValueError, match=complaint):
+def test_an_inconsistent_artmap_is_refused(changes, message):
+    with pytest.raises(ValueError, match=message):
         two_voters(**changes)
 
 
 def test_linear_scores_do_not_overflow():
-    shares = Linear(np.array([[1.0, -1.0]]), np.zeros(2)).probabilities(np.array([[1e6], [0.0]]))
-    np.testing.assert_array_equal(shares, [[1, 0], [0.5, 0.5]])
+    probabilities = Linear(np.array([[1.0, -1.0]]), np.zeros(2)).probabilities(np.array([[1e6], [0.0]]))
+    np.testing.assert_array_equal(probabilities, [[1, 0], [0.5, 0.5]])
 
 
 def test_an_inconsistent_linear_model_is_refused():
@@ -59,6 +59,6 @@ def test_an_inconsistent_linear_model_is_refused():
 
 
 def test_predictors_and_settings_load_no_fitting_library():
-    code = "import sys, ionnose.models.predictors, ionnose.models.selection.settings; print(*sys.modules)"
+    code = "import sys, ionnose.models.predictors, ionnose.models.recipe; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"sklearn", "scipy", "numba"}.isdisjoint(loaded)

@@ -5,7 +5,7 @@ from ionnose.models.datasets.folds import group_folds
 from ionnose.models.learners import FuzzyArtmap, ShrinkageLda
 from ionnose.models.recipe import ThreeStepSettings
 from ionnose.models.selection.annealing import anneal
-from ionnose.models.selection.collinearity import distinct
+from ionnose.models.selection.collinearity import drop_collinear
 from ionnose.models.selection.consensus import consensus
 from ionnose.models.selection.costs import artmap_margins, lda_margins
 from ionnose.models.selection.discrimination import class_separations, discrimination_ability
@@ -30,14 +30,14 @@ def test_noise_is_not_rescued_even_in_near_copies(seed, n_groups, copies):
 def test_the_better_of_two_collinear_channels_stays(measure, kept):
     a, b = np.random.default_rng(0).normal(size=(2, 50))
     X = 10 + np.column_stack([a, -2 * a, b])
-    assert distinct(X, np.zeros((1, 3)), ThreeStepSettings(collinearity=measure)).tolist() == kept
+    assert drop_collinear(X, np.zeros((1, 3)), ThreeStepSettings(collinearity=measure)).tolist() == kept
 
 
-def test_a_collinear_channel_stays_if_it_alone_parts_two_classes():
+def test_a_collinear_channel_stays_if_it_alone_separates_two_classes():
     y = np.arange(60) % 3
     X = np.array([[0, 0, 0], [0, 0, 8], [200, 200, 200]])[y] + np.random.default_rng(0).normal(size=(60, 3))
     assert np.corrcoef(X.T).min() > 0.99
-    assert distinct(X, class_separations(X, y), ThreeStepSettings()).tolist() == [0, 2]
+    assert drop_collinear(X, class_separations(X, y), ThreeStepSettings()).tolist() == [0, 2]
 
 
 def test_annealing_finds_the_cheapest_set():
@@ -70,9 +70,9 @@ def test_compiled_margins_are_positive_where_the_estimator_is_right(margins, lea
     # Both extremes are in every training part, so that each is scaled as the whole table is.
     X[:2] = [[-9], [9]]
     folds = [(np.union1d(train, [0, 1]), test[test > 1]) for train, test in group_folds(y, None, 3, 0)]
-    for (train, test), leads in zip(folds, margins(learner, X, y, folds)(channels), strict=True):
+    for (train, test), fold_margins in zip(folds, margins(learner, X, y, folds)(channels), strict=True):
         right = learner.fit(X[train][:, channels], y[train]).predict(X[test][:, channels]) == y[test]
-        np.testing.assert_array_equal(leads > 0, right)
+        np.testing.assert_array_equal(fold_margins > 0, right)
 
 
 def test_a_long_recording_crowds_no_group_out_of_a_trial():

@@ -1,4 +1,3 @@
-import msgspec
 import numpy as np
 import pytest
 from sklearn.linear_model import RidgeClassifier
@@ -9,6 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from ionnose.models.learners import FuzzyArtmap, ShrinkageLda
 from ionnose.models.recipe import ThreeStepSettings
 from ionnose.models.selection.three_step import ThreeStepSelector
+from ionnose.spectra.errors import InputError
 
 BRIEF = ThreeStepSettings(searches=2, temperatures=5, moves=5)
 each_learner = pytest.mark.parametrize("learner", [FuzzyArtmap(), ShrinkageLda()], ids=["artmap", "lda"])
@@ -93,5 +93,5 @@ def test_any_classifier_can_be_wrapped(classifier):
 
 
 def test_settings_made_in_python_are_bounded_too():
-    with pytest.raises(msgspec.ValidationError, match="searches"):
+    with pytest.raises(InputError, match="searches"):
         ThreeStepSelector(settings=ThreeStepSettings(searches=0)).fit(np.eye(4), [0, 0, 1, 1])
