@@ -48,8 +48,8 @@ app.add_typer(monitoring.batch, name="batch")
 app.add_typer(monitoring.alarm, name="alarm")
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
+def _show_version(requested: bool) -> None:
+    if requested:
         from importlib.metadata import version
 
         print(f"ionnose {version('ionnose')}")

@@ -12,12 +12,16 @@ ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The config f
 Instrument = Annotated[
     str | None, typer.Option("--instrument", metavar="NAME", help="Needed if the config has several.")
 ]
-Instruments = Annotated[str | None, typer.Option("--instrument", metavar="NAME", help="Only this one.")]
+Instruments = Annotated[
+    str | None, typer.Option("--instrument", metavar="NAME", help="Only this instrument.")
+]
 Stream = Annotated[
     str | None, typer.Option(metavar="NAME", help="The vessel, if the instrument serves several.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON alone, one object a line.")]
-Jobs = Annotated[int, typer.Option(min=0, help="Worker processes, 0 for one a core. The model is the same.")]
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON, one object per line.")]
+Jobs = Annotated[
+    int, typer.Option(min=0, help="Worker processes; 0 for one per core. Does not change the model.")
+]
 
 
 def client_for(config: Path) -> "Client":
@@ -28,9 +32,13 @@ def client_for(config: Path) -> "Client":
 
 
 def one_instrument(config: Path, instrument: str | None) -> tuple["Client", str]:
+    """Return a client and the instrument's name, which may be left out if the config has only one."""
     client = client_for(config)
     return client, client.config.instrument(instrument).name
 
 
 def chosen_instruments(client: "Client", instrument: str | None) -> list[str]:
-    return [client.config.instrument(instrument).name] if instrument else list(client.config.instruments)
+    """Return the name of this instrument, or of all if none is given."""
+    if instrument:
+        return [client.config.instrument(instrument).name]
+    return list(client.config.instruments)

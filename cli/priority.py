@@ -6,6 +6,7 @@ import sys
 
 log = logging.getLogger(__name__)
 
+# BELOW_NORMAL_PRIORITY_CLASS in the Windows API.
 _WINDOWS_BELOW_NORMAL = 0x4000
 # At the lowest priority, 19, a busy PC would starve the work.
 _NICENESS = 10
@@ -23,7 +24,7 @@ def _lower_priority() -> None:
     if sys.platform == "win32":
         import ctypes
 
-        this_process = ctypes.c_void_p(-1)
+        this_process = ctypes.c_void_p(-1)  # The pseudo-handle that GetCurrentProcess returns.
         if not ctypes.windll.kernel32.SetPriorityClass(this_process, _WINDOWS_BELOW_NORMAL):
             raise ctypes.WinError()
     else:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..output.console import describe_result, remark
-from .run import stop_requests
+from .run import POLL_S, stop_requests
 
 
 class Kind(StrEnum):
@@ -19,10 +19,12 @@ class Kind(StrEnum):
 
 
 def demo(
-    instrument: Annotated[Kind, typer.Option(help="What measures the gas.")] = Kind.MS,
+    instrument: Annotated[Kind, typer.Option(help="The kind of instrument to emulate.")] = Kind.MS,
     duration: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", min=0, help="From the first label. By default, one batch."),
+        typer.Option(
+            metavar="SECONDS", min=0, help="Stop this long after the first label. By default, one batch."
+        ),
     ] = None,
 ) -> None:
     """Label a simulated fermentation, through an emulated instrument and the real daemon."""
@@ -35,11 +37,13 @@ def demo(
     )
     bundle = train_on_batches(rig)
     remark(f"Selected: {', '.join(bundle.model.features)}. Now a new batch, in which a yeast gets in.")
-    batch, end = LiveBatch(rig), math.inf
+    batch = LiveBatch(rig)
+    deadline = math.inf
     with stop_requests() as stop_requested, batch.labelled(bundle) as (daemon, labels):
         remark(f"Watch it at {daemon.dashboard_url} (the token is in {daemon.config.data_dir / 'token'})")
-        while not stop_requested() and not daemon.wait(0) and time.monotonic() < end:
-            if (message := labels.receive(0.1)) is None:
+        while not stop_requested() and not daemon.wait(0) and time.monotonic() < deadline:
+            message = labels.receive(POLL_S)
+            if message is None:
                 continue
             truth = batch.truth(message["seq"])
             print(
@@ -47,6 +51,6 @@ def demo(
                 flush=True,
             )
             if duration is not None:
-                end = min(end, time.monotonic() + duration)
+                deadline = min(deadline, time.monotonic() + duration)
             elif message["seq"] == SCANS_PER_BATCH:
                 break

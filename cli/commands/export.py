@@ -24,11 +24,9 @@ def export(
     config: ConfigPath,
     instrument: Instrument = None,
     format: Annotated[Format, typer.Option(help=_FORMATS)] = Format.CSV,
-    labelled: Annotated[
-        bool, typer.Option("--labelled", help="Only the scans that retrain learns from.")
-    ] = False,
+    labelled: Annotated[bool, typer.Option("--labelled", help="Only the scans that retrain uses.")] = False,
 ) -> None:
-    """Write what is stored of an instrument to standard output."""
+    """Write an instrument's stored results or scans to standard output."""
     from ...daemon.export.results import write_csv, write_jsonl
     from ...daemon.export.scans import write_mzml, write_table
 
@@ -38,6 +36,5 @@ def export(
     elif labelled:
         raise InputError("--labelled is for tables. Add --format scans or --format features.")
     else:
-        {Format.CSV: write_csv, Format.JSONL: write_jsonl, Format.MZML: write_mzml}[format](
-            client.config, name, sys.stdout
-        )
+        writers = {Format.CSV: write_csv, Format.JSONL: write_jsonl, Format.MZML: write_mzml}
+        writers[format](client.config, name, sys.stdout)

@@ -17,7 +17,7 @@ Plot = Annotated[Path | None, typer.Option(metavar="IMAGE", help="Also draw it, 
 
 @with_table_options(OF_SAMPLES)
 def predict(
-    bundle: Annotated[Path, typer.Argument(help="A model.", show_default=False)],
+    bundle: Annotated[Path, typer.Argument(help="A model bundle.", show_default=False)],
     data: Annotated[
         list[Path], typer.Argument(help="Tables, manifests or instrument files.", show_default=False)
     ],
@@ -25,7 +25,7 @@ def predict(
     *,
     table: dict[str, Any],
 ) -> None:
-    """Return one answer for each row of a table, or for each file."""
+    """Predict the class or quantity of each row of a table, or of each file."""
     import msgspec
 
     from ...drivers.files import read_samples
@@ -36,21 +36,22 @@ def predict(
     for path in data:
         for sample in read_samples(path, **table):
             try:
-                results.append(
-                    {"sample": sample.name, **msgspec.structs.asdict(model.predict(sample, strict=True))}
-                )
+                prediction = model.predict(sample, strict=True)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from error
+            results.append({"sample": sample.name, **msgspec.structs.asdict(prediction)})
     if json:
         for result in results:
             print_json(result)
     else:
-        print_table(("sample", "answer"), ((result["sample"], describe_result(result)) for result in results))
+        print_table(
+            ("sample", "prediction"), ((result["sample"], describe_result(result)) for result in results)
+        )
 
 
 @with_table_options(OF_SAMPLES)
 def inspect(file: File, plot: Plot = None, json: Json = False, *, table: dict[str, Any]) -> None:
-    """Say what a file holds."""
+    """Describe a file: its technique, axes and conditions."""
     from ...drivers.files import read_samples
     from ...spectra.contents import describe
 
@@ -82,8 +83,10 @@ def peaks(
     from ...drivers.files.formats import FileScans
     from ...spectra.peak_table import find_peaks
 
+    scans = FileScans(file)
+    chain_recipe = load_recipe(recipe).chain if recipe else None
     try:
-        table = find_peaks(FileScans(file), load_recipe(recipe).chain if recipe else None)
+        table = find_peaks(scans, chain_recipe)
     except InvalidScanError as error:
         raise InputError(f"{file}: {error}.") from error
     if plot:
@@ -96,8 +99,9 @@ def peaks(
         for row in table.rows:
             print_json(row)
     elif table.rows:
-        print_table(list(table.rows[0]), ([_shown(cell) for cell in row.values()] for row in table.rows))
+        rows = ([_format_cell(cell) for cell in row.values()] for row in table.rows)
+        print_table(list(table.rows[0]), rows)
 
 
-def _shown(cell: object) -> object:
+def _format_cell(cell: object) -> object:
     return f"{cell:.7g}" if isinstance(cell, float) else cell

@@ -1,4 +1,4 @@
-"""Commands for looking after an installation."""
+"""Commands for maintenance: backups, salvage, the audit trail and keys."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +10,9 @@ from ..output.console import print_json, print_rows, print_table, progress_bar, 
 
 File = Annotated[Path, typer.Argument(show_default=False)]
 
+# Keeps a mistyped number within the 64-bit integers of SQLite.
+_MAX_SEQ = 2**62
+
 
 def backup(config: ConfigPath, file: File) -> None:
     """Copy the database, models included, to a new file. The daemon may be running."""
@@ -20,11 +23,14 @@ def backup(config: ConfigPath, file: File) -> None:
 
 
 def restore(config: ConfigPath, file: File) -> None:
-    """Go back to a backup. The present database is set aside."""
+    """Restore a backup. The present database is set aside."""
     from ...daemon import backups
 
     replaced = backups.restore(client_for(config).config, file)
-    remark(f"Restored {file}." + (f" The database that was there is now {replaced}." if replaced else ""))
+    message = f"Restored {file}."
+    if replaced:
+        message += f" The database that was there is now {replaced}."
+    remark(message)
 
 
 def salvage(
@@ -43,7 +49,8 @@ def salvage(
         for table in report.tables:
             print_json(table)
     else:
-        print_table(("table", "readable", "copied"), [(t.table, t.readable, t.copied) for t in report.tables])
+        rows = [(table.table, table.readable, table.copied) for table in report.tables]
+        print_table(("table", "readable", "copied"), rows)
         print("\n".join(f"Lost from {loss}." for loss in report.losses()) or "Nothing was lost.")
 
 
@@ -61,28 +68,31 @@ def audit(config: ConfigPath, json: Json = False) -> None:
 
 def recompute(
     config: ConfigPath,
-    seqs: Annotated[list[int], typer.Argument(metavar="SEQ...", min=1, max=2**62, show_default=False)],
+    seqs: Annotated[list[int], typer.Argument(metavar="SEQ...", min=1, max=_MAX_SEQ, show_default=False)],
     instrument: Instrument = None,
     json: Json = False,
 ) -> None:
-    """Work stored results out again from their stored scans and models. Exits with 1 if any differs."""
+    """Recompute stored results from their stored scans and models. Exits with 1 if any differs."""
     from ...daemon import audit
 
     client, name = one_instrument(config, instrument)
-    found = [one for seq in seqs for one in audit.recompute(client.config, name, seq)]
-    for one in found:
+    comparisons = [comparison for seq in seqs for comparison in audit.recompute(client.config, name, seq)]
+    for comparison in comparisons:
         if json:
-            print_json(one)
+            print_json(comparison)
+        elif comparison["agrees"]:
+            print("result {seq}, model {model}: agrees".format(**comparison))
         else:
-            verdict = "agrees" if one["agrees"] else "was {stored}, and is now {recomputed}".format(**one)
-            print(f"result {one['seq']}, model {one['model']}: {verdict}")
-    raise typer.Exit(int(not all(one["agrees"] for one in found)))
+            print("result {seq}, model {model}: was {stored}, and is now {recomputed}".format(**comparison))
+    all_agree = all(comparison["agrees"] for comparison in comparisons)
+    raise typer.Exit(0 if all_agree else 1)
 
 
 def keygen(
     name: Annotated[Path, typer.Argument(help="Such as daemon, or keys/office.", show_default=False)],
 ) -> None:
-    """Make a pair of keys, for a daemon that listens beyond this machine or for one of its clients."""
+    """Make a CURVE key pair, for a daemon that listens beyond this machine or for one of its clients."""
     from ...daemon.keys import make_keys
 
-    remark("Wrote {}, to hand out, and {}, to keep.".format(*make_keys(name)))
+    public_file, secret_file = make_keys(name)
+    remark(f"Wrote {public_file}, to hand out, and {secret_file}, to keep.")

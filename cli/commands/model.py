@@ -1,7 +1,7 @@
 """``ionnose model``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,12 +17,17 @@ from ..options import (
 )
 from ..output.console import print_json, print_table
 
-app = typer.Typer(help="The model history.", no_args_is_help=True, rich_markup_mode=None)
+if TYPE_CHECKING:
+    from ...daemon.client import Client
+
+app = typer.Typer(
+    help="List, show, promote and roll back models.", no_args_is_help=True, rich_markup_mode=None
+)
 
 
 @app.command("list")
 def list_models(config: ConfigPath, instrument: Instruments = None, json: Json = False) -> None:
-    """List every change of model. A star marks the one in force."""
+    """List every change of model. A star marks the active one."""
     client = client_for(config)
     changes = [change for name in chosen_instruments(client, instrument) for change in client.history(name)]
     if json:
@@ -30,15 +35,17 @@ def list_models(config: ConfigPath, instrument: Instruments = None, json: Json =
             print_json(change)
         return
     columns = ("model", "instrument", "quantity", "time", "action", "who", "reason")
-    print_table(
-        ("", *columns), (["*" * change["active"], *(change[c] for c in columns)] for change in changes)
-    )
+    rows = []
+    for change in changes:
+        star = "*" if change["active"] else ""
+        rows.append([star, *(change[column] for column in columns)])
+    print_table(("", *columns), rows)
 
 
 @app.command()
 def show(
     source: Annotated[Path, typer.Argument(metavar="CONFIG|BUNDLE", show_default=False)],
-    model: Annotated[str | None, typer.Argument(help="An id. By default, the model in force.")] = None,
+    model: Annotated[str | None, typer.Argument(help="An id. By default, the active model.")] = None,
     instrument: Instrument = None,
     json: Json = False,
 ) -> None:
@@ -51,15 +58,19 @@ def show(
     else:
         client = client_for(source)
         if model is None:
-            name = client.config.instrument(instrument).name
-            model = next((change["model"] for change in client.history(name) if change["active"]), None)
-            if model is None:
-                raise InputError(f"{name} has no model in force. Give an id from `ionnose model list`.")
+            model = _active_model(client, client.config.instrument(instrument).name)
         bundle = client.bundle(model)
     if json:
         print_json(bundle_json(bundle))
     else:
         print_bundle(bundle)
+
+
+def _active_model(client: "Client", instrument: str) -> str:
+    for change in client.history(instrument):
+        if change["active"]:
+            return str(change["model"])
+    raise InputError(f"{instrument} has no active model. Give an id from `ionnose model list`.")
 
 
 @app.command()
@@ -70,11 +81,13 @@ def promote(
     ],
     instrument: Instrument = None,
 ) -> None:
-    """Put a model in force, between two scans."""
+    """Make a model the active one, between two scans."""
     from ...models.bundle.bundle import Bundle
 
     client, name = one_instrument(config, instrument)
-    print(f"{name} now uses {client.promote(name, Bundle.load(model) if Path(model).is_file() else model)}.")
+    candidate = Bundle.load(model) if Path(model).is_file() else model
+    model_id = client.promote(name, candidate)
+    print(f"{name} now uses {model_id}.")
 
 
 @app.command()
@@ -85,4 +98,5 @@ def rollback(
 ) -> None:
     """Undo the last promotion."""
     client, name = one_instrument(config, instrument)
-    print(f"{name} now uses {client.rollback(name, quantity) or 'no model'}.")
+    model_id = client.rollback(name, quantity)
+    print(f"{name} now uses {model_id or 'no model'}.")

@@ -17,15 +17,15 @@ from ..options import (
     one_instrument,
 )
 from ..output.console import print_rows, remark
-from .run import stop_requests
+from .run import POLL_S, stop_requests
 
-batch = typer.Typer(help="Batches, and which of them were good.", no_args_is_help=True, rich_markup_mode=None)
-alarm = typer.Typer(help="Alarms.", no_args_is_help=True, rich_markup_mode=None)
+batch = typer.Typer(help="Start, stop, mark and list batches.", no_args_is_help=True, rich_markup_mode=None)
+alarm = typer.Typer(help="List and acknowledge alarms.", no_args_is_help=True, rich_markup_mode=None)
 
 Name = Annotated[str, typer.Argument(show_default=False)]
-At = Annotated[str, typer.Option(metavar="TIME", help="If it was earlier.")]
+At = Annotated[str, typer.Option(metavar="TIME", help="When it happened, if earlier than now.")]
 Note = Annotated[str, typer.Option(metavar="TEXT", help="Kept with the batch.", show_default=False)]
-_GOOD = "Good batches teach `ionnose retrain` the normal course."
+_GOOD = "`ionnose retrain` fits the reference trajectory to the good batches."
 _BATCH_COLUMNS = ("instrument", "stream", "batch", "start", "stop", "good", "note")
 
 
@@ -40,8 +40,8 @@ def start(
     note: Note = "",
 ) -> None:
     """Start a batch. Results carry its name until it is stopped."""
-    client, own = one_instrument(config, instrument)
-    started = client.start_batch(own, name, stream, at, note, until)
+    client, instrument = one_instrument(config, instrument)
+    started = client.start_batch(instrument, name, stream, at, note, until)
     sentence = "Batch {batch} ran from {start} to {stop}." if until else "Batch {batch} started at {start}."
     print(sentence.format(**started))
 
@@ -56,8 +56,9 @@ def stop(
     note: Note = "",
 ) -> None:
     """Stop the batch that is running."""
-    client, own = one_instrument(config, instrument)
-    print("Batch {batch} stopped at {stop}.".format(**client.stop_batch(own, stream, at, good, note)))
+    client, instrument = one_instrument(config, instrument)
+    stopped = client.stop_batch(instrument, stream, at, good, note)
+    print("Batch {batch} stopped at {stop}.".format(**stopped))
 
 
 @batch.command()
@@ -68,25 +69,24 @@ def mark(
     good: Annotated[bool | None, typer.Option("--good/--not-good", help=_GOOD, show_default=False)] = None,
     note: Note = "",
 ) -> None:
-    """Say later whether a batch was good, or add a note to it."""
-    client, own = one_instrument(config, instrument)
-    print(f"Batch {name} is {'' if client.mark_batch(own, name, good, note)['good'] else 'not '}marked good.")
+    """Mark a batch as good or not, or add a note to it."""
+    client, instrument = one_instrument(config, instrument)
+    marked = client.mark_batch(instrument, name, good, note)
+    verdict = "marked good" if marked["good"] else "not marked good"
+    print(f"Batch {name} is {verdict}.")
 
 
 @batch.command("list")
 def list_batches(config: ConfigPath, instrument: Instruments = None, json: Json = False) -> None:
     """List the batches."""
     client = client_for(config)
-    print_rows(
-        [row for name in chosen_instruments(client, instrument) for row in client.batches(name)],
-        _BATCH_COLUMNS,
-        json,
-    )
+    rows = [row for name in chosen_instruments(client, instrument) for row in client.batches(name)]
+    print_rows(rows, _BATCH_COLUMNS, json)
 
 
 @alarm.command("list")
 def list_alarms(config: ConfigPath, instrument: Instruments = None, json: Json = False) -> None:
-    """List the alarms that stand, and those that cleared and were never acknowledged."""
+    """List the active alarms, and those that cleared before anyone acknowledged them."""
     client = client_for(config)
     rows = [row for name in chosen_instruments(client, instrument) for row in client.alarms(name)]
     print_rows(rows, ("time", "instrument", "stream", "alarm", "standing", "acknowledged", "detail"), json)
@@ -98,15 +98,16 @@ def acknowledge(
     name: Annotated[str | None, typer.Argument(help="By default, all.")] = None,
     instrument: Instrument = None,
 ) -> None:
-    """Say that an alarm has been seen."""
-    client, own = one_instrument(config, instrument)
-    print(f"Acknowledged: {client.acknowledge(own, name)}.")
+    """Acknowledge alarms. An active one stays listed until it clears."""
+    client, instrument = one_instrument(config, instrument)
+    count = client.acknowledge(instrument, name)
+    print(f"Acknowledged: {count}.")
 
 
 def stream(config: ConfigPath, name: Name, instrument: Instrument = None) -> None:
-    """Say which stream an instrument is on from now."""
-    client, own = one_instrument(config, instrument)
-    client.set_stream(own, name)
+    """Set the stream (vessel) that an instrument measures from now on."""
+    client, instrument = one_instrument(config, instrument)
+    client.set_stream(instrument, name)
 
 
 def dashboard(
@@ -116,10 +117,10 @@ def dashboard(
     ] = None,
     listen: Annotated[str, typer.Option(metavar="ADDRESS")] = "127.0.0.1:8050",
     host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A further name that browsers may use.")
+        list[str] | None, typer.Option(metavar="NAME", help="Another host name that browsers may use.")
     ] = None,
     allow_unencrypted: Annotated[
-        bool, typer.Option("--allow-unencrypted", help="To listen beyond loopback.")
+        bool, typer.Option("--allow-unencrypted", help="Allow plain HTTP beyond loopback.")
     ] = False,
     key: Annotated[
         str | None, typer.Option(metavar="FILE", help="This PC's .key_secret, for daemons with keys.")
@@ -137,12 +138,14 @@ def dashboard(
         settings = Dashboard(listen, tuple(host or ()), allow_unencrypted)
     except ValueError as error:
         raise InputError(f"--{error}.") from error
-    daemons, publics = daemons or ["127.0.0.1"], daemon_key or []
-    if len(publics) != (len(daemons) if key else 0):
+    addresses = daemons or ["127.0.0.1"]
+    public_keys = daemon_key or []
+    expected_count = len(addresses) if key else 0
+    if len(public_keys) != expected_count:
         raise InputError("Give --key, and one --daemon-key for each daemon; or neither.")
-    keys = [(public, key) for public in publics] if key else [None] * len(daemons)
-    endpoints = [Endpoints.parse(address, own) for address, own in zip(daemons, keys, strict=True)]
+    key_pairs = [(public_key, key) for public_key in public_keys] if key else [None] * len(addresses)
+    endpoints = [Endpoints.parse(address, keys) for address, keys in zip(addresses, key_pairs, strict=True)]
     with stop_requests() as stop_requested, serving(endpoints, settings) as url:
         remark(f"The dashboard is at {url}")
         while not stop_requested():
-            time.sleep(0.2)
+            time.sleep(POLL_S)

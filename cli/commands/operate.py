@@ -1,4 +1,4 @@
-"""Commands for an installation at work."""
+"""Commands for daily operation: status, labels, retraining and resets."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +19,7 @@ from ..options import (
 )
 from ..output.console import describe_result, print_json, print_table, progress_bar, remark
 from ..table_options import OF_VALUES, with_table_options
-from .run import stop_requests
+from .run import POLL_S, stop_requests
 
 _TIME = "Such as 2026-01-05T09:30 (local), 2026-01-05T09:30Z (UTC), or now."
 
@@ -53,18 +53,15 @@ def watch(
     with stop_requests() as stop_requested, client_for(config).subscribe(instrument, after) as labels:
         remark("Waiting for labels. Ctrl-C ends.")
         while not stop_requested():
-            if (message := labels.receive(0.2)) is None:
+            message = labels.receive(POLL_S)
+            if message is None:
                 continue
             if json:
                 print_json(message)
             else:
                 seq = message.get("seq", "(not stored)")
                 print(
-                    message["time"],
-                    message["instrument"],
-                    seq,
-                    describe_result(message),
-                    sep="  ",
+                    f"{message['time']}  {message['instrument']}  {seq}  {describe_result(message)}",
                     flush=True,
                 )
 
@@ -72,12 +69,12 @@ def watch(
 @with_table_options(OF_VALUES)
 def label(
     config: ConfigPath,
-    label: Annotated[str | None, typer.Argument(help="What the scans were.", show_default=False)] = None,
+    label: Annotated[str | None, typer.Argument(help="The class of the scans.", show_default=False)] = None,
     start: Annotated[str | None, typer.Option("--from", metavar="TIME", help=_TIME)] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Both ends are included.")] = None,
     instrument: Instrument = None,
     stream: Stream = None,
-    clear: Annotated[bool, typer.Option("--clear", help="Take the period's labels away.")] = False,
+    clear: Annotated[bool, typer.Option("--clear", help="Remove the period's labels.")] = False,
     values: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Import timed reference values.")
     ] = None,
@@ -85,23 +82,26 @@ def label(
     *,
     table: dict[str, Any],
 ) -> None:
-    """Say what recorded scans were. A later label overrides an earlier one."""
+    """Label recorded scans, or import reference values. A later label overrides an earlier one."""
     if values and not (label or start or end or clear):
         _import_values(config, instrument, stream, values, table, json)
         return
-    if values or clear == (label is not None) or start is None or end is None:
+    has_one_action = clear != (label is not None)
+    if values or not has_one_action or start is None or end is None:
         raise InputError("Give --from and --to with either a LABEL or --clear; or give --values alone.")
     from ...daemon.times import settled
     from ...drivers.files.tables.options import TableOptions
 
-    (client, name), options = one_instrument(config, instrument), TableOptions(**table)
-    start, end = (settled(time, options.dates, options.repeated_hour) for time in (start, end))
+    client, name = one_instrument(config, instrument)
+    options = TableOptions(**table)
+    start = settled(start, options.dates, options.repeated_hour)
+    end = settled(end, options.dates, options.repeated_hour)
     reply = client.label(name, start, end, label, stream)
     if json:
         print_json({"instrument": name, "label": label, **reply})
     else:
-        done = "now have no label" if clear else f"are labelled {label}"
-        print(f"{reply['scans']} scans of {name}, from {reply['from']} to {reply['to']}, {done}.")
+        outcome = "now have no label" if clear else f"are labelled {label}"
+        print(f"{reply['scans']} scans of {name}, from {reply['from']} to {reply['to']}, {outcome}.")
 
 
 def _import_values(
@@ -119,7 +119,7 @@ def _import_values(
 
 
 def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, json: Json = False) -> None:
-    """Rerun the selection on the labelled scans and reference values, and promote each result if it is no worse."""
+    """Retrain on the labelled scans and reference values, and promote each new model if it is no worse."""
     from ..priority import yield_to_daemon
 
     client = client_for(config)
@@ -136,14 +136,19 @@ def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, 
                 with progress_bar(f"Retraining {name}") as progress:
                     result = job.retrain(client.config, name, quantity, jobs=jobs or -1, progress=progress)
             except InputError as error:
-                problems.append(f"{name}{f' ({quantity})' * bool(quantity)} was not retrained: {error}")
+                subject = f"{name} ({quantity})" if quantity else name
+                problems.append(f"{subject} was not retrained: {error}")
             else:
                 print_retraining(client, name, quantity, result, json)
         try:
-            if said := trajectory.relearn_trajectory(client.config, name):
-                (remark if json else print)(f"{name}: {said}.")
+            outcome = trajectory.relearn_trajectory(client.config, name)
         except InputError as error:
             problems.append(f"{name} has no new trajectory: {error}")
+            continue
+        if outcome and json:
+            remark(f"{name}: {outcome}.")
+        elif outcome:
+            print(f"{name}: {outcome}.")
     if problems:
         raise InputError("\n".join(problems))
 
@@ -152,10 +157,10 @@ def reset(
     config: ConfigPath,
     instrument: Instrument = None,
     drift: Annotated[
-        bool, typer.Option("--drift", help="Take the present response as the usual one instead.")
+        bool, typer.Option("--drift", help="Instead, take the present response as the baseline for drift.")
     ] = False,
 ) -> None:
-    """Say that the cause of a filament trip is mended, so that it may be lit again."""
+    """Clear a filament trip once its cause is fixed, so that the filament may be switched on again."""
     client, name = one_instrument(config, instrument)
     cleared = client.reset(name, drift)
     print(f"{name}: cleared: {cleared}" if cleared else f"{name} had no latched fault.")

@@ -29,7 +29,9 @@ def train(
     ],
     method: Annotated[str | None, typer.Option(metavar="M", help=_METHODS)] = None,
     select: Annotated[str | None, typer.Option(metavar="S", help=_SELECTIONS)] = None,
-    max_features: Annotated[int | None, typer.Option(metavar="N", help="Most channels to keep (20).")] = None,
+    max_features: Annotated[
+        int | None, typer.Option(metavar="N", help="Maximum number of channels to select (20).")
+    ] = None,
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="The same seed gives the same model (0).")
     ] = None,
@@ -42,13 +44,13 @@ def train(
     validate: Annotated[bool, typer.Option(help="Estimate the accuracy on held-out groups.")] = True,
     validation: Annotated[str | None, typer.Option(metavar="SCHEME", help=_SCHEMES)] = None,
     repeats: Annotated[
-        int | None, typer.Option(metavar="N", help="Of the folds, or the bootstrap's draws.")
+        int | None, typer.Option(metavar="N", help="Repeats of the cross-validation, or bootstrap draws.")
     ] = None,
     permutations: Annotated[
-        int | None, typer.Option(metavar="N", help="Shuffled copies to test against.")
+        int | None, typer.Option(metavar="N", help="Permutation test: how many label shuffles.")
     ] = None,
     remove_outliers: Annotated[
-        bool, typer.Option("--remove-outliers", help="Otherwise they are only named.")
+        bool, typer.Option("--remove-outliers", help="Remove outliers; otherwise they are only reported.")
     ] = False,
     jobs: Jobs = 0,
     scheduler: Annotated[
@@ -69,15 +71,13 @@ def train(
         "max_features": max_features,
         "seed": seed,
         "quantity": quantity,
-    }
-    options |= {
         "validation.scheme": validation,
         "validation.repeats": repeats,
         "validation.permutations": permutations,
+        "remove_outliers": remove_outliers or None,
     }
-    chosen = with_options(
-        load_recipe(recipe) if recipe else Recipe(), options | {"remove_outliers": remove_outliers or None}
-    )
+    base_recipe = load_recipe(recipe) if recipe else Recipe()
+    final_recipe = with_options(base_recipe, options)
     samples = read_samples(data, **table)
     _check_destination(out, [data, recipe])
     report = out.with_name(f"{out.name}.html")
@@ -89,7 +89,7 @@ def train(
         with progress_bar("Training") as progress:
             bundle = training.train(
                 samples,
-                chosen,
+                final_recipe,
                 validate=validate,
                 jobs=jobs or -1,
                 scheduler=scheduler,

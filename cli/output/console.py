@@ -13,12 +13,15 @@ def print_json(value: object) -> None:
 
 
 def remark(text: str) -> None:
+    """Print to standard error, which keeps standard output for results."""
     print(text, file=sys.stderr, flush=True)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns. Nothing is wrapped or cut, so that the output can be searched and piped."""
-    lines = [list(header), *(["" if cell is None else str(cell) for cell in row] for row in rows)]
+    lines = [list(header)]
+    for row in rows:
+        lines.append(["" if cell is None else str(cell) for cell in row])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
@@ -30,28 +33,40 @@ def print_rows(rows: Sequence[Mapping[str, Any]], columns: Sequence[str], json: 
         for row in rows:
             print_json(row)
     else:
-        print_table(
-            columns,
-            ([" ".join(str(row[c]).split()) if row[c] is not None else "" for c in columns] for row in rows),
-        )
+        print_table(columns, ([_one_line(row[column]) for column in columns] for row in rows))
+
+
+def _one_line(cell: object) -> str:
+    return "" if cell is None else " ".join(str(cell).split())
 
 
 def describe_result(result: Mapping[str, Any]) -> str:
     """Put a published result or a prediction in a few words."""
-    said = f"{result['label']} ({result['confidence']:.0%})" if result["label"] is not None else ""
-    if result.get("value") is not None:
-        said = "{:.4g} (90% interval {:.4g} to {:.4g})".format(result["value"], *result["interval"])
-    said = ", ".join(
-        filter(None, [said, *(f"{name} {value:.4g}" for name, value in result.get("values", {}).items())])
-    )
+    prediction = _describe_prediction(result)
     if result["status"] == "ok":
-        return said
-    nearest = f", nearest {said}" if said else ""
-    return f"{result['status']}{nearest}" + (f": {result['reason']}" if result["reason"] else "")
+        return prediction
+    text = str(result["status"])
+    if prediction:
+        text += f", nearest {prediction}"
+    if result["reason"]:
+        text += f": {result['reason']}"
+    return text
+
+
+def _describe_prediction(result: Mapping[str, Any]) -> str:
+    parts = []
+    if result.get("value") is not None:
+        low, high = result["interval"]
+        parts.append(f"{result['value']:.4g} (90% interval {low:.4g} to {high:.4g})")
+    elif result["label"] is not None:
+        parts.append(f"{result['label']} ({result['confidence']:.0%})")
+    parts += [f"{name} {value:.4g}" for name, value in result.get("values", {}).items()]
+    return ", ".join(parts)
 
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of the steps done and their total. The bar shows only on a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 

@@ -15,73 +15,96 @@ if TYPE_CHECKING:
 
 
 def bundle_json(bundle: Bundle) -> dict[str, Any]:
+    """Return what ``train --json`` and ``model show --json`` print."""
+    scaling = bundle.model.chain.levels
     record = msgspec.structs.asdict(bundle.training)
-    described = {"model": bundle.id, "features": bundle.model.features, "notes": bundle.model.notes()}
-    if (validation := bundle.training.validation) is not None:
-        record |= (
-            {"accuracy": validation.accuracy}
-            if isinstance(validation, ClassValidation)
-            else {"rmse": validation.rmse}
-        )
-    if formula := formula_text(bundle.model):
+    choice = msgspec.structs.asdict(record.pop("choice"))
+    validation = bundle.training.validation
+    if isinstance(validation, ClassValidation):
+        record["accuracy"] = validation.accuracy
+    elif validation is not None:
+        record["rmse"] = validation.rmse
+    formula = formula_text(bundle.model)
+    if formula:
         record |= {"formula": formula.plain, "spreadsheet": formula.spreadsheet, "cells": formula.cells}
-    levels = {
-        "normalise": bundle.model.chain.levels.normalise,
-        "transform": bundle.model.chain.levels.transform,
+    return {
+        "model": bundle.id,
+        "features": bundle.model.features,
+        "notes": bundle.model.notes(),
+        **choice,
+        "normalise": scaling.normalise,
+        "transform": scaling.transform,
+        **record,
+        "recipe": bundle.recipe,
     }
-    return (
-        described | msgspec.structs.asdict(record.pop("choice")) | levels | record | {"recipe": bundle.recipe}
-    )
 
 
 def print_bundle(bundle: Bundle) -> None:
-    training, choice, levels = bundle.training, bundle.training.choice, bundle.model.chain.levels
-    chooser = "auto chose " if bundle.recipe.method == "auto" else ""
-    print(f"Model {bundle.id}: {chooser}{choice.method} on {len(bundle.model.features)} channels")
-    classes = ", ".join(f"{name} ({count})" for name, count in training.samples_by_class.items())
-    print(f"Data: {training.samples} samples in {training.groups} groups: {classes or bundle.model.quantity}")
-    print(
-        f"Chain: normalise {levels.normalise}, transform {levels.transform}, scale {bundle.recipe.chain.scale}\n"
-    )
-    if choice.frequency:
-        print_table(("step", "channels left"), choice.funnel.items())
-        print()
-        notes, ranked = bundle.model.notes(), sorted(choice.frequency.items(), key=lambda item: -item[1])
-        print_table(
-            ("channel", "chosen in", ""),
-            ((name, f"{share:.0%} of searches", notes.get(name)) for name, share in ranked),
-        )
-        print()
-    if formula := formula_text(bundle.model):
-        print(f"{bundle.model.quantity} = {formula.plain}")
-        print(
-            f"In a spreadsheet, with {', '.join(f'{what} in {cell}' for cell, what in formula.cells.items())}:"
-        )
-        print(formula.spreadsheet)
-        print(
-            f"Recurring over the runs: {', '.join(f'{n} ({s:.0%})' for n, s in choice.recurrence.items()) or 'none'}\n"
-        )
-    if training.validation:
-        _print_validation(training.validation)
+    """Print a model's data, chain, selected channels, formula, validation and warnings."""
+    _print_overview(bundle)
+    _print_selection(bundle)
+    _print_formula(bundle)
+    if bundle.training.validation:
+        _print_validation(bundle.training.validation)
     else:
         print("Not validated.")
-    for warning in training.warnings:
+    for warning in bundle.training.warnings:
         print(f"Warning: {warning}")
+
+
+def _print_overview(bundle: Bundle) -> None:
+    training = bundle.training
+    scaling = bundle.model.chain.levels
+    method = training.choice.method
+    if bundle.recipe.method == "auto":
+        method = f"auto chose {method}"
+    print(f"Model {bundle.id}: {method} on {len(bundle.model.features)} channels")
+    classes = ", ".join(f"{name} ({count})" for name, count in training.samples_by_class.items())
+    print(f"Data: {training.samples} samples in {training.groups} groups: {classes or bundle.model.quantity}")
+    scale = bundle.recipe.chain.scale
+    print(f"Chain: normalise {scaling.normalise}, transform {scaling.transform}, scale {scale}\n")
+
+
+def _print_selection(bundle: Bundle) -> None:
+    choice = bundle.training.choice
+    if not choice.frequency:
+        return
+    print_table(("step", "channels left"), choice.funnel.items())
+    print()
+    notes = bundle.model.notes()
+    ranked = sorted(choice.frequency.items(), key=lambda item: -item[1])
+    rows = ((name, f"{fraction:.0%} of searches", notes.get(name)) for name, fraction in ranked)
+    print_table(("channel", "chosen in", ""), rows)
+    print()
+
+
+def _print_formula(bundle: Bundle) -> None:
+    formula = formula_text(bundle.model)
+    if not formula:
+        return
+    cells = ", ".join(f"{content} in {cell}" for cell, content in formula.cells.items())
+    recurrence = bundle.training.choice.recurrence
+    recurring = ", ".join(f"{name} ({fraction:.0%})" for name, fraction in recurrence.items())
+    print(f"{bundle.model.quantity} = {formula.plain}")
+    print(f"In a spreadsheet, with {cells}:")
+    print(formula.spreadsheet)
+    print(f"Recurring over the runs: {recurring or 'none'}\n")
 
 
 def print_retraining(
     client: "Client", instrument: str, quantity: str | None, result: "Retraining", json: bool
 ) -> None:
+    """Print the outcome of retraining one model: the classifier, or that of ``quantity``."""
     subject = f"{instrument} ({quantity})" if quantity else instrument
     if json:
-        about = bundle_json(result.bundle) if result.bundle else {}
+        description = bundle_json(result.bundle) if result.bundle else {}
         print_json(
             {
                 "instrument": instrument,
                 "quantity": quantity,
                 "outcome": result.outcome,
                 "reason": result.reason,
-                **about,
+                **description,
             }
         )
     elif result.bundle is None:
