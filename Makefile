@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-demo bench mutants
+.PHONY: demo test lint wheel-demo bench mutants docs
 
 demo: .venv/installed-all
 	$(BIN)/ionnose demo $(ARGS)
@@ -23,6 +23,9 @@ bench: .venv/installed-bench
 
 mutants: .venv/installed-mutation
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/mutation/run.py $(ARGS)
+
+docs: .venv/installed-all
+	$(BIN)/python docs/make_reference.py
 
 .venv/installed-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -1,4 +1,5 @@
 import re
+import runpy
 import shlex
 import tomllib
 from datetime import datetime
@@ -22,7 +23,7 @@ from ionnose.models.recipe import Recipe
 from ionnose.models.training import train
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -40,6 +41,11 @@ def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
     assert "'label': 'air'" in capsys.readouterr().out
 
 
+def test_the_api_reference_is_that_of_the_code():
+    script = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["render"](), "Run `make docs`."
+
+
 def test_the_recipe_shown_holds_the_defaults():
     assert msgspec.convert(tomllib.loads(blocks("training.md", "toml")[0]), Recipe) == Recipe()
 
@@ -48,6 +54,14 @@ def test_the_recipe_shown_holds_the_defaults():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_sections_find_their_heading(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", page.read_text(encoding="utf-8")):
+        target = page.parent / (file or page.name)
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def commands():
@@ -104,9 +118,7 @@ def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
 def test_the_configs_of_the_manual_load(tmp_path, page):
     (tmp_path / "allowed").mkdir()
     for block in blocks(page, "toml"):
-        is_recipe, instrument = (
-            block.startswith("[chain"),
-            '[instruments.other]\ndriver = "folder"\npath = "."',
-        )
+        is_recipe = block.startswith("[chain")
+        instrument = '[instruments.other]\ndriver = "folder"\npath = "."'
         (tmp_path / "a.toml").write_text(block if is_recipe else block + instrument, encoding="utf-8")
         assert (load_recipe if is_recipe else load_config)(tmp_path / "a.toml")
