@@ -1,4 +1,4 @@
-"""The kinds of trouble that every layer tells apart from a defect in the program."""
+"""The errors that every layer tells apart from a defect in the program."""
 
 import importlib
 from types import ModuleType
@@ -16,8 +16,12 @@ class InvalidScanError(Exception):
     """A scan cannot be trusted. The message is published as the reason for the status ``invalid``."""
 
 
+class UnsuitableScansError(InputError, InvalidScanError):
+    """The scans passed to a function of the API cannot be analysed. It can be caught as either base class."""
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import what only some labs need, or say how to install it."""
+    """Import an optional dependency, or raise ``InputError`` naming the extra that ``purpose`` needs."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
