@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 _MASS = re.compile(
     r"(?:m/?z|mass|x|m)?[\s_.:=]*?(\d+(?:\.\d*)?(?:e\+\d\d)?)\s*(?:amu|u|da|th)?", re.IGNORECASE
 )
+# Keeps a message to about one line.
+_MAX_LISTED = 8
 
 
 def channel_name(header: str | float) -> str:
@@ -23,17 +25,19 @@ def channel_mz(name: str) -> float:
     return float(mass[1]) if mass else math.nan
 
 
-def list_channels(names: Sequence[str], most: int = 8) -> str:
+def list_channels(names: Sequence[str]) -> str:
     """List channels for a message, cut short if there are many."""
-    shown = ", ".join(names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more, up to {names[-1]}"
+    shown = ", ".join(names[:_MAX_LISTED])
+    if len(names) <= _MAX_LISTED:
+        return shown
+    return f"{shown} and {len(names) - _MAX_LISTED} more, up to {names[-1]}"
 
 
-def numbered_apart(names: Iterable[str]) -> tuple[str, ...]:
+def unique_names(names: Iterable[str]) -> tuple[str, ...]:
     """Add #2, #3… to a name that has been used before."""
     seen: Counter[str] = Counter()
-    apart = []
+    unique = []
     for name in names:
         seen[name] += 1
-        apart.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
-    return tuple(apart)
+        unique.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return tuple(unique)

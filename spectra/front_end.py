@@ -26,14 +26,14 @@ class FrontEnd(Stored, frozen=True):
     """A front end works in two stages, so that validation repeats only the one that learns.
 
     A *preparer* knows the recipe and nothing else, and runs once over each sample. A *reader* applies what
-    ``learn`` found in prepared training samples. Both follow one stream of scans and may remember earlier
+    ``fit`` found in prepared training samples. Both follow one stream of scans and may remember earlier
     ones, and both raise ``InvalidScanError`` for a scan that they cannot trust.
     """
 
     channels: tuple[str, ...]
 
     closed: ClassVar[bool] = True
-    """Whether channels named by m/z are shares of a whole, so that dividing by their total makes sense."""
+    """Whether channels named by m/z are parts of a whole (closed data), so that their total can normalise them."""
 
     @classmethod
     def sample_window(cls, scans: Iterable[Scan], recipe: ChainRecipe) -> NDArray[np.bool_] | None:
@@ -42,13 +42,16 @@ class FrontEnd(Stored, frozen=True):
 
     @classmethod
     def preparer(cls, recipe: ChainRecipe) -> Preparer:
+        """Return the steps that need no training, for one stream of raw scans."""
         raise NotImplementedError
 
     @classmethod
     def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+        """Fit the front end to prepared samples. Raises ``InputError`` if they do not allow it."""
         raise NotImplementedError
 
     def reader(self, recipe: ChainRecipe) -> Reader:
+        """Return the fitted steps, for one stream of prepared scans."""
         raise NotImplementedError
 
     def note(self, position: int) -> str:

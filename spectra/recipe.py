@@ -69,7 +69,7 @@ class GcImsRecipe(Settings, frozen=True):
 
 
 class ChainRecipe(Settings, frozen=True):
-    """The steps of the chain, in the order in which they run. ``auto`` is settled in training."""
+    """The steps of the chain, in the order in which they run. ``auto`` is resolved in training."""
 
     ms: MsRecipe = MsRecipe()
     tof: TofRecipe = TofRecipe()

@@ -16,7 +16,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     """A table of a TOML file that a person writes. ``__post_init__`` raises ``ValueError`` on a conflict."""
 
 
-def require(holds: object, what: str) -> None:
+def require(condition: object, message: str) -> None:
     """Refuse stored data whose parts do not fit together."""
-    if not holds:
-        raise ValueError(what)
+    if not condition:
+        raise ValueError(message)

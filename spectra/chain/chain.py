@@ -17,7 +17,10 @@ from ..stored import Stored, require
 from .registry import FRONT_ENDS, AnyFrontEnd, technique_mismatch
 from .scaling import Scaler
 
-_MAX_SCANS_A_FILE = 100
+# A judgement that bounds the cost of training: a longer sample window is thinned to about this many scans.
+_MAX_SCANS_PER_FILE = 100
+# The scans are taken in this many blocks of consecutive ones, so that a moving average still sees neighbours.
+_BLOCKS_PER_WINDOW = 10
 
 
 class Kept(Protocol):
@@ -52,7 +55,7 @@ class Chain(Stored, frozen=True):
 
     @classmethod
     def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> tuple[Self, Rows, Floats]:
-        """Learn from samples that ``prepare`` gave. Also gives their rows, with those of blanks apart."""
+        """Fit to samples from ``prepare``. Return the chain, the samples' rows, and the rows of blanks."""
         technique = next(iter(prepared[0].scans)).technique
         front_end = FRONT_ENDS[technique].fit(prepared, recipe)
         rows = _read(front_end, recipe, prepared)
@@ -60,11 +63,12 @@ class Chain(Stored, frozen=True):
         kept = Rows(rows.values[~is_blank], rows.sample[~is_blank])
         if not len(kept.values):
             raise InputError("none of the samples has a valid scan to learn from.")
-        levels = Scaler.fit(kept.values, rows.values[is_blank], front_end, recipe)
-        return cls(recipe, front_end, levels), kept, rows.values[is_blank]
+        blanks = rows.values[is_blank]
+        scaler = Scaler.fit(kept.values, blanks, front_end, recipe)
+        return cls(recipe, front_end, scaler), kept, blanks
 
     def with_scaler(self, rows: Rows, blanks: Floats, recipe: ChainRecipe) -> Self:
-        """Keep the front end, and learn the later steps again by another recipe."""
+        """Keep the front end, and refit the later steps by another recipe."""
         return type(self)(recipe, self.front_end, Scaler.fit(rows.values, blanks, self.front_end, recipe))
 
     def read(self, prepared: Sequence[Sample]) -> Rows:
@@ -72,9 +76,9 @@ class Chain(Stored, frozen=True):
         return _read(self.front_end, self.recipe, prepared)
 
     def follow(self) -> Reader:
-        """Start on a stream of raw scans. The function given raises ``InvalidScanError`` for a bad one."""
+        """Start on a stream of raw scans. The returned function raises ``InvalidScanError`` for a bad one."""
         kind = type(self.front_end)
-        prepare_scan = _guarded(kind, self.recipe)
+        prepare_scan = _checked_preparer(kind, self.recipe)
         read = _averaged(self.front_end.reader(self.recipe), self.recipe.average)
         return lambda scan: read(prepare_scan(scan))
 
@@ -84,23 +88,26 @@ def is_background(sample: Sample, recipe: ChainRecipe) -> bool:
     return recipe.background is not None and sample.label == recipe.background
 
 
-def own_scans(sample: Sample, recipe: ChainRecipe, most: int | None = None) -> Iterator[Scan]:
-    """Return a sample's scans without the background around it, and of a long window only some stretches."""
+def own_scans(sample: Sample, recipe: ChainRecipe, max_scans: int | None = None) -> Iterator[Scan]:
+    """Return a sample's scans without the background around it, and of a long window only some blocks."""
     scans = iter(sample.scans)
-    if (first := next(scans, None)) is None:
+    first = next(scans, None)
+    if first is None:
         return
     if recipe.ms.sum_s and is_centroided(first) and "sum_s" not in first.conditions:
         yield summed(chain([first], scans), recipe.ms.sum_s)
         return
     kind = FRONT_ENDS[first.technique]
-    wanted = None if sample.lead_in else kind.sample_window(sample.scans, recipe)
-    if wanted is None:
+    in_window = None if sample.lead_in else kind.sample_window(sample.scans, recipe)
+    if in_window is None:
         yield from chain([first], scans)
         return
-    if most:
-        stretch = max(most // 10, recipe.average)
-        wanted &= (np.cumsum(wanted) - 1) // stretch % max(1, wanted.sum() // max(most, stretch)) == 0
-    yield from compress(chain([first], scans), wanted)
+    if max_scans:
+        block_length = max(max_scans // _BLOCKS_PER_WINDOW, recipe.average)
+        block_of_scan = (np.cumsum(in_window) - 1) // block_length
+        stride = max(1, in_window.sum() // max(max_scans, block_length))
+        in_window &= block_of_scan % stride == 0
+    yield from compress(chain([first], scans), in_window)
 
 
 def prepare(
@@ -111,18 +118,18 @@ def prepare(
 ) -> list[Sample]:
     """Run the steps that learn nothing, and have ``keep`` hold each sample's scans.
 
-    ``refuse`` hears of each sample that has no valid scan, and why.
+    ``refuse`` is called with each sample that has no valid scan, and the reason.
     """
     kind: type[FrontEnd] | None = None
 
     def valid_scans(sample: Sample, faults: dict[int, str]) -> Iterator[Scan]:
         nonlocal kind
         prepare_scan = None
-        for position, scan in enumerate(own_scans(sample, recipe, _MAX_SCANS_A_FILE)):
+        for position, scan in enumerate(own_scans(sample, recipe, _MAX_SCANS_PER_FILE)):
             kind = kind or FRONT_ENDS[scan.technique]
-            prepare_scan = prepare_scan or _guarded(kind, recipe)
+            prepare_scan = prepare_scan or _checked_preparer(kind, recipe)
             try:
-                yield _complete(prepare_scan(scan))
+                yield _require_finite(prepare_scan(scan))
             except InvalidScanError as error:
                 faults[position] = str(error)
 
@@ -138,22 +145,23 @@ def prepare(
     return prepared
 
 
-def _guarded(kind: type[FrontEnd], recipe: ChainRecipe) -> Preparer:
+def _checked_preparer(kind: type[FrontEnd], recipe: ChainRecipe) -> Preparer:
     prepare_scan = kind.preparer(recipe)
 
-    def guarded(scan: Scan) -> Scan:
+    def check_and_prepare(scan: Scan) -> Scan:
         if scan.fault is not None:
             raise InvalidScanError(scan.fault)
-        if mismatch := technique_mismatch(scan, kind):
+        mismatch = technique_mismatch(scan, kind)
+        if mismatch:
             raise InvalidScanError(mismatch)
         if not scan.values.size:
             raise InvalidScanError("the scan is empty")
         return prepare_scan(scan)
 
-    return guarded
+    return check_and_prepare
 
 
-def _complete(scan: Scan) -> Scan:
+def _require_finite(scan: Scan) -> Scan:
     gaps = ~np.isfinite(scan.values)
     if gaps.any():
         channels = scan.axes[0].channels
@@ -163,6 +171,7 @@ def _complete(scan: Scan) -> Scan:
 
 
 def _averaged(read: Reader, count: int) -> Reader:
+    """Add a moving average over ``count`` spectra to a reader."""
     if count == 1:
         return read
     recent: deque[tuple[Floats, float]] = deque()
@@ -176,7 +185,8 @@ def _averaged(read: Reader, count: int) -> Reader:
         # A gap must spoil this scan alone, not the next ``count`` as well.
         stack = np.array([values for values, _ in recent])
         weights = np.isfinite(stack) * np.array([[spectra] for _, spectra in recent])
-        mean = (np.where(weights, stack, 0) * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1)
+        total = (np.where(weights, stack, 0) * weights).sum(axis=0)
+        mean = total / np.maximum(weights.sum(axis=0), 1)
         return Reading(np.where(weights[-1], mean, np.nan), reading.diagnostics)
 
     return averaged
@@ -193,6 +203,8 @@ def _read(front_end: FrontEnd, recipe: ChainRecipe, prepared: Sequence[Sample]) 
             if position >= sample.lead_in:
                 yield values
 
-    owned = [(owner, row) for owner, sample in enumerate(prepared) for row in rows_of(sample)]
-    values = np.array([row for _, row in owned]).reshape(len(owned), len(front_end.channels))
-    return Rows(values, np.array([owner for owner, _ in owned], dtype=np.intp))
+    indexed_rows = [
+        (sample_index, row) for sample_index, sample in enumerate(prepared) for row in rows_of(sample)
+    ]
+    values = np.array([row for _, row in indexed_rows]).reshape(len(indexed_rows), len(front_end.channels))
+    return Rows(values, np.array([sample_index for sample_index, _ in indexed_rows], dtype=np.intp))

@@ -23,7 +23,7 @@ FRONT_ENDS: Mapping[Technique, type[AnyFrontEnd]] = {
 
 
 def technique_mismatch(scan: Scan, kind: type[FrontEnd]) -> str | None:
-    """Say so if a front end of this kind cannot read the scan."""
+    """Return why a front end of this kind cannot read the scan, or ``None`` if it can."""
     if FRONT_ENDS[scan.technique] is kind:
         return None
     served = next(technique for technique, front_end in FRONT_ENDS.items() if front_end is kind)

@@ -1,4 +1,7 @@
-"""The steps that all techniques share: background, normalisation, transform and scaling."""
+"""The steps that all techniques share: background, normalisation, transform and scaling.
+
+Thresholds for which no source is given are empirical.
+"""
 
 from collections.abc import Sequence
 from typing import Self
@@ -13,11 +16,17 @@ from ..scan import Floats
 from ..stored import Stored, require
 
 # With fewer, the total is made by the very channels that differ between classes.
-_CHANNELS_FOR_A_TOTAL = 10
+_MIN_CHANNELS_FOR_TOTAL = 10
+# Intensities go below zero only by noise. Data with more negative signal than this are something else.
+_MAX_NEGATIVE_FRACTION = 0.01
+# The offset that keeps the logarithm finite is a small value in the data's own unit.
+_LOG_FLOOR_QUANTILE = 0.01
+# A relative spread below this is that of floating-point arithmetic.
+_ROUNDING_ERROR = 1e-12
 
 
 class Scaler(Stored, frozen=True):
-    """Brings readings to comparable levels. Every method takes one row or a matrix of rows."""
+    """Background subtraction, normalisation, transform and scaling. Every method takes one row or a matrix of rows."""
 
     background: Floats | None
     normalise: Normalisation
@@ -36,14 +45,9 @@ class Scaler(Stored, frozen=True):
 
     @classmethod
     def fit(cls, rows: Floats, blanks: Floats, front_end: FrontEnd, recipe: ChainRecipe) -> Self:
-        """Learn from training rows, and from the rows of blank samples if there are any."""
+        """Fit to training rows, and from the rows of blank samples if there are any."""
         channels = front_end.channels
-        intensities = bool(-rows[rows < 0].sum() <= 0.01 * rows[rows > 0].sum())
-        spectrum = len(channels) >= _CHANNELS_FOR_A_TOTAL and not np.isnan(channel_mz(channels[0]))
-        normalise: Normalisation = "total" if intensities and spectrum and front_end.closed else "none"
-        transform: Transform = "sqrt" if intensities else "none"
-        normalise = normalise if recipe.normalise == "auto" else recipe.normalise
-        transform = transform if recipe.transform == "auto" else recipe.transform
+        normalise, transform = _resolve_auto(rows, front_end, recipe)
         background = blanks.mean(axis=0) if len(blanks) else None
         reference = _reference_position(recipe, channels)
 
@@ -52,7 +56,7 @@ class Scaler(Stored, frozen=True):
         if not len(normalised):
             raise InputError(f'no scan has a signal to divide by. Change normalise = "{normalise}".')
         positive = normalised[normalised > 0]
-        log_floor = float(np.quantile(positive, 0.01)) if len(positive) else 1.0
+        log_floor = float(np.quantile(positive, _LOG_FLOOR_QUANTILE)) if len(positive) else 1.0
         centre, spread = _scaling(_transformed(normalised, transform, log_floor), recipe.scale)
         return cls(background, normalise, reference, transform, log_floor, centre, spread)
 
@@ -78,6 +82,20 @@ class Scaler(Stored, frozen=True):
         return [] if self.normalise == "none" else list(range(len(self.centre)))
 
 
+def _resolve_auto(rows: Floats, front_end: FrontEnd, recipe: ChainRecipe) -> tuple[Normalisation, Transform]:
+    """Return the recipe's normalisation and transform, with ``auto`` decided by the kind of data."""
+    channels = front_end.channels
+    are_intensities = -rows[rows < 0].sum() <= _MAX_NEGATIVE_FRACTION * rows[rows > 0].sum()
+    is_spectrum = len(channels) >= _MIN_CHANNELS_FOR_TOTAL and not np.isnan(channel_mz(channels[0]))
+    normalise = recipe.normalise
+    if normalise == "auto":
+        normalise = "total" if are_intensities and is_spectrum and front_end.closed else "none"
+    transform = recipe.transform
+    if transform == "auto":
+        transform = "sqrt" if are_intensities else "none"
+    return normalise, transform
+
+
 def _reference_position(recipe: ChainRecipe, channels: Sequence[str]) -> int | None:
     if recipe.reference is None:
         return None
@@ -89,35 +107,40 @@ def _reference_position(recipe: ChainRecipe, channels: Sequence[str]) -> int | N
     return channels.index(name)
 
 
-def _normalised(rows: Floats, background: Floats | None, how: Normalisation, reference: int | None) -> Floats:
+def _normalised(
+    rows: Floats, background: Floats | None, method: Normalisation, reference: int | None
+) -> Floats:
     if background is not None:
         rows = rows - background
-    if how == "none":
+    if method == "none":
         return rows
     if reference is not None:
         divisor = rows[..., reference, None]
-    elif how == "total":
+    elif method == "total":
         divisor = rows.sum(axis=-1, keepdims=True)
     else:
         divisor = rows.max(axis=-1, keepdims=True)
     return rows / np.where(divisor > 0, divisor, np.nan)
 
 
-def _transformed(rows: Floats, how: Transform, log_floor: float) -> Floats:
-    if how == "sqrt":
+def _transformed(rows: Floats, method: Transform, log_floor: float) -> Floats:
+    if method == "sqrt":
         # Noise about zero is signed; clipping it would turn it into a bias.
         return np.copysign(np.sqrt(np.abs(rows)), rows)
-    if how == "log":
+    if method == "log":
         return np.log(np.maximum(rows, 0) + log_floor)
     return rows
 
 
-def _scaling(rows: Floats, how: Scaling) -> tuple[Floats, Floats]:
-    if how == "none":
+def _scaling(rows: Floats, method: Scaling) -> tuple[Floats, Floats]:
+    if method == "none":
         return np.zeros(rows.shape[1]), np.ones(rows.shape[1])
-    centre = rows.min(axis=0) if how == "range" else rows.mean(axis=0)
-    spread = np.ptp(rows, axis=0) if how == "range" else rows.std(axis=0)
+    centre = rows.min(axis=0) if method == "range" else rows.mean(axis=0)
+    spread = np.ptp(rows, axis=0) if method == "range" else rows.std(axis=0)
     # A constant channel takes the typical spread, so that a change in it is measured in the data's own unit.
-    varies = spread > 1e-12 * np.abs(rows).max(axis=0)
-    spread = np.where(varies, spread, np.median(spread[varies]) if varies.any() else 1.0)
-    return centre, np.sqrt(spread) if how == "pareto" else spread
+    varies = spread > _ROUNDING_ERROR * np.abs(rows).max(axis=0)
+    typical_spread = np.median(spread[varies]) if varies.any() else 1.0
+    spread = np.where(varies, spread, typical_spread)
+    if method == "pareto":
+        spread = np.sqrt(spread)
+    return centre, spread

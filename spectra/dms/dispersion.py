@@ -1,4 +1,7 @@
-"""The front end for differential mobility: a dispersion plot, pooled into cells of fixed voltages."""
+"""The front end for differential mobility: a dispersion plot, pooled into cells of fixed voltages.
+
+Thresholds for which no source is given are empirical.
+"""
 
 from collections.abc import Sequence
 from typing import ClassVar, Self
@@ -13,10 +16,11 @@ from ..scan import Floats, Sample, Scan
 from ..stored import require
 
 # A peak is about a volt wide and bends slowly with the field, so finer cells would only repeat each other.
-_MAX_ROWS_A_POLARITY = 12
+_MAX_ROWS_PER_POLARITY = 12
 _CELL_V = 0.5
 _MAX_COLUMNS = 100
-_FLOOR_QUANTILE = 0.1
+# Most of a row holds no ions, so a low quantile of it is its baseline.
+_BASELINE_QUANTILE = 0.1
 
 
 class DispersionCells(FrontEnd, frozen=True, tag="dispersion-cells"):
@@ -38,17 +42,17 @@ class DispersionCells(FrontEnd, frozen=True, tag="dispersion-cells"):
             if len(scan.axes) != 2 or not np.ptp(scan.values) > 0:
                 raise InvalidScanError("the scan holds no signal")
             current = scan.values * np.where(_is_negative(scan), -1.0, 1.0)[:, None]
-            return Scan(
-                current - np.quantile(current, _FLOOR_QUANTILE, axis=1, keepdims=True), scan.axes, "dms"
-            )
+            baseline = np.quantile(current, _BASELINE_QUANTILE, axis=1, keepdims=True)
+            return Scan(current - baseline, scan.axes, "dms")
 
         return prepare
 
     @classmethod
     def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
         separation, compensation = (axis.values for axis in next(iter(prepared[0].scans)).axes)
-        rows = _edges(np.unique(np.abs(separation)), _MAX_ROWS_A_POLARITY)
-        columns = _edges(compensation, min(max(1, round(np.ptp(compensation) / _CELL_V)), _MAX_COLUMNS))
+        rows = _edges(np.unique(np.abs(separation)), _MAX_ROWS_PER_POLARITY)
+        column_count = max(1, round(np.ptp(compensation) / _CELL_V))
+        columns = _edges(compensation, min(column_count, _MAX_COLUMNS))
         names = (
             f"{sign}{row:.4g}V/{column:.2f}V"
             for sign in "+-"
@@ -59,11 +63,13 @@ class DispersionCells(FrontEnd, frozen=True, tag="dispersion-cells"):
 
     def reader(self, recipe: ChainRecipe) -> Reader:
         def read(scan: Scan) -> Reading:
-            rows = _pooling(np.abs(scan.axes[0].values), self.separation_edges)
+            rows = _cell_membership(np.abs(scan.axes[0].values), self.separation_edges)
             rows = np.vstack([rows * ~_is_negative(scan), rows * _is_negative(scan)])
-            columns = _pooling(scan.axes[1].values, self.compensation_edges)
+            columns = _cell_membership(scan.axes[1].values, self.compensation_edges)
             points = np.outer(rows.sum(axis=1), columns.sum(axis=1))
-            return Reading((rows @ scan.values @ columns.T / np.where(points, points, np.nan)).ravel(), {})
+            sums = rows @ scan.values @ columns.T
+            means = sums / np.where(points, points, np.nan)
+            return Reading(means.ravel(), {})
 
         return read
 
@@ -72,12 +78,13 @@ def _is_negative(scan: Scan) -> NDArray[np.bool_]:
     return np.signbit(scan.axes[0].values)
 
 
-def _edges(points: Floats, most: int) -> Floats:
+def _edges(points: Floats, max_cells: int) -> Floats:
     """Edges lie midway between points, so that no rounding moves a point to another cell."""
     step = float(np.diff(points).min()) if len(points) > 1 else 1.0
     between = np.r_[points[0] - step / 2, (points[:-1] + points[1:]) / 2, points[-1] + step / 2]
-    return np.asarray(between[np.unique(np.linspace(0, len(points), most + 1).round().astype(int))])
+    chosen = np.linspace(0, len(points), max_cells + 1).round().astype(int)
+    return np.asarray(between[np.unique(chosen)])
 
 
-def _pooling(points: Floats, edges: Floats) -> Floats:
+def _cell_membership(points: Floats, edges: Floats) -> Floats:
     return np.asarray((edges[:-1, None] <= points) & (points < edges[1:, None]), dtype=np.float64)

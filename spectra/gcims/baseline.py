@@ -9,33 +9,41 @@ from numpy.typing import NDArray
 from ..scan import Floats
 
 # Columns solved together: their working arrays stay in the cache, and the inner loops vectorise.
-_BLOCK = 32
+_BLOCK_COLUMNS = 32
 
 
-def asymmetric_least_squares(image: NDArray[Any], stiffness: float, asymmetry: float, rounds: int) -> Floats:
-    """Fit a smooth curve under each column. Points above it weigh ``asymmetry``, and those below the rest."""
+def asymmetric_least_squares(
+    image: NDArray[Any], stiffness: float, asymmetry: float, iterations: int
+) -> Floats:
+    """Fit a smooth curve under each column. Points above it weigh ``asymmetry``, those below 1 − that."""
     baseline = np.empty(image.shape)
     # The bands of DᵀD for second differences. The off-diagonals are padded in front, as is the work below.
     ones = np.ones(len(image) - 2)
     bands = np.zeros((3, len(image)))
-    bands[0], bands[1, 1:], bands[2, 2:] = np.convolve(ones, [1, 4, 1]), np.convolve(ones, [-2, -2]), ones
-    for start in range(0, image.shape[1], _BLOCK):
-        block = np.ascontiguousarray(image[:, start : start + _BLOCK], dtype=np.float64)
-        baseline[:, start : start + _BLOCK] = _fit(block, stiffness * bands, asymmetry, rounds)
+    bands[0] = np.convolve(ones, [1, 4, 1])
+    bands[1, 1:] = np.convolve(ones, [-2, -2])
+    bands[2, 2:] = ones
+    for start in range(0, image.shape[1], _BLOCK_COLUMNS):
+        block = np.ascontiguousarray(image[:, start : start + _BLOCK_COLUMNS], dtype=np.float64)
+        baseline[:, start : start + _BLOCK_COLUMNS] = _fit(block, stiffness * bands, asymmetry, iterations)
     return baseline
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _fit(y: Floats, bands: Floats, asymmetry: float, rounds: int) -> Floats:
+def _fit(y: Floats, bands: Floats, asymmetry: float, iterations: int) -> Floats:
     """Solve (W + λDᵀD) z = W y by LDLᵀ factors. Two rows of zeros at each end spare the loops any edge cases."""
     rows, columns = y.shape
     z = np.zeros((rows + 4, columns))
     inverse = np.zeros((rows + 4, columns))
     first = np.zeros((rows + 4, columns))
-    for round_ in range(rounds):
-        above, below = (asymmetry, 1 - asymmetry) if round_ else (1.0, 1.0)
+    for iteration in range(iterations):
+        above = asymmetry if iteration else 1.0
+        below = 1 - asymmetry if iteration else 1.0
         for row in range(rows):
-            at, diagonal, near, far = row + 2, bands[0, row], bands[1, row], bands[2, row]
+            at = row + 2
+            diagonal = bands[0, row]
+            near = bands[1, row]
+            far = bands[2, row]
             for column in range(columns):
                 weight = above if y[row, column] > z[at, column] else below
                 second = far * inverse[at - 2, column]
@@ -47,7 +55,8 @@ def _fit(y: Floats, bands: Floats, asymmetry: float, rounds: int) -> Floats:
                     weight * y[row, column] - factor * z[at - 1, column] - second * z[at - 2, column]
                 )
         for row in range(rows - 1, -1, -1):
-            at, far = row + 2, bands[2, row + 2] if row + 2 < rows else 0.0
+            at = row + 2
+            far = bands[2, at] if row + 2 < rows else 0.0
             for column in range(columns):
                 z[at, column] = (
                     inverse[at, column] * (z[at, column] - far * z[at + 2, column])

@@ -1,4 +1,7 @@
-"""The front end for GC-IMS: the volume of each peak that recurs in the training runs."""
+"""The front end for GC-IMS: the volume of each peak that recurs in the training runs.
+
+Thresholds for which no source is given are empirical.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +9,11 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from ..channels import numbered_apart
+from ..channels import unique_names
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
 from ..ims.polarity import check_polarity, shared_polarity
+from ..numerics.peaks import TINY
 from ..recipe import ChainRecipe
 from ..scan import Axis, Floats, Indices, Sample, Scan
 from ..stored import require
@@ -18,9 +22,12 @@ from .matching import Spots, group_peaks, most_typical, retention_line
 if TYPE_CHECKING:
     from .picking import Run
 
-# A peak is summed this many of its widths to each side of its summit.
-_REACH = 0.6
+# A peak is summed this many of its widths to each side of its apex.
+_HALF_WINDOW_WIDTHS = 0.6
+# The VIP map has this many points along each axis, which bounds the cost of its PLS fits.
 _MAP_POINTS = 300
+# Where a peak's picture is sampled, in widths from its apex.
+_PATCH_OFFSETS = np.linspace(-2, 2, 15)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,7 +37,7 @@ class _Analysed(Scan):
     spots: Spots
     strengths: Floats
     mobility_constant: float | None
-    measured: dict[str, float]
+    diagnostics: dict[str, float]
 
 
 class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
@@ -59,13 +66,18 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
 
     @classmethod
     def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
-        spots, strengths, ranges, constants, polarities = [], [], [], [], []
+        spots = []
+        strengths = []
+        ranges = []
+        constants = []
+        polarities = []
         for scan in (scan for sample in prepared for scan in sample.scans):
             assert isinstance(scan, _Analysed)
             spots.append(scan.spots)
             strengths.append(scan.strengths)
             ranges.append([axis.values[[0, -1]] for axis in scan.axes])
-            constants += [scan.mobility_constant] if scan.mobility_constant else []
+            if scan.mobility_constant:
+                constants.append(scan.mobility_constant)
             polarities.append(scan.conditions.get("polarity"))
 
         reference = most_typical(spots)
@@ -89,9 +101,7 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
             raise InputError(
                 "no peak recurs in the part that all runs cover. Check with `ionnose peaks` that they are not blank."
             )
-        peaks = Spots(
-            peaks.retention_s[kept], peaks.drift[kept], peaks.width_s[kept], peaks.width_drift[kept]
-        )
+        peaks = peaks.select(kept)
         return cls(
             _names(peaks, "" if recipe.gcims.align_drift else "ms"),
             shared_polarity(polarities),
@@ -105,46 +115,51 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
         def read(scan: Scan) -> Reading:
             assert isinstance(scan, _Analysed)
             check_polarity(scan, self.polarity)
-            stretch, shift = self._line(scan, recipe)
-            down = _weights(scan.axes[0].values, self.peaks.retention_s * stretch + shift, self.peaks.width_s)
-            across = _weights(scan.axes[1].values, self.peaks.drift, self.peaks.width_drift)
-            volumes = np.maximum(((down.astype(np.float32) @ scan.values) * across).sum(axis=1), 0)
+            stretch, shift = self._retention_line(scan, recipe)
+            row_weights = _window_weights(
+                scan.axes[0].values, self.peaks.retention_s * stretch + shift, self.peaks.width_s
+            )
+            column_weights = _window_weights(scan.axes[1].values, self.peaks.drift, self.peaks.width_drift)
+            volumes = np.maximum(
+                ((row_weights.astype(np.float32) @ scan.values) * column_weights).sum(axis=1), 0
+            )
             return Reading(
-                volumes, {**scan.measured, "retention_stretch": stretch, "retention_shift_s": shift}
+                volumes, {**scan.diagnostics, "retention_stretch": stretch, "retention_shift_s": shift}
             )
 
         return read
 
     def patches(self, scan: Scan, peaks: Indices, recipe: ChainRecipe) -> list[Floats]:
         """Cut a small picture of each of these peaks out of a prepared run."""
-        (stretch, shift), steps, at = self._line(scan, recipe), np.linspace(-2, 2, 15), self.peaks
-        return [
-            _resampled(
-                scan,
-                at.retention_s[p] * stretch + shift + steps * at.width_s[p],
-                at.drift[p] + steps * at.width_drift[p],
-            )
-            for p in peaks
-        ]
+        stretch, shift = self._retention_line(scan, recipe)
+        spots = self.peaks
+        pictures = []
+        for peak in peaks:
+            retention_s = spots.retention_s[peak] * stretch + shift + _PATCH_OFFSETS * spots.width_s[peak]
+            drift = spots.drift[peak] + _PATCH_OFFSETS * spots.width_drift[peak]
+            pictures.append(_resampled(scan, retention_s, drift))
+        return pictures
 
-    def _line(self, scan: Scan, recipe: ChainRecipe) -> tuple[float, float]:
+    def _retention_line(self, scan: Scan, recipe: ChainRecipe) -> tuple[float, float]:
         assert isinstance(scan, _Analysed)
         return retention_line(scan.spots, self.reference) if recipe.gcims.align_retention else (1.0, 0.0)
 
     def note(self, position: int) -> str:
         spread_s, spread_drift = self.spread[position]
-        mobility = (
-            f"K0 {self.mobility_constant / self.peaks.drift[position]:.3f}, "
-            if self.mobility_constant
-            else ""
-        )
-        return f"{mobility}position ±{spread_s:.1f} s, ±{spread_drift:.3f}" if spread_s else mobility[:-2]
+        parts = []
+        if self.mobility_constant:
+            parts.append(f"K0 {self.mobility_constant / self.peaks.drift[position]:.3f}")
+        if spread_s:
+            parts.append(f"position ±{spread_s:.1f} s, ±{spread_drift:.3f}")
+        return ", ".join(parts)
 
 
 def _analysed(scan: Scan, run: "Run", relative: bool) -> _Analysed:
-    unit_ms, height, measured = 1.0, 1.0, {"peaks": float(len(run.peaks))}
+    unit_ms = 1.0
+    height = 1.0
+    diagnostics = {"peaks": float(len(run.peaks))}
     if run.rip_ms and run.rip_height:
-        measured |= {"rip_ms": run.rip_ms, "rip_height": run.rip_height}
+        diagnostics |= {"rip_ms": run.rip_ms, "rip_height": run.rip_height}
     if relative:
         if not run.rip_ms or not run.rip_height:
             first_ms, last_ms = scan.axes[1].values[[0, -1]]
@@ -153,7 +168,8 @@ def _analysed(scan: Scan, run: "Run", relative: bool) -> _Analysed:
                 "Export the whole drift range, or train with chain.gcims.align_drift = false"
             )
         # The RIP measures the charge on offer, so dividing by it cancels an ageing source or another gain.
-        unit_ms, height = run.rip_ms, run.rip_height
+        unit_ms = run.rip_ms
+        height = run.rip_height
     peaks = run.peaks
     return _Analysed(
         run.image / np.float32(height),
@@ -166,13 +182,14 @@ def _analysed(scan: Scan, run: "Run", relative: bool) -> _Analysed:
         spots=Spots(peaks.retention_s, peaks.drift_ms / unit_ms, peaks.width_s, peaks.width_ms / unit_ms),
         strengths=peaks.persistence / height,
         mobility_constant=run.mobility_constant / unit_ms if run.mobility_constant else None,
-        measured=measured,
+        diagnostics=diagnostics,
     )
 
 
 def _within_all_runs(peaks: Spots, limits: Floats) -> list[int]:
     """Return the peaks that every run covers, in the order of elution. A margin allows for later runs' drift."""
-    (first_s, first_drift), (last_s, last_drift) = limits[:, :, 0].max(axis=0), limits[:, :, 1].min(axis=0)
+    first_s, first_drift = limits[:, :, 0].max(axis=0)
+    last_s, last_drift = limits[:, :, 1].min(axis=0)
     inside = (peaks.retention_s > first_s) & (peaks.retention_s + peaks.width_s / 2 < last_s)
     inside &= (peaks.drift > first_drift) & (peaks.drift + peaks.width_drift / 2 < last_drift)
     return [int(at) for at in np.argsort(peaks.retention_s, kind="stable") if inside[at]]
@@ -180,38 +197,42 @@ def _within_all_runs(peaks: Spots, limits: Floats) -> list[int]:
 
 def _names(peaks: Spots, unit: str) -> tuple[str, ...]:
     places = zip(peaks.retention_s, peaks.drift, strict=True)
-    return numbered_apart(f"{retention_s:.1f}s/{drift:.3f}{unit}" for retention_s, drift in places)
+    return unique_names(f"{retention_s:.1f}s/{drift:.3f}{unit}" for retention_s, drift in places)
 
 
 def _by_importance(
-    prepared: Sequence[Sample], lines: Sequence[tuple[float, float]], limits: Floats, most: int
+    prepared: Sequence[Sample], lines: Sequence[tuple[float, float]], limits: Floats, max_peaks: int
 ) -> Spots:
     from .vip_map import vip_peaks
 
-    first, last = limits[:, :, 0].max(axis=0), limits[:, :, 1].min(axis=0)
+    first = limits[:, :, 0].max(axis=0)
+    last = limits[:, :, 1].min(axis=0)
     retention_s, drift = (np.linspace(*ends, _MAP_POINTS) for ends in zip(first, last, strict=True))
     runs = ((sample, scan) for sample in prepared for scan in sample.scans)
-    images, truths = [], []
+    images = []
+    targets = []
     for (sample, scan), (stretch, shift) in zip(runs, lines, strict=True):
         images.append(_resampled(scan, retention_s * stretch + shift, drift).astype(np.float32))
-        truths.append(sample.label if sample.target is None else float(sample.target))
-    return vip_peaks(np.array(images), np.array(truths), (retention_s, drift), most)
+        targets.append(sample.label if sample.target is None else float(sample.target))
+    return vip_peaks(np.array(images), np.array(targets), (retention_s, drift), max_peaks)
 
 
 def _resampled(scan: Scan, retention_s: Floats, drift: Floats) -> Floats:
     """Return the mean of a run around each point of a grid."""
-    down, across = (
-        np.nan_to_num(_weights(axis.values, grid, np.full(len(grid), grid[1] - grid[0])))
+    row_weights, column_weights = (
+        np.nan_to_num(_window_weights(axis.values, grid, np.full(len(grid), grid[1] - grid[0])))
         for axis, grid in zip(scan.axes, (retention_s, drift), strict=True)
     )
-    area = np.outer(down.sum(axis=1), across.sum(axis=1))
-    return np.asarray(down @ scan.values @ across.T / np.maximum(area, 1e-300))
+    area = np.outer(row_weights.sum(axis=1), column_weights.sum(axis=1))
+    return np.asarray(row_weights @ scan.values @ column_weights.T / np.maximum(area, TINY))
 
 
-def _weights(axis: Floats, centres: Floats, widths: Floats) -> Floats:
-    """Give, for each peak, how much of each point of the axis lies within its reach. NaN if it is off the axis."""
+def _window_weights(axis: Floats, centres: Floats, widths: Floats) -> Floats:
+    """Return, for each peak, how much of each point of the axis lies in its window. NaN if it is off the axis."""
     step = axis[1] - axis[0]
-    overlap = np.clip(_REACH * widths[:, None] + step / 2 - np.abs(axis - centres[:, None]), 0, step)
+    overlap = np.clip(
+        _HALF_WINDOW_WIDTHS * widths[:, None] + step / 2 - np.abs(axis - centres[:, None]), 0, step
+    )
     beyond = (centres < axis[0] - widths) | (centres > axis[-1])
     weights: Floats = np.where(beyond[:, None], np.nan, overlap)
     return weights

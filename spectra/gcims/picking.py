@@ -1,4 +1,7 @@
-"""The peaks of one run."""
+"""The peaks of one run.
+
+Thresholds for which no source is given are empirical.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from ..ims.mobility import mobility_constant
-from ..numerics.peaks import measure_peak, robust_sd
+from ..numerics.peaks import measure_image_peaks, robust_sd
 from ..recipe import GcImsRecipe
 from ..scan import Floats, Indices, Scan
 from .flattening import SMOOTHING_S, flattened
@@ -16,9 +19,17 @@ from .persistence import persistence
 from .resampling import Image, Upright, upright
 
 # What remains of the RIP after subtraction lies within this many of its widths.
-_RIP_CLEARANCE = 1.5
-# A digitiser's steps and the tails of strong peaks leave ripples of about this share of the tallest signal.
-_MIN_NOISE_SHARE = 2e-4
+_RIP_CLEARANCE_WIDTHS = 1.5
+# A digitiser's steps and the tails of strong peaks leave ripples of about this fraction of the tallest signal.
+_MIN_NOISE_FRACTION = 2e-4
+# Only a safeguard: the iteration stops when the level repeats.
+_MAX_THRESHOLD_ITERATIONS = 100
+# Noise is estimated on about this many rows, for speed.
+_NOISE_ROWS = 400
+# Differences this many smoothing lengths apart see all of the noise, and little of the peaks.
+_NOISE_LAG = 4
+# A median this many peak widths wide keeps a column full of peaks from counting as noise.
+_NOISE_WINDOW_WIDTHS = 8
 
 
 @dataclass(frozen=True)
@@ -64,11 +75,12 @@ def quadrant_threshold(image: NDArray[Any]) -> float:
     levels = []
     for quadrant in (part for half in np.array_split(image, 2) for part in np.array_split(half, 2, axis=1)):
         level = (float(quadrant.min()) + float(quadrant.max())) / 2
-        for _ in range(100):
+        for _ in range(_MAX_THRESHOLD_ITERATIONS):
             above = quadrant > level
             if not above.any():
                 break
-            level, previous = (float(quadrant[above].mean()) + float(quadrant[~above].mean())) / 2, level
+            previous = level
+            level = (float(quadrant[above].mean()) + float(quadrant[~above].mean())) / 2
             if level == previous:
                 break
         levels.append(level)
@@ -76,45 +88,49 @@ def quadrant_threshold(image: NDArray[Any]) -> float:
 
 
 def _pick(image: Image, run: Upright, recipe: GcImsRecipe) -> Peaks:
-    # Differences across the reach of the smoothing see all of the noise, and little of the peaks.
-    lag = min(max(1, round(4 * SMOOTHING_S / (run.retention_s[1] - run.retention_s[0]))), len(image) // 2)
-    every = max(1, len(image) // 400)
-    by_column = robust_sd(image[lag::every] - image[:-lag:every], axis=0) / np.sqrt(2)
-    noise = max(float(np.median(by_column)), _MIN_NOISE_SHARE * max(float(image.max()), run.rip_height or 0))
-    # The RIP's tail is noisier than the rest. The wide median keeps a column full of peaks from counting as noise.
-    reach = round(8 * run.peak_width_ms / (run.drift_ms[1] - run.drift_ms[0]))
-    local_noise = np.maximum(median_filter(by_column, reach | 1, mode="reflect"), noise)
+    window = round(_NOISE_WINDOW_WIDTHS * run.peak_width_ms / (run.drift_ms[1] - run.drift_ms[0]))
+    noise, local_noise = _noise_levels(image, run, window)
     # Only the region above this level is searched.
     floor = quadrant_threshold(image) if recipe.threshold == "quadrants" else noise
-    rows, columns, standing = persistence(image, floor)
+    rows, columns, persistences = persistence(image, floor)
     # The highest of n values of Gaussian noise is about √(2 ln n) standard deviations.
     cut_off = (np.sqrt(2 * np.log(image.size)) + 1) * local_noise[columns]
-    real = (standing > cut_off) & (_rise_along_drift(image, rows, columns, reach // 4) > cut_off)
-    # A summit on the border is the flank of something outside the run.
-    real &= (rows > 0) & (rows < len(image) - 1) & (columns > 0) & (columns < image.shape[1] - 1)
+    is_peak = (persistences > cut_off) & (_rise_along_drift(image, rows, columns, window // 4) > cut_off)
+    # A maximum on the border is the flank of something outside the run.
+    is_peak &= (rows > 0) & (rows < len(image) - 1) & (columns > 0) & (columns < image.shape[1] - 1)
     if run.rip_height and run.rip_ms:
-        real &= np.abs(run.drift_ms[columns] - run.rip_ms) > _RIP_CLEARANCE * run.peak_width_ms
-    rows, columns, standing = (column[real][: recipe.most_peaks] for column in (rows, columns, standing))
-
-    along = np.array([measure_peak(image[:, c], r) for r, c in zip(rows, columns, strict=True)]).reshape(
-        -1, 3
+        is_peak &= np.abs(run.drift_ms[columns] - run.rip_ms) > _RIP_CLEARANCE_WIDTHS * run.peak_width_ms
+    rows, columns, persistences = (
+        column[is_peak][: recipe.most_peaks] for column in (rows, columns, persistences)
     )
-    across = np.array([measure_peak(image[r], c) for r, c in zip(rows, columns, strict=True)]).reshape(-1, 3)
-    row_s, column_ms = run.retention_s[1] - run.retention_s[0], run.drift_ms[1] - run.drift_ms[0]
+
+    along, across = measure_image_peaks(image, rows, columns)
+    row_s = run.retention_s[1] - run.retention_s[0]
+    column_ms = run.drift_ms[1] - run.drift_ms[0]
     return Peaks(
         retention_s=run.retention_s[0] + along[:, 0] * row_s,
         drift_ms=run.drift_ms[0] + across[:, 0] * column_ms,
         width_s=along[:, 2] * row_s,
         width_ms=across[:, 2] * column_ms,
         height=along[:, 1],
-        persistence=standing,
+        persistence=persistences,
     )
 
 
-def _rise_along_drift(image: Image, rows: Indices, columns: Indices, reach: int) -> Image:
+def _noise_levels(image: Image, run: Upright, window: int) -> tuple[float, Floats]:
+    """Return the noise of the whole image, and that of each column, since the RIP's tail is noisier."""
+    row_s = run.retention_s[1] - run.retention_s[0]
+    lag = min(max(1, round(_NOISE_LAG * SMOOTHING_S / row_s)), len(image) // 2)
+    stride = max(1, len(image) // _NOISE_ROWS)
+    by_column = robust_sd(image[lag::stride] - image[:-lag:stride], axis=0) / np.sqrt(2)
+    tallest = max(float(image.max()), run.rip_height or 0)
+    noise = max(float(np.median(by_column)), _MIN_NOISE_FRACTION * tallest)
+    return noise, np.maximum(median_filter(by_column, window | 1, mode="reflect"), noise)
+
+
+def _rise_along_drift(image: Image, rows: Indices, columns: Indices, window: int) -> Image:
     """An ion arrives at one drift time. The top of a band that lifts a whole row is no ion."""
-    steps = np.arange(1, max(reach, 1) + 1)
+    steps = np.arange(1, max(window, 1) + 1)
     sides = (np.clip(columns[:, None] + side * steps, 0, image.shape[1] - 1) for side in (-1, 1))
-    return np.asarray(
-        image[rows, columns] - np.maximum(*(image[rows[:, None], side].min(axis=1) for side in sides))
-    )
+    left_valley, right_valley = (image[rows[:, None], side].min(axis=1) for side in sides)
+    return np.asarray(image[rows, columns] - np.maximum(left_valley, right_valley))

@@ -1,4 +1,7 @@
-"""Bringing cleaned spectra onto the drift times of the training data."""
+"""Bringing cleaned spectra onto the drift times of the training data.
+
+Thresholds for which no source is given are empirical.
+"""
 
 from collections.abc import Callable
 from typing import Literal, Self
@@ -13,13 +16,25 @@ from ..stored import Stored, require
 from .rip import GATE_MS, SEARCH_FRACTION, RipProfile, RipTracker, find_rip
 
 Aligner = Callable[[Floats], tuple[Floats, dict[str, float]]]
-"""Gives, for each point of the axis, the drift time at which to read this spectrum; and what it measured."""
+"""Returns, for each point of the axis, the drift time at which to read this spectrum; and what it measured."""
 
-_PEAK_IN_NOISES = 8.0
-# Below this share of its usual height the RIP is too distorted by the sample to be placed.
-_MIN_RIP_SHARE = 0.03
-_RIP_IN_SHARE_OF_SPECTRA = 0.8
+# A RIP must stand this far above the noise.
+_MIN_RIP_SNR = 8.0
+# Below this fraction of its usual height the RIP is too distorted by the sample to be placed.
+_MIN_RIP_FRACTION = 0.03
+# A source has a RIP if it is found in this fraction of the training spectra.
+_MIN_FRACTION_WITH_RIP = 0.8
+# A spectrum that matches the reference less than this is taken for a blank.
 _MIN_CORRELATION = 0.3
+# The RIP is the first peak that reaches this fraction of the tallest.
+_RIP_OF_TALLEST_PEAK = 0.2
+# This quantile of the first peaks' drift times is taken to be a true RIP.
+_EARLY_QUANTILE = 0.2
+# The ``next_peak`` of a profile without one: too far off to narrow the search.
+_NO_PRODUCT_ION = 2.0
+# A product ion lies at least this many RIP widths after it, and is no wider than the next figure.
+_RIP_CLEARANCE_WIDTHS = 1.5
+_MAX_PRODUCT_WIDTHS = 3
 
 
 class RipAlignment(Stored, frozen=True, tag="rip"):
@@ -33,11 +48,10 @@ class RipAlignment(Stored, frozen=True, tag="rip"):
 
         def align(signal: Floats) -> tuple[Floats, dict[str, float]]:
             rip_ms, height = tracker.locate(signal)
-            moved = (
-                drift_ms * (rip_ms / self.rip.drift_ms)
-                if self.how == "scale"
-                else drift_ms + (rip_ms - self.rip.drift_ms)
-            )
+            if self.how == "scale":
+                moved = drift_ms * (rip_ms / self.rip.drift_ms)
+            else:
+                moved = drift_ms + (rip_ms - self.rip.drift_ms)
             return moved, {"rip_ms": rip_ms, "rip_height": height}
 
         return align
@@ -60,17 +74,18 @@ class CorrelationAlignment(Stored, frozen=True, tag="correlation"):
         ions = drift_ms > GATE_MS
         reference = self.reference * ions
         step_ms = float(drift_ms[1] - drift_ms[0])
-        reach = max(1, int(SEARCH_FRACTION * drift_ms[reference.argmax()] / step_ms))
+        max_lag = max(1, int(SEARCH_FRACTION * drift_ms[reference.argmax()] / step_ms))
 
         def align(signal: Floats) -> tuple[Floats, dict[str, float]]:
-            match = np.correlate(np.pad(signal * ions, reach), reference)
-            best, shift_ms = int(match.argmax()), 0.0
+            match = np.correlate(np.pad(signal * ions, max_lag), reference)
+            best = int(match.argmax())
+            shift_ms = 0.0
+            min_match = _MIN_CORRELATION * np.linalg.norm(signal * ions) * np.linalg.norm(reference)
             # A blank has nothing to align, and is left where it is.
-            if 0 < best < 2 * reach and match[best] > _MIN_CORRELATION * np.linalg.norm(
-                signal * ions
-            ) * np.linalg.norm(reference):
+            if 0 < best < 2 * max_lag and match[best] > min_match:
                 before, top, after = match[best - 1 : best + 2]
-                shift_ms = float(best - reach + (after - before) / (2 * (2 * top - before - after))) * step_ms
+                parabola_vertex = (after - before) / (2 * (2 * top - before - after))
+                shift_ms = float(best - max_lag + parabola_vertex) * step_ms
             return drift_ms + shift_ms, {"shift_ms": shift_ms}
 
         return align
@@ -83,7 +98,7 @@ def fit_alignment(drift_ms: Floats, spectra: Floats, recipe: ImsRecipe) -> Align
     """Align on the RIP if nearly all cleaned training spectra show one, and otherwise by correlation."""
     if recipe.align == "none":
         return None
-    rip = None if recipe.align == "correlation" else _learn_rip(drift_ms, spectra, recipe.rip_ms)
+    rip = None if recipe.align == "correlation" else _fit_rip(drift_ms, spectra, recipe.rip_ms)
     if rip is not None:
         return RipAlignment(rip, "shift" if recipe.align == "shift" else "scale")
     if recipe.align in ("scale", "shift") or recipe.rip_ms is not None:
@@ -101,40 +116,45 @@ def aligned(alignment: Alignment | None, drift_ms: Floats, spectra: Floats) -> F
     rows = []
     for spectrum in spectra:
         try:
-            rows.append(np.interp(alignment.follow(drift_ms)(spectrum)[0], drift_ms, spectrum))
+            moved_ms, _ = alignment.follow(drift_ms)(spectrum)
+            rows.append(np.interp(moved_ms, drift_ms, spectrum))
         except InvalidScanError:
             continue
     return np.array(rows).reshape(len(rows), len(drift_ms))
 
 
-def _learn_rip(drift_ms: Floats, spectra: Floats, near_ms: float | None) -> RipProfile | None:
+def _fit_rip(drift_ms: Floats, spectra: Floats, near_ms: float | None) -> RipProfile | None:
     noise = float(np.median(robust_sd(spectra, axis=1)))
-    found = [find_rip(drift_ms, spectrum, share=0.2, near_ms=near_ms) for spectrum in spectra]
-    peaks = np.array([peak for peak in found if peak and peak.height > _PEAK_IN_NOISES * noise]).reshape(
-        -1, 3
-    )
+    found = [
+        find_rip(drift_ms, spectrum, fraction=_RIP_OF_TALLEST_PEAK, near_ms=near_ms) for spectrum in spectra
+    ]
+    strong = [peak for peak in found if peak and peak.height > _MIN_RIP_SNR * noise]
+    peaks = np.array(strong).reshape(-1, 3)
     if not len(peaks):
         return None
     # Where a sample has all but used the RIP up, a product ion came first. Those are the late ones.
     step_ms = float(drift_ms[1] - drift_ms[0])
     times_ms = drift_ms[0] + peaks[:, 0] * step_ms
-    early = np.abs(times_ms / np.quantile(times_ms, 0.2, method="nearest") - 1) < SEARCH_FRACTION
-    rip_ms, (_, height, width) = float(np.median(times_ms[early])), np.median(peaks[early], axis=0).tolist()
-    least = max(_PEAK_IN_NOISES * noise, _MIN_RIP_SHARE * height)
+    early = np.abs(times_ms / np.quantile(times_ms, _EARLY_QUANTILE, method="nearest") - 1) < SEARCH_FRACTION
+    rip_ms = float(np.median(times_ms[early]))
+    _, height, width = np.median(peaks[early], axis=0).tolist()
+    min_height = max(_MIN_RIP_SNR * noise, _MIN_RIP_FRACTION * height)
 
     def profile(next_peak: float) -> RipProfile:
-        return RipProfile(rip_ms, width * step_ms, height, least, next_peak)
+        return RipProfile(rip_ms, width * step_ms, height, min_height, next_peak)
 
     with_rip = aligned(
-        RipAlignment(profile(2.0), "scale"), drift_ms, spectra[[peak is not None for peak in found]]
+        RipAlignment(profile(_NO_PRODUCT_ION), "scale"),
+        drift_ms,
+        spectra[[peak is not None for peak in found]],
     )
-    if len(with_rip) < _RIP_IN_SHARE_OF_SPECTRA * len(spectra):
+    if len(with_rip) < _MIN_FRACTION_WITH_RIP * len(spectra):
         return None
     highest = with_rip.max(axis=0)
     later = [
         top
         for top in maxima(highest)
-        if drift_ms[top] > rip_ms + 1.5 * width * step_ms and highest[top] > least
+        if drift_ms[top] > rip_ms + _RIP_CLEARANCE_WIDTHS * width * step_ms and highest[top] > min_height
     ]
-    later = [top for top in later if measure_peak(highest, top).width < 3 * width]
-    return profile(float(drift_ms[later[0]]) / rip_ms if later else 2.0)
+    later = [top for top in later if measure_peak(highest, top).width < _MAX_PRODUCT_WIDTHS * width]
+    return profile(float(drift_ms[later[0]]) / rip_ms if later else _NO_PRODUCT_ION)

@@ -1,5 +1,9 @@
-"""The front end for stand-alone IMS: a cleaned, aligned spectrum, summed in bins half a peak wide."""
+"""The front end for stand-alone IMS: a cleaned, aligned spectrum, summed in bins half a peak wide.
 
+Thresholds for which no source is given are empirical.
+"""
+
+import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
@@ -7,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from ..channels import numbered_apart
+from ..channels import unique_names
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
 from ..numerics.peaks import measure_peak
@@ -20,9 +24,16 @@ from .mobility import mobility_constant
 from .polarity import check_polarity, shared_polarity
 from .rip import GATE_MS, SEARCH_FRACTION
 
+# Fewer points cannot hold both peaks and a baseline.
 _MIN_POINTS = 50
-_SPECTRA_TO_LEARN_FROM = 200
+# These two bound the cost of training.
+_MAX_TRAINING_SPECTRA = 200
 _MAX_BINS = 600
+# A spectrum may fall short of the model's drift range by this fraction of it, at each end.
+_RANGE_TOLERANCE = 0.01
+# The lasso's dictionary of Gaussians is finer than the bins, and a little narrower than the measured peaks.
+_SHAPES_PER_BIN = 3
+_SHAPE_WIDTH_FACTOR = 0.9
 
 
 class Curves(Stored, frozen=True):
@@ -79,25 +90,26 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
 
     @classmethod
     def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
-        scans = _spread_over(prepared)
+        scans = _subsample(prepared)
         polarity = shared_polarity(scan.conditions.get("polarity") for scan in scans)
         drift_ms = _common_axis(scans)
         raw = np.array([np.interp(drift_ms, scan.axes[0].values, scan.values) for scan in scans])
         cleaning = Cleaning.fit(drift_ms, raw, recipe.ims)
         clean = np.array([cleaning.apply(spectrum) for spectrum in raw])
         alignment = fit_alignment(drift_ms, clean, recipe.ims)
-        steady = aligned(alignment, drift_ms, clean)
-        edges, peak_points = _bin_edges(drift_ms, steady)
+        aligned_spectra = aligned(alignment, drift_ms, clean)
+        edges, peak_points = _bin_edges(drift_ms, aligned_spectra)
         centres_ms = (drift_ms[edges[:-1]] + drift_ms[edges[1:] - 1]) / 2
         curves = None
         if recipe.ims.mcr != "none":
             width_ms = peak_points * float(drift_ms[1] - drift_ms[0])
-            curves = _resolved(_binned(steady, edges), centres_ms, width_ms, recipe.ims)
+            curves = _resolved(_binned(aligned_spectra, edges), centres_ms, width_ms, recipe.ims)
             centres_ms = centres_ms[curves.pure[curves.kept].argmax(axis=1)]
         rip_ms = alignment.rip.drift_ms if isinstance(alignment, RipAlignment) else None
-        constants = [constant for scan in scans if (constant := mobility_constant(scan.conditions, rip_ms))]
+        stated = (mobility_constant(scan.conditions, rip_ms) for scan in scans)
+        constants = [constant for constant in stated if constant]
         return cls(
-            numbered_apart(f"{centre:.3f}ms" for centre in centres_ms),
+            unique_names(f"{centre:.3f}ms" for centre in centres_ms),
             drift_ms,
             polarity,
             cleaning,
@@ -111,14 +123,16 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
         align = self.alignment.follow(self.drift_ms) if self.alignment else None
 
         def read(scan: Scan) -> Reading:
-            signal, measured = self.cleaning.apply(self._on_axis(scan)), dict[str, float]()
+            signal = self.cleaning.apply(self._on_axis(scan))
+            diagnostics: dict[str, float] = {}
             if align:
-                moved_ms, measured = align(signal)
+                moved_ms, diagnostics = align(signal)
                 signal = np.interp(moved_ms, self.drift_ms, signal)
-            if "rip_ms" in measured and (constant := mobility_constant(scan.conditions)):
-                measured["rip_k0"] = constant / measured["rip_ms"]
+            constant = mobility_constant(scan.conditions) if "rip_ms" in diagnostics else None
+            if constant:
+                diagnostics["rip_k0"] = constant / diagnostics["rip_ms"]
             bins = _binned(signal, self.edges)
-            return Reading(self.curves.amounts(bins) if self.curves else bins, measured)
+            return Reading(self.curves.amounts(bins) if self.curves else bins, diagnostics)
 
         return read
 
@@ -129,28 +143,31 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
 
     def _on_axis(self, scan: Scan) -> Floats:
         check_polarity(scan, self.polarity)
-        own_ms, (first, last) = scan.axes[0].values, self.drift_ms[[0, -1]]
-        slack_ms = 0.01 * (last - first)
-        if own_ms[0] > max(first, GATE_MS) + slack_ms or own_ms[-1] < last - slack_ms:
+        scan_ms = scan.axes[0].values
+        first, last = self.drift_ms[[0, -1]]
+        slack_ms = _RANGE_TOLERANCE * (last - first)
+        if scan_ms[0] > max(first, GATE_MS) + slack_ms or scan_ms[-1] < last - slack_ms:
             raise InvalidScanError(
-                f"the spectrum covers {own_ms[0]:.4g} to {own_ms[-1]:.4g} ms, "
+                f"the spectrum covers {scan_ms[0]:.4g} to {scan_ms[-1]:.4g} ms, "
                 f"but the model needs {first:.4g} to {last:.4g} ms"
             )
-        return np.asarray(np.interp(self.drift_ms, own_ms, scan.values))
+        return np.asarray(np.interp(self.drift_ms, scan_ms, scan.values))
 
 
-def _spread_over(prepared: Sequence[Sample]) -> list[Scan]:
+def _subsample(prepared: Sequence[Sample]) -> list[Scan]:
     """Take a bounded number of spectra, evenly from all samples."""
     counts = [sum(1 for _ in sample.scans) for sample in prepared]
-    every = -(-sum(counts) // _SPECTRA_TO_LEARN_FROM)
-    return list(islice((scan for sample in prepared for scan in sample.scans), 0, None, every))
+    stride = math.ceil(sum(counts) / _MAX_TRAINING_SPECTRA)
+    return list(islice((scan for sample in prepared for scan in sample.scans), 0, None, stride))
 
 
 def _common_axis(scans: Sequence[Scan]) -> Floats:
     """Cover the drift times that all spectra have, at their commonest sample rate."""
     axes = [scan.axes[0].values for scan in scans]
-    first, last = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
-    step_ms = Counter(float(axis[-1] - axis[0]) / (len(axis) - 1) for axis in axes).most_common(1)[0][0]
+    first = max(axis[0] for axis in axes)
+    last = min(axis[-1] for axis in axes)
+    steps_ms = Counter(float(axis[-1] - axis[0]) / (len(axis) - 1) for axis in axes)
+    step_ms, _ = steps_ms.most_common(1)[0]
     if last - max(first, GATE_MS) < (_MIN_POINTS - 1) * step_ms:
         raise InputError(
             "the spectra share too few drift times. Train on spectra of one instrument and range."
@@ -166,7 +183,8 @@ def _bin_edges(drift_ms: Floats, spectra: Floats) -> tuple[Indices, float]:
     if last - first < 2:
         raise InputError("the spectra span too few drift times to be aligned. Record a wider range.")
     width = np.median([measure_peak(row, int(row.argmax())).width for row in spectra[:, first:last]])
-    step = min(max(1, round(width / 2), -(-(last - first) // _MAX_BINS)), (last - first) // 2)
+    min_step = math.ceil((last - first) / _MAX_BINS)
+    step = min(max(1, round(width / 2), min_step), (last - first) // 2)
     return np.arange(first, last, step), float(width)
 
 
@@ -178,16 +196,16 @@ def _resolved(bins: Floats, centres_ms: Floats, width_ms: float, recipe: ImsReci
     from .curves import resolve
 
     # A tube's resolving power is constant, so peaks widen with their drift time.
-    places_ms = np.linspace(centres_ms[0], centres_ms[-1], 3 * len(centres_ms))[:, None]
-    widths_ms = 0.9 * width_ms * places_ms / centres_ms[bins.mean(axis=0).argmax()]
+    places_ms = np.linspace(centres_ms[0], centres_ms[-1], _SHAPES_PER_BIN * len(centres_ms))[:, None]
+    widths_ms = _SHAPE_WIDTH_FACTOR * width_ms * places_ms / centres_ms[bins.mean(axis=0).argmax()]
     shapes = np.exp2(-4 * ((centres_ms - places_ms) / widths_ms) ** 2)
     pure = resolve(bins, "als" if recipe.mcr == "als" else "lasso", recipe.components, shapes)
     peaks_ms = centres_ms[pure.argmax(axis=1)]
     distance_ms = np.abs(peaks_ms[:, None] - np.array(recipe.interferents_ms))
-    named = (distance_ms < width_ms) & (distance_ms == distance_ms.min(axis=0))
-    if not named.any(axis=0).all() or named.any(axis=1).all():
+    is_interferent = (distance_ms < width_ms) & (distance_ms == distance_ms.min(axis=0))
+    if not is_interferent.any(axis=0).all() or is_interferent.any(axis=1).all():
         found = ", ".join(f"{peak_ms:.2f}" for peak_ms in peaks_ms)
         raise InputError(
             f"chain.ims.interferents_ms must name some, but not all, of the components at {found} ms."
         )
-    return Curves(pure, np.flatnonzero(~named.any(axis=1)))
+    return Curves(pure, np.flatnonzero(~is_interferent.any(axis=1)))

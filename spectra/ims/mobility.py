@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+# The conditions to which K0 is reduced, by definition.
 _STANDARD_KELVIN = 273.15
 _STANDARD_KPA = 101.325
 
@@ -13,12 +14,14 @@ def mobility_constant(conditions: Mapping[str, float | str], rip_ms: float | Non
     or failing those from ``rip_k0``, the mobility that the instrument assumes for its reactant ion.
     """
     known = {name: value for name, value in conditions.items() if not isinstance(value, str)}
-    length_mm, volts, kpa = (
-        known.get(name, 0) for name in ("tube_length_mm", "drift_voltage_v", "pressure_kpa")
-    )
+    length_mm = known.get("tube_length_mm", 0)
+    volts = known.get("drift_voltage_v", 0)
+    kpa = known.get("pressure_kpa", 0)
     kelvin = known.get("temperature_c", -_STANDARD_KELVIN) + _STANDARD_KELVIN
     if length_mm > 0 and volts and kpa > 0 and kelvin > 0:
-        return 1000 * (length_mm / 10) ** 2 / abs(volts) * (_STANDARD_KELVIN / kelvin) * (kpa / _STANDARD_KPA)
+        length_cm = length_mm / 10
+        at_tube_conditions = 1000 * length_cm**2 / abs(volts)
+        return at_tube_conditions * (_STANDARD_KELVIN / kelvin) * (kpa / _STANDARD_KPA)
     if rip_ms and known.get("rip_k0", 0) > 0:
         return known["rip_k0"] * rip_ms
     return None

@@ -1,18 +1,26 @@
-"""Periodic pick-up, from pumps, fans and the mains, found among the components of many spectra (Guamán)."""
+"""Periodic pick-up, from pumps, fans and the mains, found among the components of many spectra (Guamán).
+
+Thresholds for which no source is given are empirical.
+"""
 
 import warnings
 from typing import Literal
 
 import numpy as np
 
+from ..numerics.peaks import TINY
 from ..scan import Floats
 
 _MAX_COMPONENTS = 12
 # A slower wave is the polynomial baseline's business.
 _MIN_CYCLES = 2.0
-# The share of a component that one sinusoid must explain. That of a peak is a few per cent.
-_PERIODIC_SHARE = 0.5
+# The fraction of a component that one sinusoid must explain. That of a peak is a few per cent.
+_MIN_PERIODIC_FRACTION = 0.5
+# Zero padding, with which the FFT places a frequency to 1/16 cycle before it is refined.
 _PADDING = 16
+# Frequencies closer than this are one pick-up, seen in two components.
+_MIN_SEPARATION_CYCLES = 0.5
+_SEARCH_CYCLES = 0.25
 
 
 def pickup_cycles(spectra: Floats, method: Literal["pca", "ica", "none"]) -> Floats:
@@ -28,8 +36,9 @@ def pickup_cycles(spectra: Floats, method: Literal["pca", "ica", "none"]) -> Flo
     if method == "ica" and len(components) > 1:
         components = _independent(components)
     found: list[float] = []
-    for cycles, share in sorted(map(_strongest_wave, components), key=lambda wave: -wave[1]):
-        if share > _PERIODIC_SHARE and cycles >= _MIN_CYCLES and all(abs(cycles - f) > 0.5 for f in found):
+    for cycles, fraction in sorted(map(_strongest_wave, components), key=lambda wave: -wave[1]):
+        is_new = all(abs(cycles - other) > _MIN_SEPARATION_CYCLES for other in found)
+        if fraction > _MIN_PERIODIC_FRACTION and cycles >= _MIN_CYCLES and is_new:
             found.append(cycles)
     return np.array(sorted(found))
 
@@ -52,6 +61,7 @@ def _independent(components: Floats) -> Floats:
 
 
 def _strongest_wave(component: Floats) -> tuple[float, float]:
+    """Return the frequency of the sinusoid that fits best, and the fraction of variance that it explains."""
     from scipy.optimize import minimize_scalar
 
     centred = component - component.mean()
@@ -60,7 +70,8 @@ def _strongest_wave(component: Floats) -> tuple[float, float]:
     def unexplained(cycles: float) -> float:
         design = np.column_stack([waves(np.array([cycles]), len(centred)), np.ones(len(centred))])
         residual = centred - design @ np.linalg.lstsq(design, centred)[0]
-        return float(residual @ residual / max(centred @ centred, 1e-300))
+        return float(residual @ residual / max(centred @ centred, TINY))
 
-    best = minimize_scalar(unexplained, bounds=(max(coarse - 0.25, 0), coarse + 0.25), method="bounded")
+    bounds = (max(coarse - _SEARCH_CYCLES, 0), coarse + _SEARCH_CYCLES)
+    best = minimize_scalar(unexplained, bounds=bounds, method="bounded")
     return float(best.x), 1 - float(best.fun)

@@ -17,6 +17,7 @@ def shared_polarity(stated: Iterable[float | str | None]) -> str | None:
 
 
 def check_polarity(scan: Scan, trained: str | None) -> None:
+    """Raise ``InvalidScanError`` if the scan states another polarity than the one trained on."""
     polarity = scan.conditions.get("polarity", trained)
     if trained is not None and polarity != trained:
         raise InvalidScanError(f"the scan is of {polarity} ions, and the model of {trained} ones")

@@ -1,4 +1,7 @@
-"""The reactant ion peak (RIP): finding it in a typical spectrum, and following it through a stream."""
+"""The reactant ion peak (RIP): finding it in a typical spectrum, and following it through a stream.
+
+Thresholds for which no source is given are empirical.
+"""
 
 import numpy as np
 
@@ -11,30 +14,32 @@ GATE_MS = 1.5
 """The gate pulse rings in the amplifier for about this long, before any ion can arrive."""
 
 SEARCH_FRACTION = 0.06
-"""Weather and a tube's temperature move drift times by up to about this share."""
+"""Weather and a tube's temperature move drift times by up to about this fraction."""
 
 # No drift tube resolves worse; a wider bump is baseline.
 _MIN_RESOLVING_POWER = 5
 # A peak away from where the RIP last was must be this tall, beside the usual RIP, to be taken for it.
-_JUMP_HEIGHT_SHARE = 0.5
+_JUMP_HEIGHT_FRACTION = 0.5
 
 
-def find_rip(drift_ms: Floats, signal: Floats, share: float, near_ms: float | None = None) -> Peak | None:
+def find_rip(drift_ms: Floats, signal: Floats, fraction: float, near_ms: float | None = None) -> Peak | None:
     """Find the RIP in a spectrum whose peaks point up from zero.
 
     A strong sample can outgrow it, but product ions are slower. So it is the first peak that reaches
-    ``share`` of the tallest, or the tallest near ``near_ms`` if that is given.
+    ``fraction`` of the tallest, or the tallest near ``near_ms`` if that is given.
     """
-    tops = maxima(signal)
-    tops = tops[(drift_ms[tops] > GATE_MS) & (signal[tops] > 0)]
+    apexes = maxima(signal)
+    apexes = apexes[(drift_ms[apexes] > GATE_MS) & (signal[apexes] > 0)]
     if near_ms is not None:
-        tops, share = tops[np.abs(drift_ms[tops] / near_ms - 1) < SEARCH_FRACTION], 1.0
+        apexes = apexes[np.abs(drift_ms[apexes] / near_ms - 1) < SEARCH_FRACTION]
+        fraction = 1.0
     step_ms = (drift_ms[-1] - drift_ms[0]) / (len(drift_ms) - 1)
-    for top in tops[signal[tops] >= share * signal[tops].max(initial=0)].tolist():
-        peak = measure_peak(signal, top)
-        reach = max(1, round(peak.width / 2))
-        is_summit = signal[top] >= signal[max(0, top - reach) : top + reach + 1].max()
-        if is_summit and peak.width * step_ms * _MIN_RESOLVING_POWER < drift_ms[top]:
+    min_height = fraction * signal[apexes].max(initial=0)
+    for apex in apexes[signal[apexes] >= min_height].tolist():
+        peak = measure_peak(signal, apex)
+        half_window = max(1, round(peak.width / 2))
+        is_apex = signal[apex] >= signal[max(0, apex - half_window) : apex + half_window + 1].max()
+        if is_apex and peak.width * step_ms * _MIN_RESOLVING_POWER < drift_ms[apex]:
             return peak
     return None
 
@@ -62,18 +67,18 @@ class RipTracker:
 
     def locate(self, signal: Floats) -> tuple[float, float]:
         """Return the RIP's drift time and height. Raises ``InvalidScanError`` rather than take another peak for it."""
-        rip, last_ms = self._profile, self._last_ms
+        rip = self._profile
+        last_ms = self._last_ms
         earliest = rip.drift_ms * (1 - SEARCH_FRACTION)
-        latest = min(
-            rip.drift_ms * (1 + SEARCH_FRACTION), (last_ms or rip.drift_ms) * rip.next_peak - rip.width_ms
-        )
+        before_product_ion = (last_ms or rip.drift_ms) * rip.next_peak - rip.width_ms
+        latest = min(rip.drift_ms * (1 + SEARCH_FRACTION), before_product_ion)
         if last_ms is None:
             peak = self._tallest(signal, earliest, latest, rip.least_height)
         else:
             peak = self._tallest(
                 signal, last_ms - rip.width_ms / 2, last_ms + rip.width_ms / 2, rip.least_height
             )
-            peak = peak or self._tallest(signal, earliest, latest, _JUMP_HEIGHT_SHARE * rip.height)
+            peak = peak or self._tallest(signal, earliest, latest, _JUMP_HEIGHT_FRACTION * rip.height)
         if peak is None:
             raise InvalidScanError(
                 f"the reactant ion peak is lost near {last_ms or rip.drift_ms:.2f} ms. "
@@ -82,16 +87,16 @@ class RipTracker:
         self._last_ms = float(np.interp(peak.position, np.arange(len(signal)), self._drift_ms))
         return self._last_ms, peak.height
 
-    def _tallest(self, signal: Floats, from_ms: float, to_ms: float, least: float) -> Peak | None:
-        # The margin makes a candidate prove that it is a summit, and not noise on a neighbour's flank.
+    def _tallest(self, signal: Floats, from_ms: float, to_ms: float, min_height: float) -> Peak | None:
+        # The margin makes a candidate prove that it is an apex, and not noise on a neighbour's flank.
         margin_ms = self._profile.width_ms / 2
         outer, first, last, end = np.searchsorted(
             self._drift_ms, [from_ms - margin_ms, from_ms, to_ms, to_ms + margin_ms]
         )
-        tops = maxima(signal[outer:end]) + outer
-        tops = tops[(tops >= first) & (tops <= last) & (signal[tops] >= least)]
-        reach = max(1, int(end - last))
-        for top in tops[np.argsort(-signal[tops])].tolist():
-            if signal[top] >= signal[max(0, top - reach) : top + reach + 1].max():
-                return measure_peak(signal, top)
+        apexes = maxima(signal[outer:end]) + outer
+        apexes = apexes[(apexes >= first) & (apexes <= last) & (signal[apexes] >= min_height)]
+        half_window = max(1, int(end - last))
+        for apex in apexes[np.argsort(-signal[apexes])].tolist():
+            if signal[apex] >= signal[max(0, apex - half_window) : apex + half_window + 1].max():
+                return measure_peak(signal, apex)
         return None

@@ -12,9 +12,16 @@ from ..scan import Axis, Floats, Indices, Scan
 CENTROID = "centroid"
 """The name of their axis."""
 
+# A judgement that bounds the size of the training matrix.
 _MAX_CHANNELS = 2000
+# Peaks of a run are merged at a tenth of the finest bin that a recipe allows.
 _SUM_DECIMALS = 4
+# Bounds the memory that summing a long run takes.
 _MERGE_AT_POINTS = 2**20
+# Hydrogen puts organic ions above their nominal mass, so a unit bin reaches further up than down.
+_UNIT_BIN_BELOW_TH = 0.3
+# Removes floating-point error, so that equal bins compare equal.
+_BIN_DECIMALS = 6
 
 
 def is_centroided(scan: Scan) -> bool:
@@ -29,23 +36,27 @@ def binned(scan: Scan, width: float) -> Scan:
     """Return the sums of the bins that hold anything. A whole mass reaches from 0.3 below to 0.7 above."""
     if not np.isfinite(scan.axes[0].values).all():
         raise InvalidScanError("a peak has no m/z")
-    bins, sums = _merged(np.floor(scan.axes[0].values / width + (0.3 if width == 1 else 0.5)), scan.values)
-    return replace(scan, values=sums, axes=(Axis(CENTROID, "Th", (bins * width).round(6)),))
+    offset = _UNIT_BIN_BELOW_TH if width == 1 else 0.5
+    bins, sums = _merged(np.floor(scan.axes[0].values / width + offset), scan.values)
+    mz = (bins * width).round(_BIN_DECIMALS)
+    return replace(scan, values=sums, axes=(Axis(CENTROID, "Th", mz),))
 
 
 def common_axis(scans: Iterable[Scan], width: float) -> Axis:
     """Take every bin across the range of binned scans, or if those are too many, the strongest."""
     mz, sums = _total((scan.axes[0].values, scan.values) for scan in scans)
     if np.ptp(mz) / width < _MAX_CHANNELS:
-        return Axis.of_channels((np.arange(round(mz[0] / width), round(mz[-1] / width) + 1) * width).round(6))
-    return Axis.of_channels(np.sort(mz[np.argsort(-sums, kind="stable")[:_MAX_CHANNELS]]))
+        bins = np.arange(round(mz[0] / width), round(mz[-1] / width) + 1)
+        return Axis.of_channels((bins * width).round(_BIN_DECIMALS))
+    strongest = np.argsort(-sums, kind="stable")[:_MAX_CHANNELS]
+    return Axis.of_channels(np.sort(mz[strongest]))
 
 
 def on_axis(scan: Scan, mz: Floats) -> Floats:
     """Read a binned scan at these masses. Where a list has no peak, there was none."""
-    own = scan.axes[0].values
-    at: Indices = np.searchsorted(own, mz).clip(max=len(own) - 1)
-    return np.where(own[at] == mz, scan.values[at], 0.0)
+    peak_mz = scan.axes[0].values
+    at: Indices = np.searchsorted(peak_mz, mz).clip(max=len(peak_mz) - 1)
+    return np.where(peak_mz[at] == mz, scan.values[at], 0.0)
 
 
 def summed(scans: Iterable[Scan], window: Window) -> Scan:
@@ -63,10 +74,12 @@ def summed(scans: Iterable[Scan], window: Window) -> Scan:
 
 
 def check_window(scan: Scan, window: Window | None) -> None:
-    """A single spectrum of a run, or the sum over another window, is nothing like what the model learned."""
-    own, wanted = scan.conditions.get("sum_s"), window and describe_window(window)
-    if wanted and own != wanted:
-        raise InvalidScanError(f"the model needs each run summed. Set sum_s = {wanted} for the instrument")
+    """Raise ``InvalidScanError`` for a single spectrum of a run, or a sum over another window than the model's."""
+    if not window:
+        return
+    required = describe_window(window)
+    if scan.conditions.get("sum_s") != required:
+        raise InvalidScanError(f"the model needs each run summed. Set sum_s = {required} for the instrument")
 
 
 def describe_window(window: Window) -> str:
@@ -79,9 +92,17 @@ def _merged(mz: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _total(spectra: Iterable[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    held, points = [(np.empty(0), np.empty(0))], 0
-    for spectrum in spectra:
-        held.append(spectrum)
-        if (points := points + len(spectrum[0])) > _MERGE_AT_POINTS:
-            held, points = [_merged(*map(np.concatenate, zip(*held, strict=True)))], 0
-    return _merged(*map(np.concatenate, zip(*held, strict=True)))
+    pending = [(np.empty(0), np.empty(0))]
+    points = 0
+    for mz, values in spectra:
+        pending.append((mz, values))
+        points += len(mz)
+        if points > _MERGE_AT_POINTS:
+            pending = [_merge_all(pending)]
+            points = 0
+    return _merge_all(pending)
+
+
+def _merge_all(spectra: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    mz, values = zip(*spectra, strict=True)
+    return _merged(np.concatenate(mz), np.concatenate(values))

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InvalidScanError
 from ..scan import Floats, Scan
 
+# Mole fractions in dry air.
 AIR = {"N2": 0.78084, "O2": 0.20946, "Ar": 0.00928, "CO2": 0.00042}
 
 FRAGMENTS: Mapping[str, tuple[float, Mapping[int, float]]] = {
@@ -26,11 +27,14 @@ FRAGMENTS: Mapping[str, tuple[float, Mapping[int, float]]] = {
 """For 70 eV: the rounded sensitivity against nitrogen, and the main fragments in percent of the base peak."""
 
 KEY_MASSES = {"N2": 28, "O2": 32, "Ar": 40, "CO2": 44}
+# A mole of ideal gas fills 22.414 L at 0 °C and 101.325 kPa.
 MMOL_PER_NORMAL_LITRE = 1000 / 22.414
 
 _UNMIXING = np.linalg.inv(
     [[FRAGMENTS[gas][1].get(mass, 0) / 100 for gas in KEY_MASSES] for mass in KEY_MASSES.values()]
 )
+# A judgement: while less of the flow than this is taken up, the respiratory quotient is noise over noise.
+_MIN_UPTAKE_FRACTION = 0.002
 
 
 def own_currents(scan: Scan) -> Floats:
@@ -38,7 +42,8 @@ def own_currents(scan: Scan) -> Floats:
     channels = scan.axes[0].channels or ()
     if not all(str(mass) in channels for mass in KEY_MASSES.values()):
         raise InvalidScanError("off-gas figures need masses 28, 32, 40 and 44")
-    currents = _UNMIXING @ scan.values[[channels.index(str(mass)) for mass in KEY_MASSES.values()]]
+    positions = [channels.index(str(mass)) for mass in KEY_MASSES.values()]
+    currents = _UNMIXING @ scan.values[positions]
     if not (np.isfinite(currents).all() and currents[0] > 0):
         raise InvalidScanError("off-gas figures need nitrogen, and there is none")
     return np.asarray(np.maximum(currents, 0))
@@ -52,6 +57,7 @@ def sensitivities(currents: Floats, known: Mapping[str, float]) -> Floats:
 
 
 def dry_fractions(currents: Floats, sensitivity: Floats) -> dict[str, float]:
+    """Return the mole fractions of the ``KEY_MASSES``' gases, which are made to sum to one."""
     amounts = currents / sensitivity
     return dict(zip(KEY_MASSES, (amounts / amounts.sum()).tolist(), strict=True))
 
@@ -64,5 +70,6 @@ def respiration(
     uptake = flow_mmol_l_h * inlet.get("O2", 0) - outflow * outlet["O2"]
     evolution = outflow * outlet["CO2"] - flow_mmol_l_h * inlet.get("CO2", 0)
     rates = {"our_mmol_l_h": uptake, "cer_mmol_l_h": evolution}
-    # While hardly any oxygen is taken up, the quotient is noise over noise.
-    return rates | {"rq": evolution / uptake} if uptake > 0.002 * flow_mmol_l_h else rates
+    if uptake > _MIN_UPTAKE_FRACTION * flow_mmol_l_h:
+        rates["rq"] = evolution / uptake
+    return rates

@@ -15,7 +15,8 @@ from . import centroids
 from .drift import corrected
 from .unit_mass import to_unit_masses, unit_axis
 
-_COLLAPSED_SHARE = 1e-3
+# A judgement: below this fraction of the faintest training scan, no sample is reaching the detector.
+_COLLAPSED_FRACTION = 1e-3
 
 
 class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
@@ -35,7 +36,9 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
             if centroids.is_centroided(scan):
                 centroids.check_window(scan, recipe.ms.sum_s)
                 return centroids.binned(scan, recipe.ms.bin_amu)
-            return corrected(to_unit_masses(scan, recipe.ms) if scan.axes[0].channels is None else scan)
+            if scan.axes[0].channels is None:
+                scan = to_unit_masses(scan, recipe.ms)
+            return corrected(scan)
 
         return prepare
 
@@ -59,8 +62,9 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
         # Sorted, so that the order of a table's columns has no bearing on the model.
         mz = dict(zip(first.channels or (), first.values, strict=True))
         unit = scans[0].unit if all(scan.unit == scans[0].unit for scan in scans) else ""
-        ordered = tuple(sorted(shared, key=mz.__getitem__ if first.name == "mz" else str))
-        return cls(ordered, unit, min(float(scan.values.max()) for scan in scans))
+        ordered = sorted(shared, key=mz.__getitem__) if first.name == "mz" else sorted(shared)
+        faintest = min(float(scan.values.max()) for scan in scans)
+        return cls(tuple(ordered), unit, faintest)
 
     def reader(self, recipe: ChainRecipe) -> Reader:
         def read(scan: Scan) -> Reading:
@@ -71,7 +75,7 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
             if len(absent):
                 values[absent] = np.nan
             # Normalisation would blow what is left of a collapsed signal up into a confident label.
-            elif self.unit and scan.unit == self.unit and values.max() < _COLLAPSED_SHARE * self.faintest:
+            elif self.unit and scan.unit == self.unit and values.max() < _COLLAPSED_FRACTION * self.faintest:
                 raise InvalidScanError(
                     "the signal is under a thousandth of that in training. Is the inlet blocked?"
                 )

@@ -8,18 +8,17 @@ from numpy.typing import NDArray
 from sklearn.cross_decomposition import PLSRegression
 
 from ..scan import Floats
+from .peaks import TINY
 
+# Empirical. Up to this limit, VIP is taken over one component a class, and at least two.
 _VIP_COMPONENTS = 5
 
 
 def fit_pls(X: NDArray[Any], Y: Floats, components: int) -> PLSRegression:
     """Fit at most so many components, and no more than the data have."""
     centred = X - X.mean(axis=0)
-    rank = int(
-        np.linalg.matrix_rank(
-            centred @ centred.T if len(X) < X.shape[1] else centred.T @ centred, hermitian=True
-        )
-    )
+    gram = centred @ centred.T if len(X) < X.shape[1] else centred.T @ centred
+    rank = int(np.linalg.matrix_rank(gram, hermitian=True))
     with warnings.catch_warnings():
         # It warns when the response is used up early, or a component is slow to settle. Both are harmless.
         warnings.simplefilter("ignore")
@@ -28,11 +27,10 @@ def fit_pls(X: NDArray[Any], Y: Floats, components: int) -> PLSRegression:
 
 def responses(y: NDArray[Any]) -> Floats:
     """Return quantities as one column, and classes as a column of ones and zeros each."""
-    return (
-        y[:, None].astype(np.float64)
-        if y.dtype.kind == "f"
-        else (y[:, None] == np.unique(y)).astype(np.float64)
-    )
+    if y.dtype.kind == "f":
+        return y[:, None].astype(np.float64)
+    one_hot: Floats = (y[:, None] == np.unique(y)).astype(np.float64)
+    return one_hot
 
 
 def vip_scores(X: NDArray[Any], y: NDArray[Any]) -> Floats:
@@ -42,6 +40,5 @@ def vip_scores(X: NDArray[Any], y: NDArray[Any]) -> Floats:
         return np.ones(X.shape[1])
     pls = fit_pls(X, Y, min(_VIP_COMPONENTS, max(2, Y.shape[1])))
     explained = np.square(pls.x_scores_).sum(axis=0) * np.square(pls.y_loadings_).sum(axis=0)
-    return np.asarray(
-        np.sqrt(X.shape[1] * np.square(pls.x_weights_) @ explained / max(explained.sum(), 1e-300))
-    )
+    weighted = X.shape[1] * np.square(pls.x_weights_) @ explained
+    return np.asarray(np.sqrt(weighted / max(explained.sum(), TINY)))

@@ -1,15 +1,22 @@
-"""Areas at fixed positions. With places and widths known they are linear in the spectrum: one sparse product."""
+"""Areas at fixed positions. With places and widths known they are linear in the spectrum: one sparse product.
+
+Thresholds for which no source is given are empirical.
+"""
 
 import numpy as np
 from scipy.sparse import block_diag
 
+from ..numerics.peaks import TINY
 from ..scan import Floats
-from .mean_spectrum import BASELINE_REACH, cell_edges, half_mass, nominal_mass
+from .mean_spectrum import BASELINE_HALF_WINDOW_TH, cell_edges, half_mass, nominal_mass
 from .peak_shape import PeakShape
 from .resolution import Resolution
 from .tracking import Calibrated
 
+# The fit reaches this many peak widths beyond the outer peaks of a nominal mass.
 _FIT_WIDTHS = 3.5
+# Relative to the largest variance of a nominal mass, so that no weight is over 21 times another.
+_VARIANCE_FLOOR = 0.05
 
 
 class AreaSolver:
@@ -18,17 +25,22 @@ class AreaSolver:
     def __init__(
         self, mz: Floats, usual: Floats, shape: PeakShape, resolution: Resolution, step: float
     ) -> None:
-        self._mz, widths, nominal = mz, resolution.width(mz), nominal_mass(mz)
-        edges, blocks = [], []
+        self._mz = mz
+        widths = resolution.width(mz)
+        nominal = nominal_mass(mz)
+        edges = []
+        blocks = []
         for mass in np.unique(nominal):
-            own = nominal == mass
-            reach = _FIT_WIDTHS * widths[own].max()
-            first, last = np.log([mz[own].min() - reach, mz[own].max() + reach]) / step
+            members = nominal == mass
+            reach = _FIT_WIDTHS * widths[members].max()
+            first, last = np.log([mz[members].min() - reach, mz[members].max() + reach]) / step
             cells = cell_edges(step, np.arange(int(first), int(last) + 2))
-            halves = half_mass(mass + np.array([-1, 0]))
-            quiet = halves[:, None] + [-BASELINE_REACH, BASELINE_REACH]
-            edges.append(np.r_[quiet[0], cells, quiet[1]])
-            blocks.append(_block(cells, halves, mz[own], widths[own], usual[own], shape))
+            half_masses = half_mass(mass + np.array([-1, 0]))
+            baseline_windows = half_masses[:, None] + [-BASELINE_HALF_WINDOW_TH, BASELINE_HALF_WINDOW_TH]
+            edges.append(np.r_[baseline_windows[0], cells, baseline_windows[1]])
+            blocks.append(
+                _area_matrix(cells, half_masses, mz[members], widths[members], usual[members], shape)
+            )
         self._edges = np.concatenate(edges)
         self._matrix = block_diag(blocks, format="csr")
 
@@ -37,20 +49,22 @@ class AreaSolver:
         return np.where(scan.covers(self._mz), self._matrix @ scan.counts_up_to(self._edges), np.nan)
 
 
-def _block(
-    cells: Floats, halves: Floats, mz: Floats, widths: Floats, usual: Floats, shape: PeakShape
+def _area_matrix(
+    cells: Floats, half_masses: Floats, mz: Floats, widths: Floats, usual: Floats, shape: PeakShape
 ) -> Floats:
     """Return the matrix from the running sum of counts, at the two half masses and the cells' edges, to areas."""
-    centres, sizes = (cells[1:] + cells[:-1]) / 2, np.diff(cells)
+    centres = (cells[1:] + cells[:-1]) / 2
+    sizes = np.diff(cells)
     offsets = (centres[:, None] - mz) / widths
     design = shape.at(offsets) * sizes[:, None] / (widths * shape.area)
-    expected = design @ np.maximum(usual, 1e-300)
+    expected = design @ np.maximum(usual, TINY)
     # Counting noise, but bounded: a peak that is weak in training may be the strong one later.
-    weights = 1 / (expected / expected.max() + 0.05)
+    weights = 1 / (expected / expected.max() + _VARIANCE_FLOOR)
     solver = np.linalg.pinv(design * np.sqrt(weights)[:, None]) * np.sqrt(weights)
-    upper_share = (centres - halves[0]) / (halves[1] - halves[0])
+    upper_fraction = (centres - half_masses[0]) / (half_masses[1] - half_masses[0])
     below, above = (
-        solver @ (share * sizes / (2 * BASELINE_REACH)) for share in (1 - upper_share, upper_share)
+        solver @ (fraction * sizes / (2 * BASELINE_HALF_WINDOW_TH))
+        for fraction in (1 - upper_fraction, upper_fraction)
     )
     on_edges = -np.diff(np.pad(solver, ((0, 0), (1, 1))), axis=1)
     return np.column_stack([below, -below, on_edges, above, -above])

@@ -1,4 +1,7 @@
-"""A recorded axis, which may have gaps, and moving counts from it to another without making or losing any."""
+"""A recorded axis, which may have gaps, and moving counts from it to another without making or losing any.
+
+Thresholds for which no source is given are empirical.
+"""
 
 from functools import lru_cache
 from typing import Any
@@ -10,6 +13,10 @@ from ..errors import InvalidScanError
 from ..scan import Axis, Floats
 
 _MIN_POINTS = 256
+# A jump of more than this many steps is a range that was not recorded.
+_GAP_STEPS = 3
+# A few knots suffice between gaps, and make every later look-up quick.
+_POINTS_PER_KNOT = 64
 
 
 class FlightAxis:
@@ -24,10 +31,10 @@ class FlightAxis:
             raise InvalidScanError(f"a TOF spectrum needs {_MIN_POINTS} or more points on a rising mass axis")
         self.mz = mz
         self.step = float(np.median(steps))
-        gaps = np.flatnonzero(steps > 3 * self.step)
-        # A few knots suffice between gaps, and make every later look-up quick.
-        knots = np.unique(np.r_[np.arange(0, len(flight), 64), gaps, gaps + 1, len(flight) - 1])
-        self._flight, self._points = flight[knots], (knots + first).astype(np.float64)
+        gaps = np.flatnonzero(steps > _GAP_STEPS * self.step)
+        knots = np.unique(np.r_[np.arange(0, len(flight), _POINTS_PER_KNOT), gaps, gaps + 1, len(flight) - 1])
+        self._flight = flight[knots]
+        self._points = (knots + first).astype(np.float64)
         self._ends = flight[np.r_[0, np.column_stack([gaps, gaps + 1]).ravel(), len(flight) - 1]]
 
     def point_at(self, flight: Floats) -> Floats:
@@ -38,9 +45,11 @@ class FlightAxis:
         return np.asarray(np.interp(points, self._points, self._flight))
 
     def covers(self, flight: Floats) -> NDArray[np.bool_]:
+        """Tell which flights lie in a recorded range."""
         return np.asarray(np.searchsorted(self._ends, flight) % 2 == 1)
 
     def span(self) -> Floats:
+        """Return the first and the last flight."""
         return self._ends[[0, -1]]
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+# Masses in Da.
 ELECTRON = 0.00054858
 ISOTOPES = {
     "H": 1.00782503207, "C": 12.0, "N": 14.0030740048, "O": 15.99491461956, "S": 31.972071, "I": 126.904473,

@@ -1,4 +1,7 @@
-"""The front end for PTR-TOF: the area of each peak of the training spectra's mean."""
+"""The front end for PTR-TOF: the area of each peak of the training spectra's mean.
+
+Thresholds for which no source is given are empirical.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -28,8 +31,13 @@ if TYPE_CHECKING:
 
 # The primary ion's isotope gives few counts in one spectrum, and changes slowly.
 _PRIMARY_SPECTRA = 10
+# With fewer ions, dividing by it would add more than 18 % of noise.
 _MIN_PRIMARY_IONS = 30
-_MIN_PRIMARY_SHARE = 0.05
+# Below this fraction of its recent mean, the primary ion counts as missing.
+_MIN_PRIMARY_FRACTION = 0.05
+_PRIMARY_TOLERANCE_TH = 0.005
+# Normalised counts per second (ncps) are those for a million primary ions a second.
+_NCPS_PRIMARY_IONS = 1e6
 
 
 class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
@@ -71,7 +79,8 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
         found = detect(mean, recipe.tof)
         if not len(found.mz):
             raise InputError("the mean spectrum has no peaks. Look at a file with `ionnose peaks --plot`.")
-        primary = primary_position(found.mz, found.area, mean.per_ion * sum(1 for _ in _calibrated(prepared)))
+        spectra = sum(1 for _ in _calibrated(prepared))
+        primary = primary_position(found.mz, found.area, mean.per_ion * spectra)
         unit = recipe.tof.unit
         if unit == "auto":
             unit = "counts" if primary is None else "ncps"
@@ -104,13 +113,14 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
             if self.primary is None:
                 return Reading(areas, scan.measured)
             primary = float(areas[self.primary])
-            if not primary > _MIN_PRIMARY_SHARE * (np.mean(recent) if recent else 0):
+            recent_mean = np.mean(recent) if recent else 0
+            if not primary > _MIN_PRIMARY_FRACTION * recent_mean:
                 raise InvalidScanError(
                     "the primary ion is missing at m/z 21.022: the source has failed, or is used up"
                 )
             recent.append(primary)
             factor = (
-                1e6 / HYDRONIUM_PER_ISOTOPE
+                _NCPS_PRIMARY_IONS / HYDRONIUM_PER_ISOTOPE
                 if self.unit == "ncps"
                 else ppb_per_ratio(self.mz, scan.conditions)
             )
@@ -123,8 +133,11 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
         return read
 
     def note(self, position: int) -> str:
-        best = candidates(float(self.mz[position]))[:1]
-        return "".join(f"{ion.formula} ({ion.name})" if ion.name else ion.formula for ion in best)
+        ions = candidates(float(self.mz[position]))
+        if not ions:
+            return ""
+        best = ions[0]
+        return f"{best.formula} ({best.name})" if best.name else best.formula
 
     def absent_from(self, axis: Axis) -> frozenset[str]:
         if axis.name != "mz" or axis.channels is not None:
@@ -144,7 +157,9 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
 
 def primary_position(mz: Floats, areas: Floats, per_ion: float) -> int | None:
     """Find H3[18O]+, if one spectrum holds enough of it to divide by. A Vocus suppresses it."""
-    near = np.flatnonzero((np.abs(mz - PRIMARY_ISOTOPE_MZ) < 0.005) & (areas > _MIN_PRIMARY_IONS * per_ion))
+    near = np.flatnonzero(
+        (np.abs(mz - PRIMARY_ISOTOPE_MZ) < _PRIMARY_TOLERANCE_TH) & (areas > _MIN_PRIMARY_IONS * per_ion)
+    )
     return int(near[areas[near].argmax()]) if len(near) else None
 
 

@@ -1,21 +1,34 @@
-"""The shape that all peaks of a spectrum share, once scaled by their height and width."""
+"""The shape that all peaks of a spectrum share, once scaled by their height and width.
+
+Thresholds for which no source is given are empirical.
+"""
 
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from ..numerics.peaks import MAD_TO_SIGMA
 from ..scan import Floats
 from ..stored import Stored, require
 
-REACH = 16
+_HALF_RANGE_WIDTHS = 16
 """A shape is known for this many widths to each side, which takes in the pedestal before strong peaks."""
 
-OFFSETS = np.linspace(-REACH, REACH, 2 * REACH * 32 + 1)
+OFFSETS = np.linspace(-_HALF_RANGE_WIDTHS, _HALF_RANGE_WIDTHS, 2 * _HALF_RANGE_WIDTHS * 32 + 1)
 GAUSSIAN = np.exp2(-4 * OFFSETS**2)
 
 # A peak's area is counted over these widths, as the instrument's own software roughly does.
 _CORE = (OFFSETS > -2.5) & (OFFSETS < 3.5)
+# A median needs three to outvote one.
+_MIN_PROFILES = 3
+# A Hann window of unit sum, three quarters of a peak wide.
+_SPREAD_KERNEL = np.hanning(25) / 12
+# The least uncertainty of a shape: a fraction of its height in the core and in the tails, and a Lorentzian floor.
+_TAILS_FROM_WIDTHS = 1.5
+_CORE_UNCERTAINTY = 0.01
+_TAIL_UNCERTAINTY = 0.25
+_FLOOR_UNCERTAINTY = 0.003
 
 
 class PeakShape(Stored, frozen=True):
@@ -30,14 +43,16 @@ class PeakShape(Stored, frozen=True):
     @classmethod
     def of(cls, profiles: Floats, noise: Floats, *, gaussian: bool) -> Self:
         """Take the median of strong peaks' profiles, whose own neighbours are outvoted. Too few give a Gaussian."""
-        if len(profiles) < 3:
-            return cls(GAUSSIAN, _least_doubt(GAUSSIAN))
+        if len(profiles) < _MIN_PROFILES:
+            return cls(GAUSSIAN, _min_uncertainty(GAUSSIAN))
         profile = np.maximum(np.median(profiles, axis=0), 0)
-        spread = 1.4826 * np.median(np.abs(profiles - profile), axis=0)
+        spread = MAD_TO_SIGMA * np.median(np.abs(profiles - profile), axis=0)
         spread = np.sqrt(np.maximum(spread**2 - np.median(noise, axis=0) ** 2, 0))
-        # In the tails a few peaks agree by chance at some offsets, so the doubt is spread to its neighbours.
-        doubt = np.hypot(np.convolve(spread, np.hanning(25) / 12, mode="same"), _least_doubt(profile))
-        return cls(GAUSSIAN, np.hypot(doubt, profile - GAUSSIAN)) if gaussian else cls(profile, doubt)
+        # In the tails a few peaks agree by chance at some offsets, so the uncertainty is spread to its neighbours.
+        uncertainty = np.hypot(np.convolve(spread, _SPREAD_KERNEL, mode="same"), _min_uncertainty(profile))
+        if gaussian:
+            return cls(GAUSSIAN, np.hypot(uncertainty, profile - GAUSSIAN))
+        return cls(profile, uncertainty)
 
     @cached_property
     def area(self) -> float:
@@ -54,10 +69,10 @@ class PeakShape(Stored, frozen=True):
     def slope_at(self, offsets: Floats) -> Floats:
         return np.interp(offsets, OFFSETS, self._slope, 0, 0)
 
-    def doubt_at(self, offsets: Floats) -> Floats:
+    def uncertainty_at(self, offsets: Floats) -> Floats:
         return np.interp(offsets, OFFSETS, self.doubt)
 
 
-def _least_doubt(profile: Floats) -> Floats:
-    tails = np.abs(OFFSETS) > 1.5
-    return np.asarray(np.where(tails, 0.25, 0.01) * profile + 0.003 / (1 + OFFSETS**2))
+def _min_uncertainty(profile: Floats) -> Floats:
+    relative = np.where(np.abs(OFFSETS) > _TAILS_FROM_WIDTHS, _TAIL_UNCERTAINTY, _CORE_UNCERTAINTY)
+    return np.asarray(relative * profile + _FLOOR_UNCERTAINTY / (1 + OFFSETS**2))

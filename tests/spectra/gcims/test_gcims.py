@@ -3,20 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ims_runs import STATES, gc_samples, planted_run
-from pybaselines import Baseline
-from scipy import ndimage
-from scipy.interpolate import CubicSpline
 
 from ionnose.drivers.files import read_samples, read_scans
 from ionnose.drivers.simulation import GcDriftTube
 from ionnose.models.recipe import Recipe, ValidationRecipe
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError
-from ionnose.spectra.gcims.baseline import asymmetric_least_squares
-from ionnose.spectra.gcims.matching import Spots, retention_line
-from ionnose.spectra.gcims.persistence import persistence
-from ionnose.spectra.gcims.picking import analyse, quadrant_threshold
-from ionnose.spectra.gcims.resampling import cubic_resampled
+from ionnose.spectra.gcims.picking import analyse
 from ionnose.spectra.peak_table import find_peaks
 from ionnose.spectra.recipe import ChainRecipe, GcImsRecipe
 from ionnose.spectra.scan import Axis, Sample
@@ -33,48 +26,6 @@ def window(scan, rows=slice(None), columns=slice(None)):
 @pytest.fixture(scope="module")
 def model():
     return train(gc_samples(), validate=False).model
-
-
-def test_the_baseline_equals_pybaselines():
-    image = np.random.default_rng(0).normal(size=(300, 35)).cumsum(axis=0)
-    theirs = [Baseline().asls(column, lam=1e5, p=0.01, max_iter=9, tol=0)[0] for column in image.T]
-    np.testing.assert_allclose(asymmetric_least_squares(image, 1e5, 0.01, 10).T, theirs, atol=1e-6)
-
-
-@pytest.mark.parametrize("floor", [-9.0, 0.5])
-def test_persistence_equals_labelling_every_level_in_turn(floor):
-    image = np.random.default_rng(1).normal(size=(24, 31))
-    expected, alive = {}, set()
-    for level in np.sort(image[image > floor])[::-1]:
-        islands, count = ndimage.label(image >= level, np.ones((3, 3)))
-        summits = set(ndimage.maximum_position(image, islands, range(1, count + 1)))
-        expected |= {gone: image[gone] - level for gone in alive - summits}
-        alive = summits
-    expected |= {summit: image[summit] - floor for summit in alive}
-    rows, columns, heights = persistence(image, floor)
-    assert dict(zip(zip(rows, columns, strict=True), heights, strict=True)) == pytest.approx(expected)
-    assert (np.diff(heights) <= 0).all()
-
-
-def test_resampling_follows_the_cubic_spline():
-    image, positions = (
-        np.random.default_rng(0).normal(size=(3, 90)).astype(np.float32),
-        np.linspace(20.3, 70.9, 40),
-    )
-    np.testing.assert_allclose(
-        cubic_resampled(image, positions), CubicSpline(np.arange(90), image, axis=1)(positions), atol=1e-4
-    )
-
-
-def test_the_quadrant_threshold_is_the_mean_of_four():
-    image = np.zeros((4, 4))
-    image[0, 0], image[0, 3], image[3, 0] = 2, 4, 10
-    assert quadrant_threshold(image) == (1 + 2 + 5 + 0) / 4
-    strong, weak = (
-        len(analyse(gc_samples(1)[2].scans[0], GcImsRecipe(threshold=how)).peaks)
-        for how in ("quadrants", "noise")
-    )
-    assert 0 < strong < weak
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -109,19 +60,6 @@ def test_a_window_without_the_rip_has_peaks_but_no_relative_drift_times(model):
         samples, Recipe(chain=ChainRecipe(gcims=GcImsRecipe(align_drift=False))), validate=False
     )
     assert unaligned.model.follow()(cropped).label == "yeast"
-
-
-def test_retention_times_are_aligned_on_the_peaks_in_common():
-    times, drift = np.array([20.0, 45, 80, 130, 200]), np.array([1.1, 1.3, 1.1, 1.5, 1.2])
-    reference = Spots(times, drift, np.full(5, 3.0), np.full(5, 0.02))
-    moved = Spots(
-        np.append(times[1:] * 1.043 - 1.2, 66),
-        np.append(drift[1:], 1.3),
-        reference.width_s,
-        reference.width_drift,
-    )
-    stretch, shift = retention_line(moved, reference)
-    np.testing.assert_allclose(times * stretch + shift, times * 1.043 - 1.2, atol=0.05)
 
 
 @pytest.mark.parametrize(

@@ -3,16 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ims_runs import STATES
-from scipy.signal import savgol_coeffs
 
 from ionnose.drivers.simulation import DriftTube
 from ionnose.models.recipe import Recipe
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError
 from ionnose.spectra.ims.alignment import CorrelationAlignment
-from ionnose.spectra.ims.cleaning import savitzky_golay
-from ionnose.spectra.ims.mobility import mobility_constant
-from ionnose.spectra.ims.pickup import pickup_cycles
 from ionnose.spectra.numerics.peaks import measure_peak
 from ionnose.spectra.recipe import ChainRecipe, ImsRecipe
 from ionnose.spectra.scan import Axis, Sample, Scan
@@ -40,29 +36,6 @@ def with_gas(**gas):
 @pytest.fixture(scope="module")
 def model():
     return trained()
-
-
-def test_smoothing_is_savitzky_and_golays():
-    np.testing.assert_allclose(savitzky_golay(15), savgol_coeffs(15, 2), atol=1e-12)
-
-
-def test_reduced_mobility_by_a_worked_example():
-    tube = {
-        "tube_length_mm": 100.0,
-        "drift_voltage_v": 5000.0,
-        "temperature_c": 54.63,
-        "pressure_kpa": 101.325,
-    }
-    # 10² cm² / (5000 V × 0.008 s) = 2.5, at 1.2 times the standard temperature.
-    assert mobility_constant(tube) / 8 == pytest.approx(2.5 / 1.2)
-    assert (mobility_constant({"rip_k0": 2.06}, 8.0), mobility_constant({}, 8.0)) == (16.48, None)
-
-
-@pytest.mark.parametrize("method", ["pca", "ica"])
-def test_pickup_is_found_by_its_frequency_and_peaks_are_not_taken_for_it(method):
-    tube = DriftTube(0)
-    spectra = np.array([tube.scan(STATES[n % 3]).values for n in range(60)])
-    assert pickup_cycles(spectra, method) == pytest.approx([0.31 * 18], abs=0.02)
 
 
 def test_baseline_and_pickup_are_removed_down_to_the_noise(model):

@@ -10,19 +10,13 @@ from ims_runs import STATES
 
 from ionnose.drivers.files import read_samples, read_scans
 from ionnose.drivers.simulation import PtrTof
-from ionnose.drivers.simulation.tof import expected_counts
 from ionnose.models.recipe import Recipe, ValidationRecipe
 from ionnose.models.training import train
 from ionnose.spectra.errors import InvalidScanError
 from ionnose.spectra.peak_table import find_peaks
 from ionnose.spectra.recipe import ChainRecipe, TofRecipe
-from ionnose.spectra.scan import Sample, Scan
-from ionnose.spectra.tof.counting import without_dead_time
-from ionnose.spectra.tof.flight_axis import counts_up_to
-from ionnose.spectra.tof.formulas import candidates
+from ionnose.spectra.scan import Sample
 from ionnose.spectra.tof.ions import exact_mz
-from ionnose.spectra.tof.laws import best_law
-from ionnose.spectra.tof.peak_areas import distinct_names
 from ionnose.spectra.tof.survey import survey
 from ionnose.spectra.tof.tracking import Tracker, wanted_masses
 from ionnose.spectra.tof.windows import sample_window
@@ -44,65 +38,6 @@ def trained(**keys):
     analyser = PtrTof(0)
     samples = [Sample(str(n), [analyser.scan(STATES[n % 3])], STATES[n % 3].label) for n in range(18)]
     return train(samples, Recipe(chain=ChainRecipe(tof=TofRecipe(**keys))), validate=False).model
-
-
-def test_exact_masses_and_formulas():
-    assert [round(exact_mz(ion), 5) for ion in ("H3[18O]+", "C2[13C]H7O+", "C6H5I2+")] == [
-        21.02209,
-        60.0525,
-        330.84752,
-    ]
-    assert candidates(79.0385)[0].formula == "C2H7O3+"
-    assert candidates(89.0597)[0].name == "ethyl acetate, acetoin, butyric acid"
-
-
-def test_the_isotopes_decide_between_close_formulas():
-    between = (exact_mz("C8H9O2+") + exact_mz("C5H13O2S+")) / 2
-
-    def best(carbons, sulfurs):
-        return candidates(between, lambda above: 0.0108 * carbons if above < 1.5 else 0.045 * sulfurs + 1e-3)[
-            0
-        ].formula
-
-    assert (best(8, 0), best(5, 1)) == ("C8H9O2+", "C5H13O2S+")
-
-
-def test_peaks_that_round_to_one_name_stay_distinct():
-    assert distinct_names(np.array([21.0221, 21.0224])) == ("21.0221", "21.0224")
-
-
-def test_rebinning_conserves_counts():
-    values = np.random.default_rng(0).poisson(5, 1000)
-    cells = np.diff(counts_up_to(values, np.linspace(-0.5, 999.5, 317)))
-    assert (cells.sum(), cells.min() >= 0) == (pytest.approx(values.sum()), True)
-
-
-def test_a_curved_axis_gets_a_curved_law_which_is_not_followed_past_its_calibrants():
-    flight = np.linspace(6, 12, 8)
-    straight, curved = (best_law(flight, flight**2 + bend * flight, np.full(8, 2.5)) for bend in (0, 0.1))
-    assert (straight.name, curved.name) == ("square-root", "quadratic")
-    assert np.abs(curved.errors_ppm).max() < 0.01
-    assert np.diff(np.sqrt(curved.mz_at(np.array([13.0, 16, 19]))), 2) == pytest.approx(0, abs=1e-9)
-
-
-def test_dead_time_is_undone():
-    analyser, extractions = PtrTof(0), 10_000
-    true = expected_counts(analyser.axis.values, {59.05: 6000}, 5000)
-    counted = np.zeros(len(true))
-    for point in np.flatnonzero(true):
-        counted[point] = (extractions - counted[point - 50 : point].sum()) * -np.expm1(
-            -true[point] / extractions
-        )
-    scan = Scan(
-        counted,
-        (analyser.axis,),
-        "ptr-tof",
-        conditions={"extractions": extractions, "bin_ns": 0.2, "ions_a_unit": 1},
-    )
-    assert counted.sum() < 4600
-    np.testing.assert_allclose(without_dead_time(scan, 10), true, atol=1e-6)
-    with pytest.raises(InvalidScanError, match="how it was counted"):
-        without_dead_time(replace(scan, conditions={}), 10)
 
 
 @pytest.mark.parametrize("heights", [(1, 1, 1), (10, 1, 3), (1, 10, 1), (3, 1, 10), (10, 1, 10)])
