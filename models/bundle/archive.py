@@ -19,10 +19,25 @@ from ...spectra.errors import InputError
 from ...spectra.stored import require
 
 FORMAT = 1
+# Bounds the memory that a damaged or hostile file can take, and lies far above any real model.
 MAX_BYTES = 512 * 2**20
 
 _HEADER = "bundle.json"
 _CONTENT = "content.json"
+_ZIP_MAGIC = b"PK"
+_NPY_VERSION = (1, 0)
+# 48 bits: short enough to type, and ample to tell a lab's models apart.
+_ID_HEX_DIGITS = 12
+# What zipfile, NumPy and msgspec raise on damaged bytes.
+_DAMAGE_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    RuntimeError,
+    KeyError,
+    ValueError,
+    msgspec.MsgspecError,
+)
 
 T = TypeVar("T")
 
@@ -41,8 +56,11 @@ def pack(content: object) -> bytes:
             return value.item()
         if not isinstance(value, np.ndarray):
             raise NotImplementedError(f"a bundle cannot hold a {type(value).__name__}")
-        name, buffer = f"arrays/{len(members)}.npy", io.BytesIO()
-        np.lib.format.write_array(buffer, np.ascontiguousarray(value), version=(1, 0), allow_pickle=False)
+        name = f"arrays/{len(members)}.npy"
+        buffer = io.BytesIO()
+        np.lib.format.write_array(
+            buffer, np.ascontiguousarray(value), version=_NPY_VERSION, allow_pickle=False
+        )
         members[name] = buffer.getvalue()
         return name
 
@@ -56,9 +74,9 @@ def pack(content: object) -> bytes:
 
 
 def unpack(data: bytes, kind: type[T], source: str) -> tuple[str, T]:
-    """Read what ``pack`` wrote, and give its id with it. ``source`` names the bytes in messages."""
+    """Return the id and the content of what ``pack`` wrote. ``source`` names the bytes in messages."""
     try:
-        members = _members(data, source)
+        members = _read_members(data, source)
         header = msgspec.json.decode(members.pop(_HEADER), type=_Header)
         if header.format > FORMAT:
             raise InputError(
@@ -69,32 +87,29 @@ def unpack(data: bytes, kind: type[T], source: str) -> tuple[str, T]:
 
         def load_array(declared: Any, name: str) -> NDArray[Any]:
             require(isinstance(name, str) and name in members, "an array is missing")
-            return _array(members[name], get_args(get_args(declared)[1])[0])
+            _, dtype_annotation = get_args(declared)
+            (scalar_type,) = get_args(dtype_annotation)
+            return _read_array(members[name], scalar_type)
 
         return header.id, msgspec.json.decode(members[_CONTENT], type=kind, dec_hook=load_array)
     except InputError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        RuntimeError,
-        KeyError,
-        ValueError,
-        msgspec.MsgspecError,
-    ) as error:
+    except _DAMAGE_ERRORS as error:
         cause = f"{error.args[0]} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{source} is damaged ({cause}). Copy it again, or train a new one.") from error
 
 
-def _members(data: bytes, source: str) -> dict[str, bytes]:
-    if not data.startswith(b"PK"):
+def _read_members(data: bytes, source: str) -> dict[str, bytes]:
+    if not data.startswith(_ZIP_MAGIC):
         raise InputError(f"{source} is not a model bundle. Give the file that `ionnose train --out` wrote.")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         entries = archive.infolist()
         require(sum(entry.file_size for entry in entries) <= MAX_BYTES, "it unpacks to over 512 MB")
-        plain = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-        require(all(entry.compress_type in plain for entry in entries), "it is compressed in an unknown way")
+        known_methods = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        require(
+            all(entry.compress_type in known_methods for entry in entries),
+            "it is compressed in an unknown way",
+        )
         return {entry.filename: archive.open(entry).read(entry.file_size) for entry in entries}
 
 
@@ -102,13 +117,13 @@ def _content_hash(members: Mapping[str, bytes]) -> str:
     digest = hashlib.sha256()
     for name in sorted(members):
         digest.update(name.encode() + b"\0" + hashlib.sha256(members[name]).digest())
-    return digest.hexdigest()[:12]
+    return digest.hexdigest()[:_ID_HEX_DIGITS]
 
 
-def _array(data: bytes, wanted: Any) -> NDArray[Any]:
+def _read_array(data: bytes, wanted: Any) -> NDArray[Any]:
     # np.load would allocate whatever shape the header declares before it finds the data too short.
     stream = io.BytesIO(data)
-    require(np.lib.format.read_magic(stream) == (1, 0), "an array has an unknown format")
+    require(np.lib.format.read_magic(stream) == _NPY_VERSION, "an array has an unknown format")
     shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
     require(not fortran_order and dtype.kind == np.dtype(wanted).kind, "an array has the wrong type")
     require(math.prod(shape) * dtype.itemsize == len(data) - stream.tell(), "an array has the wrong size")

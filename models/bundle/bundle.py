@@ -1,12 +1,13 @@
 """A model with its provenance, as one file."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import Self
 
 from ...spectra.errors import InputError
 from ...spectra.stored import Stored
+from ..arguments import checked_path, wrong_argument
 from ..inference.model import Model
 from ..recipe import Recipe
 from . import archive
@@ -21,7 +22,15 @@ class _Content(Stored, frozen=True):
 
 @dataclass(frozen=True)
 class Bundle:
-    """A model, the recipe that made it, and the record of its training. ``id`` is the hash of all three."""
+    """A model with its provenance.
+
+    Attributes:
+        id: The hash of the model, the recipe and the training record.
+        model: What predicts.
+        recipe: The recipe that made it, which retraining follows.
+        training: The data that it came from, its validation, and any warnings.
+        data: The bytes of its file.
+    """
 
     id: str
     model: Model = field(repr=False)
@@ -31,30 +40,53 @@ class Bundle:
 
     @classmethod
     def of(cls, model: Model, recipe: Recipe, training: TrainingRecord) -> Self:
-        """Bundle a new model. It is read back at once, so what is used is what a file would give."""
+        """Bundle a new model. It is read back at once, so what is used is what a file would hold."""
         return cls.from_bytes(archive.pack(_Content(model, recipe, training)), "the new bundle")
 
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "the bundle") -> Self:
-        identity, content = archive.unpack(data, _Content, source)
-        return cls(identity, content.model, content.recipe, content.training, data)
+        """Read a bundle from the bytes of its file. ``source`` names them in the ``InputError`` for damage."""
+        if not isinstance(data, bytes | bytearray):
+            raise wrong_argument("data", data, "the bytes of a bundle")
+        bundle_id, content = archive.unpack(data, _Content, source)
+        return cls(bundle_id, content.model, content.recipe, content.training, data)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
+        """Read a bundle. Nothing in the file is executed.
+
+        Args:
+            path: A file written by ``save`` or by ``ionnose train``.
+
+        Returns:
+            The bundle, checked against its id.
+
+        Raises:
+            InputError: The file cannot be read, is not a bundle, is damaged, or needs a newer ionnose.
+        """
+        source = checked_path(path, "path")
         try:
-            with Path(path).open("rb") as file:
-                return cls.from_bytes(file.read(min(Path(path).stat().st_size, archive.MAX_BYTES)), str(path))
+            with source.open("rb") as file:
+                data = file.read(min(source.stat().st_size, archive.MAX_BYTES))
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+        return cls.from_bytes(data, str(path))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the file whole or not at all."""
-        target = Path(path)
+        """Write the bundle, whole or not at all.
+
+        Args:
+            path: The file to create or replace, in a folder that exists.
+
+        Raises:
+            InputError: The file cannot be written. One that was there is left as it was.
+        """
+        target = checked_path(path, "path")
         partial = target.with_name(f".{target.name}.partial")
         try:
             partial.write_bytes(self.data)
             partial.replace(target)
         except OSError as error:
-            if partial.exists():
+            with suppress(OSError):
                 partial.unlink()
             raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from error

@@ -1,4 +1,4 @@
-"""What a bundle remembers of its training."""
+"""The record of its training that a bundle keeps."""
 
 import msgspec
 
@@ -8,9 +8,14 @@ from ...spectra.stored import Stored
 class Choice(Stored, frozen=True):
     """The method and the selection that were used, whether the recipe named them or ``auto`` chose them.
 
-    ``funnel`` counts the channels left after each step. ``frequency`` gives, for each selected channel, the share of
-    the searches or folds that chose it, and ``ranking`` the best channels by the selection's own score.
-    ``curve`` is the held-out error by the number of channels, and ``recurrence`` what recurs over a formula's runs.
+    Attributes:
+        method: The learner.
+        select: The channel selection.
+        funnel: The number of channels left after each step.
+        frequency: For each selected channel, the fraction of the searches or folds that chose it.
+        ranking: The best channels, with the selection's own score.
+        curve: The held-out error by the number of channels.
+        recurrence: For an evolved formula, the fraction of the runs that used each channel.
     """
 
     method: str
@@ -25,9 +30,15 @@ class Choice(Stored, frozen=True):
 class ClassValidation(Stored, frozen=True, tag="classes"):
     """How held-out samples were labelled, with everything refitted in each split.
 
-    ``interval`` holds the accuracy with 95 % confidence, and ``chance`` is what always naming the commonest
-    class would score. ``confusion`` has a row for each true class and a column for each predicted one.
-    ``invalid`` samples got no label, and count as wrong. ``p_value`` is from the permutation test.
+    Attributes:
+        scheme: How the samples were split, in words.
+        accuracy: The fraction labelled correctly.
+        interval: The accuracy's 95 % confidence interval.
+        chance: The accuracy of always naming the commonest class.
+        classes: The order of the rows and columns of ``confusion``.
+        confusion: Counts, with a row for each true class and a column for each predicted one.
+        invalid: The number of samples that got no label. They count as wrong.
+        p_value: From the permutation test, if one was run.
     """
 
     scheme: str
@@ -41,8 +52,17 @@ class ClassValidation(Stored, frozen=True, tag="classes"):
 
 
 class QuantityValidation(Stored, frozen=True, tag="quantity"):
-    """As for classes. ``chance`` is the error of always giving the mean, and ``coverage`` the share of held-out
-    targets that lay in their 90 % prediction interval."""
+    """How well the targets of held-out samples were predicted, with everything refitted in each split.
+
+    Attributes:
+        scheme: How the samples were split, in words.
+        rmse: The root mean square error, in the target's unit.
+        interval: The RMSE's 95 % confidence interval.
+        chance: The RMSE of always predicting the mean of the held-out targets.
+        coverage: The fraction of targets that lay in their 90 % prediction interval.
+        invalid: The number of samples that got no value. They are in none of the figures.
+        p_value: From the permutation test, if one was run.
+    """
 
     scheme: str
     rmse: float
@@ -57,7 +77,18 @@ Validation = ClassValidation | QuantityValidation
 
 
 class TrainingRecord(Stored, frozen=True):
-    """The data that a model came from, how it was chosen, and how well it did."""
+    """The data that a model came from, how it was chosen, and how well it did.
+
+    Attributes:
+        data_hash: SHA-256 of the prepared values, the labels or targets, and the grouping.
+        samples: The number of samples, without blanks.
+        groups: The number of independent groups among them.
+        samples_by_class: Empty for a quantity.
+        choice: The method and the channels.
+        validation: ``None`` if the model was not validated.
+        outliers: The names of samples that lie far from the rest.
+        warnings: What to know before trusting the model.
+    """
 
     data_hash: str
     samples: int

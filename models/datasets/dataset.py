@@ -1,6 +1,7 @@
 """Samples made ready for training, and the checks that they can be learned from."""
 
 import hashlib
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,12 @@ from ...spectra.scan import Indices, Sample
 from ..recipe import Recipe
 from .disk_cache import DiskCache
 
+# A judgement: with fewer, the folds inside the folds have next to nothing to fit a line to.
 MIN_SAMPLES_FOR_QUANTITY = 6
+
+_METHODS_FOR_QUANTITIES_ONLY = ("mlp", "rbf", "gp")
+# Keeps a message to a line or two.
+_MAX_CLASSES_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,12 @@ class Dataset:
 
     @classmethod
     def of(
-        cls, samples: Iterable[Sample], recipe: Recipe, *, skip_invalid: bool = False, spill: bool = True
+        cls,
+        samples: Iterable[Sample],
+        recipe: Recipe,
+        *,
+        skip_invalid: bool = False,
+        cache_on_disk: bool = True,
     ) -> Self:
         """Prepare labelled samples. One with no valid scan is an error, unless ``skip_invalid`` is set."""
         samples = list(samples)
@@ -42,7 +53,7 @@ class Dataset:
                 raise InputError(f"sample {sample.name} cannot be used: {reason}. Mend it or remove it.")
             left_out.append(f"{sample.name} was left out: {reason}.")
 
-        prepared = prepare(samples, recipe.chain, refuse, DiskCache().keep if spill else list)
+        prepared = prepare(samples, recipe.chain, refuse, DiskCache().keep if cache_on_disk else list)
         blanks = [sample for sample in prepared if is_background(sample, recipe.chain)]
         if recipe.chain.background is not None and not blanks:
             raise InputError(
@@ -50,12 +61,12 @@ class Dataset:
                 "Label the blanks so, or remove the key."
             )
         # A sample with no group is a group of its own, and stays one when the bootstrap draws it twice.
-        own = [
-            replace(s, group=f"\0{at}") if s.group is None else s
-            for at, s in enumerate(prepared)
-            if s not in blanks
+        grouped = [
+            replace(sample, group=f"\0{position}") if sample.group is None else sample
+            for position, sample in enumerate(prepared)
+            if sample not in blanks
         ]
-        dataset = cls(own, blanks, is_quantity, left_out)
+        dataset = cls(grouped, blanks, is_quantity, left_out)
         if is_quantity:
             dataset._check_targets()
         else:
@@ -65,38 +76,40 @@ class Dataset:
     def subset(self, positions: Indices) -> Self:
         """Take some of the samples, with the blanks that belong to none of the other samples' groups."""
         kept = [self.samples[position] for position in positions]
-        others = {sample.group for sample in self.samples} - {sample.group for sample in kept}
-        return replace(
-            self, samples=kept, blanks=[b for b in self.blanks if b.group not in others] or self.blanks
-        )
+        other_groups = {sample.group for sample in self.samples} - {sample.group for sample in kept}
+        blanks = [blank for blank in self.blanks if blank.group not in other_groups]
+        return replace(self, samples=kept, blanks=blanks or self.blanks)
 
     def without(self, positions: Indices) -> Self:
         """Leave samples out, unless a class would be left with fewer than two."""
         keep = ~np.isin(np.arange(len(self.samples)), positions)
         if not self.is_quantity:
-            keep |= np.bincount(self.y, keep)[self.y] < 2
+            kept_by_class = np.bincount(self.y, keep)
+            keep |= kept_by_class[self.y] < 2
         return self.subset(np.flatnonzero(keep))
 
     def shuffled(self, seed: int) -> Self:
-        """Deal the labels or targets anew: among the groups if each has only one, and otherwise within each group."""
-        random, members = (
-            np.random.default_rng(seed),
-            [np.flatnonzero(self.groups == g) for g in range(self.group_count)],
-        )
+        """Permute the labels or targets: among the groups if each has only one, and otherwise within each."""
+        random = np.random.default_rng(seed)
+        members = [np.flatnonzero(self.groups == group) for group in range(self.group_count)]
         donors = np.arange(len(self.samples))
         if all(len(set(self.y[rows])) == 1 for rows in members):
             donors = random.permutation([rows[0] for rows in members])[self.groups]
         else:
             for rows in members:
                 donors[rows] = random.permutation(rows)
-        pairs = zip(self.samples, (self.samples[donor] for donor in donors.tolist()), strict=True)
-        return replace(
-            self, samples=[replace(s, label=donor.label, target=donor.target) for s, donor in pairs]
-        )
+        permuted = [
+            replace(sample, label=self.samples[donor].label, target=self.samples[donor].target)
+            for sample, donor in zip(self.samples, donors.tolist(), strict=True)
+        ]
+        return replace(self, samples=permuted)
 
     @cached_property
     def samples_by_class(self) -> dict[str, int]:
-        return {} if self.is_quantity else dict(sorted(Counter(str(s.label) for s in self.samples).items()))
+        if self.is_quantity:
+            return {}
+        counts = Counter(str(sample.label) for sample in self.samples)
+        return dict(sorted(counts.items()))
 
     @cached_property
     def classes(self) -> tuple[str, ...]:
@@ -104,12 +117,14 @@ class Dataset:
 
     @cached_property
     def y(self) -> NDArray[Any]:
+        """Each sample's target as a float, or its class as a position in ``classes``."""
         if self.is_quantity:
             return np.array([sample.target for sample in self.samples], dtype=np.float64)
         return np.array([self.classes.index(str(sample.label)) for sample in self.samples], dtype=np.intp)
 
     @cached_property
     def groups(self) -> Indices:
+        """Each sample's group, numbered from 0 in order of appearance."""
         numbers: dict[str | None, int] = {}
         return np.array(
             [numbers.setdefault(sample.group, len(numbers)) for sample in self.samples], dtype=np.intp
@@ -119,9 +134,13 @@ class Dataset:
     def group_count(self) -> int:
         return int(self.groups.max()) + 1
 
+    @property
+    def groups_by_class(self) -> dict[str, int]:
+        return {name: len(set(self.groups[self.y == number])) for number, name in enumerate(self.classes)}
+
     def classes_in_one_group(self) -> list[str]:
         """Name the classes that no split can have on both of its sides."""
-        return [name for at, name in enumerate(self.classes) if len(set(self.groups[self.y == at])) == 1]
+        return [name for name, count in self.groups_by_class.items() if count == 1]
 
     def content_hash(self) -> str:
         """Hash the values, labels and grouping, whatever the order of the channels."""
@@ -138,13 +157,21 @@ class Dataset:
             raise InputError(f"{found}. Training needs samples of two or more classes.")
         # The scans of one file can be learned from, though not validated.
         single = [sample for sample in self.samples if self.samples_by_class[str(sample.label)] == 1]
-        if lone := [repr(sample.label) for sample in single if sum(1 for _ in sample.scans) == 1]:
+        too_small = [repr(sample.label) for sample in single if sum(1 for _ in sample.scans) == 1]
+        if too_small:
+            others = " and others" if len(too_small) > _MAX_CLASSES_NAMED else ""
             raise InputError(
-                f"class {', '.join(lone[:5])}{' and others' * (len(lone) > 5)} has only one sample. "
+                f"class {', '.join(too_small[:_MAX_CLASSES_NAMED])}{others} has only one sample. "
                 "Measure another, remove it, or check the label's spelling."
             )
 
     def _check_targets(self) -> None:
+        for sample in self.samples:
+            if not _is_finite_number(sample.target):
+                raise InputError(
+                    f"the target of sample {sample.name} is {sample.target!r}, but must be a finite number. "
+                    "Correct it or remove the sample."
+                )
         if len(self.samples) < MIN_SAMPLES_FOR_QUANTITY:
             raise InputError(
                 f"there are {len(self.samples)} samples, and a quantity needs six or more. Measure more."
@@ -155,12 +182,18 @@ class Dataset:
             )
 
 
+def _is_finite_number(value: Any) -> bool:
+    try:
+        return math.isfinite(float(value))
+    except (TypeError, ValueError):
+        return False
+
+
 def _is_quantity(samples: Sequence[Sample], recipe: Recipe) -> bool:
     """Labels are learned if there are any, unless the recipe asks for a quantity."""
-    asked = recipe.quantity is not None or recipe.method in ("mlp", "rbf", "gp")
-    has_labels, has_targets = (
-        any(getattr(s, key) is not None for s in samples) for key in ("label", "target")
-    )
+    wants_quantity = recipe.quantity is not None or recipe.method in _METHODS_FOR_QUANTITIES_ONLY
+    has_labels = any(sample.label is not None for sample in samples)
+    has_targets = any(sample.target is not None for sample in samples)
     if not (has_labels or has_targets):
         raise InputError(
             "the samples have no labels. Add a column named label or target, or use --label-column."
@@ -169,7 +202,8 @@ def _is_quantity(samples: Sequence[Sample], recipe: Recipe) -> bool:
         raise InputError(
             f"the samples have no values of {recipe.quantity}. Put them in a column named target."
         )
-    key = "target" if has_targets and (asked or not has_labels) else "label"
-    if lacking := [sample.name for sample in samples if getattr(sample, key) is None]:
-        raise InputError(f"sample {lacking[0]} has no {key}. Fill it in or remove the row.")
+    key = "target" if has_targets and (wants_quantity or not has_labels) else "label"
+    for sample in samples:
+        if getattr(sample, key) is None:
+            raise InputError(f"sample {sample.name} has no {key}. Fill it in or remove the row.")
     return key == "target"

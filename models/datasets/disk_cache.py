@@ -11,7 +11,8 @@ from tempfile import mkdtemp
 from ...spectra.chain.chain import Kept
 from ...spectra.scan import Scan
 
-_LARGE_BYTES = 2**16
+# A judgement: scans under 64 KiB cost less to hold than to read again in every fold.
+_MIN_CACHED_BYTES = 2**16
 
 
 class _Folder:
@@ -22,9 +23,13 @@ class _Folder:
         weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
 
 
-class _OnDisk:
+class _CachedScans:
+    """The scans of one sample, read from their file at each iteration."""
+
     def __init__(self, folder: _Folder, name: str, scans: Iterable[Scan]) -> None:
-        self._folder, self._name, self._count = folder, name, 0
+        self._folder = folder
+        self._name = name
+        self._count = 0
         with (folder.path / name).open("wb") as file:
             for scan in scans:
                 pickle.dump(scan, file, protocol=5)
@@ -44,15 +49,17 @@ class DiskCache:
 
     def __init__(self) -> None:
         self._folder: _Folder | None = None
-        self._files = 0
+        self._file_count = 0
 
     def keep(self, scans: Iterable[Scan]) -> Kept:
+        """Return the scans in a form that can be counted, and iterated more than once."""
         scans = iter(scans)
-        if (first := next(scans, None)) is None:
+        first = next(scans, None)
+        if first is None:
             return []
         # Separate channels are matched by the identity of their axis, which a file would not preserve.
-        if first.values.nbytes < _LARGE_BYTES or first.axes[0].channels is not None:
+        if first.values.nbytes < _MIN_CACHED_BYTES or first.axes[0].channels is not None:
             return [first, *scans]
         self._folder = self._folder or _Folder()
-        self._files += 1
-        return _OnDisk(self._folder, str(self._files), chain([first], scans))
+        self._file_count += 1
+        return _CachedScans(self._folder, str(self._file_count), chain([first], scans))

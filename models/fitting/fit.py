@@ -1,5 +1,6 @@
 """One fit of everything: the chain, the choice of method, the selection and the learner. Validation repeats it."""
 
+import math
 from dataclasses import dataclass
 
 import msgspec
@@ -11,7 +12,7 @@ from ...spectra.errors import InputError
 from ...spectra.scan import Floats, Indices
 from ..bundle.provenance import Choice
 from ..datasets.dataset import Dataset
-from ..datasets.folds import group_folds, strata
+from ..datasets.folds import group_folds, renumbered, strata
 from ..genetic.regressor import GeneticProgram
 from ..inference.model import Model
 from ..inference.novelty import Novelty
@@ -24,9 +25,11 @@ from .outliers import outlying_samples
 from .registry import AnyLearner, make_learner, make_selector
 
 # Neighbouring scans are near copies: more of them add time and weight, but no knowledge.
-_ROWS_A_SAMPLE = 30
+_MAX_ROWS_PER_SAMPLE = 30
+# Each fold then keeps nine tenths of the groups, so its distances are close to those from the final model.
 _NOVELTY_FOLDS = 10
-_RANKED = 30
+# These two only bound the lists in the report.
+_MAX_RANKED_CHANNELS = 30
 _MIN_RECURRENCE = 0.25
 
 
@@ -45,44 +48,41 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fit:
     """Fit on these samples alone."""
     # BLAS sums in another order with more threads, and the model must not depend on the machine's load.
     with threadpool_limits(1):
-        chain, table = _features(dataset, recipe)
-        outlying = outlying_samples(table.X, table.owners)
-        outliers = tuple(dataset.samples[at].name for at in outlying)
+        chain, table = _fit_chain(dataset, recipe)
+        outlying = outlying_samples(table.X, table.sample_of_row)
+        outliers = tuple(dataset.samples[position].name for position in outlying)
         if recipe.remove_outliers and len(outlying):
             dataset = dataset.without(outlying)
-            chain, table = _features(dataset, recipe)
-        settled, held_out = choose_learner(table, recipe)
-        learner = make_learner(settled, table.is_quantity)
-        selected, choice = _select(table, settled, learner, chain.channels)
+            chain, table = _fit_chain(dataset, recipe)
+        chosen_recipe, held_out = choose_learner(table, recipe)
+        learner = make_learner(chosen_recipe, table.is_quantity)
+        selected, choice = _select_channels(table, chosen_recipe, learner, chain.channels)
         learner.fit(table.X[:, selected], table.y)
         if isinstance(learner, GeneticProgram):
-            choice = msgspec.structs.replace(
-                choice, recurrence=_recurrence(learner.recurrence_, [chain.channels[at] for at in selected])
-            )
-        folds = group_folds(
-            strata(table.y), table.groups if table.groups.any() else None, _NOVELTY_FOLDS, recipe.seed
-        )
-        task = _task(learner, dataset, table, selected, held_out, recipe)
-        return Fit(
-            Model(chain, selected, task, Novelty.fit(table.X, folds)), choice, outliers, dataset, table
-        )
+            names = [chain.channels[position] for position in selected]
+            choice = msgspec.structs.replace(choice, recurrence=_recurrence(learner.recurrence_, names))
+        task = _fit_task(learner, dataset, table, selected, held_out, recipe)
+        model = Model(chain, selected, task, _fit_novelty(table, recipe.seed))
+        return Fit(model, choice, outliers, dataset, table)
 
 
-def _features(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Table]:
-    usual, rows, blanks = Chain.fit([*dataset.samples, *dataset.blanks], recipe.chain)
-    settled = msgspec.structs.replace(
-        recipe.chain, normalise=usual.levels.normalise, transform=usual.levels.transform
+def _fit_chain(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Table]:
+    """Fit each preprocessing that the recipe allows, and return the best with its scaled rows."""
+    default, rows, blanks = Chain.fit([*dataset.samples, *dataset.blanks], recipe.chain)
+    default_recipe = msgspec.structs.replace(
+        recipe.chain, normalise=default.levels.normalise, transform=default.levels.transform
     )
-    chains = [usual.with_scaler(rows, blanks, option) for option in chain_options(recipe, settled)]
-    kept = _rows_to_learn_from(chains, rows)
-    owners = rows.sample[kept]
-    y, groups = dataset.y[owners], np.unique(dataset.groups[owners], return_inverse=True)[1]
+    chains = [default.with_scaler(rows, blanks, option) for option in chain_options(recipe, default_recipe)]
+    kept = _training_rows(chains, rows)
+    sample_of_row = rows.sample[kept]
+    y = dataset.y[sample_of_row]
+    groups = renumbered(dataset.groups[sample_of_row])
     if len(set(y)) < max(2, len(dataset.classes)):
         raise InputError(
             "a class or the target is left without valid scans. Check the recipe's normalise key."
         )
     tables = [
-        Table(chain.levels.scaled(chain.levels.normalised(rows.values[kept])), y, groups, owners)
+        Table(chain.levels.scaled(chain.levels.normalised(rows.values[kept])), y, groups, sample_of_row)
         for chain in chains
     ]
     if not np.ptp(tables[0].X, axis=0).any():
@@ -91,43 +91,64 @@ def _features(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Table]:
     return chains[best], tables[best]
 
 
-def _rows_to_learn_from(chains: list[Chain], rows: Rows) -> Indices:
-    sound = [np.isfinite(chain.levels.normalised(rows.values)).all(axis=1) for chain in chains]
-    usable = np.flatnonzero(np.all(sound, axis=0))
-    runs = np.split(usable, np.flatnonzero(np.diff(rows.sample[usable])) + 1)
-    return np.concatenate([run[:: max(1, -(-len(run) // _ROWS_A_SAMPLE))] for run in runs])
+def _training_rows(chains: list[Chain], rows: Rows) -> Indices:
+    """Return the rows that every chain can normalise, thinned evenly within each sample."""
+    is_finite = [np.isfinite(chain.levels.normalised(rows.values)).all(axis=1) for chain in chains]
+    valid = np.flatnonzero(np.all(is_finite, axis=0))
+    sample_starts = np.flatnonzero(np.diff(rows.sample[valid])) + 1
+    thinned = []
+    for sample_rows in np.split(valid, sample_starts):
+        stride = max(1, math.ceil(len(sample_rows) / _MAX_ROWS_PER_SAMPLE))
+        thinned.append(sample_rows[::stride])
+    return np.concatenate(thinned)
 
 
-def _select(
+def _select_channels(
     table: Table, recipe: Recipe, learner: AnyLearner, channels: tuple[str, ...]
 ) -> tuple[Indices, Choice]:
     selector = make_selector(recipe, learner)
-    merit = selector.fit(table.X, table.y, table.groups).merit_ if selector else ability_of(table.X, table.y)
-    ranking = {channels[at]: float(merit[at]) for at in np.argsort(-merit, kind="stable")[:_RANKED]}
     if selector is None:
-        return np.arange(len(channels)), Choice(
-            recipe.method, "none", {"measured": len(channels)}, {}, ranking
-        )
+        ranking = _ranking(ability_of(table.X, table.y), channels)
+        choice = Choice(recipe.method, "none", {"measured": len(channels)}, {}, ranking)
+        return np.arange(len(channels)), choice
+    selector.fit(table.X, table.y, table.groups)
     selected = selector.get_support(indices=True)
-    frequency = {channels[at]: float(selector.frequency_[at]) for at in selected}
-    return selected, Choice(
-        recipe.method, str(recipe.select), selector.funnel_, frequency, ranking, selector.curve_
+    choice = Choice(
+        method=recipe.method,
+        select=str(recipe.select),
+        funnel=selector.funnel_,
+        frequency={channels[position]: float(selector.frequency_[position]) for position in selected},
+        ranking=_ranking(selector.merit_, channels),
+        curve=selector.curve_,
     )
+    return selected, choice
 
 
-def _recurrence(shares: Floats, names: list[str]) -> dict[str, float]:
+def _ranking(merit: Floats, channels: tuple[str, ...]) -> dict[str, float]:
+    best = np.argsort(-merit, kind="stable")[:_MAX_RANKED_CHANNELS]
+    return {channels[position]: float(merit[position]) for position in best}
+
+
+def _recurrence(fractions: Floats, names: list[str]) -> dict[str, float]:
     return {
-        names[at]: float(shares[at])
-        for at in np.argsort(-shares, kind="stable")
-        if shares[at] >= _MIN_RECURRENCE
+        names[position]: float(fractions[position])
+        for position in np.argsort(-fractions, kind="stable")
+        if fractions[position] >= _MIN_RECURRENCE
     }
 
 
-def _task(
+def _fit_task(
     learner: AnyLearner, dataset: Dataset, table: Table, selected: Indices, held_out: HeldOut, recipe: Recipe
 ) -> Classification | Quantity:
     if isinstance(learner, Learner):
-        calibration = Calibration.fit(held_out.said, held_out.truth, len(set(table.groups)))
+        calibration = Calibration.fit(held_out.predicted, held_out.truth, len(set(table.groups)))
         return Classification(dataset.classes, learner.export(), calibration)
-    errors = held_out.said - held_out.truth
+    errors = held_out.predicted - held_out.truth
     return Quantity.fit(recipe.quantity or "target", learner.export(), table.X[:, selected], table.y, errors)
+
+
+def _fit_novelty(table: Table, seed: int) -> Novelty:
+    """Hold out whole groups: limits set on replicates of the fitted rows would make every new group unknown."""
+    has_several_groups = table.groups.any()
+    groups = table.groups if has_several_groups else None
+    return Novelty.fit(table.X, group_folds(strata(table.y), groups, _NOVELTY_FOLDS, seed))

@@ -1,26 +1,28 @@
-"""Cross-validation inside the training rows: it settles what the recipe leaves open, and calibrates the answers."""
+"""Cross-validation inside the training rows: it settles what the recipe leaves open, and calibrates predictions."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from ...spectra.recipe import ChainRecipe
 from ...spectra.scan import Floats, Indices
-from ..datasets.folds import Fold
+from ..datasets.folds import Fold, renumbered
 from ..learners import Learner
 from ..recipe import Recipe
 from ..selection.trials import draw_trial
 from .registry import make_learner, make_selector
 
-replace = msgspec.structs.replace
-
 # A later, less simple option must beat an earlier one by this many standard errors of their difference.
-_FOR_A_LEARNER = 0.3
-_FOR_A_CHAIN = 2.0
+# Both are judgements: the default preprocessing yields only to clear evidence, and a learner to a slight lead.
+_LEARNER_MARGIN_SE = 0.3
+_CHAIN_MARGIN_SE = 2.0
+# Repeats of the folds, which trade time against the luck of one split. Judgements too.
+_LEARNER_REPEATS = 3
+_CHAIN_REPEATS = 2
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Table:
     X: Floats
     y: NDArray[Any]
     groups: Indices
-    owners: Indices
+    sample_of_row: Indices
 
     @property
     def is_quantity(self) -> bool:
@@ -44,97 +46,105 @@ class Table:
 
 @dataclass(frozen=True)
 class HeldOut:
-    """For each row that was tested: the learner's shares or value, the truth, and the row's group."""
+    """For each row that was tested: the learner's class scores or value, the truth, and the row's group."""
 
-    said: Floats
+    predicted: Floats
     truth: NDArray[Any]
     groups: Indices
 
     def losses(self) -> Floats:
-        if self.said.ndim == 1:
-            return np.asarray(np.square(self.said - self.truth))
-        return np.asarray(self.said.argmax(axis=1) != self.truth, dtype=np.float64)
+        """Return each row's squared error, or 1 where its class is wrong."""
+        if self.predicted.ndim == 1:
+            return np.asarray(np.square(self.predicted - self.truth))
+        return np.asarray(self.predicted.argmax(axis=1) != self.truth, dtype=np.float64)
 
 
 def cross_validate(table: Table, recipe: Recipe, repeats: int = 1) -> HeldOut:
-    """Select and learn in each fold, with the hasty form of the selection."""
-    said, tested = [], []
+    """Select and fit in each fold, with the fast form of the selection."""
+    predicted = []
+    tested = []
     for seed, (train, test) in _folds(table, recipe.seed, repeats):
-        X, y = table.X[train], table.y[train]
-        learner = make_learner(replace(recipe, seed=seed), table.is_quantity)
-        selector = make_selector(replace(recipe, seed=seed), learner, hasty=True)
-        can_select = selector is not None and y.min() < y.max()
-        columns = (
-            selector.fit(X, y, table.groups[train]).get_support() if selector and can_select else slice(None)
-        )
-        rows = table.X[test][:, columns]
-        if isinstance(learner, Learner):
-            said.append(learner.fit(X[:, columns], y).predict_proba(rows))
-        else:
-            said.append(learner.fit(X[:, columns], y).predict(rows))
+        predicted.append(_predict_fold(table, replace(recipe, seed=seed), train, test))
         tested.append(test)
     held_out = np.concatenate(tested)
-    return HeldOut(np.concatenate(said), table.y[held_out], table.groups[held_out])
+    return HeldOut(np.concatenate(predicted), table.y[held_out], table.groups[held_out])
+
+
+def _predict_fold(table: Table, recipe: Recipe, train: Indices, test: Indices) -> Floats:
+    X = table.X[train]
+    y = table.y[train]
+    learner = make_learner(recipe, table.is_quantity)
+    selector = make_selector(recipe, learner, fast=True)
+    columns: slice | NDArray[np.bool_] = slice(None)
+    if selector is not None and y.min() < y.max():
+        columns = selector.fit(X, y, table.groups[train]).get_support()
+    learner.fit(X[:, columns], y)
+    rows = table.X[test][:, columns]
+    return learner.predict_proba(rows) if isinstance(learner, Learner) else learner.predict(rows)
 
 
 def choose_learner(table: Table, recipe: Recipe) -> tuple[Recipe, HeldOut]:
-    """Return the recipe with its method and selection settled, and its held-out answers."""
+    """Return the recipe with its method and selection settled, and its held-out predictions."""
     if recipe.method == "auto" and not table.can_compare:
         recipe = replace(recipe, method="artmap")
-    options = list(_learners(recipe, table.is_quantity))
-    trials = [cross_validate(table, option, repeats=3 if len(options) > 1 else 1) for option in options]
-    best = _simplest_of_the_best(trials, _FOR_A_LEARNER)
+    options = _learner_options(recipe, table.is_quantity)
+    repeats = _LEARNER_REPEATS if len(options) > 1 else 1
+    trials = [cross_validate(table, option, repeats) for option in options]
+    best = _simplest_of_the_best(trials, _LEARNER_MARGIN_SE)
     return options[best], trials[best]
 
 
-def chain_options(recipe: Recipe, usual: ChainRecipe) -> list[ChainRecipe]:
-    """List the normalisations and transforms that ``auto`` tries, the ``usual`` one first."""
+def chain_options(recipe: Recipe, default: ChainRecipe) -> list[ChainRecipe]:
+    """List the normalisations and transforms that ``auto`` tries, the ``default`` one first."""
     if recipe.method != "auto":
-        return [usual]
-    normalisations = [usual.normalise]
-    if recipe.chain.normalise == "auto" and usual.normalise != "none":
+        return [default]
+    normalisations = [default.normalise]
+    if recipe.chain.normalise == "auto" and default.normalise != "none":
         normalisations += ["none", "base-peak"]
-    options = [replace(usual, normalise=normalise) for normalise in normalisations]
-    if recipe.chain.transform == "auto" and usual.transform != "none":
-        options += [replace(usual, transform="log"), replace(usual, transform="none")]
+    options = [replace(default, normalise=normalise) for normalise in normalisations]
+    if recipe.chain.transform == "auto" and default.transform != "none":
+        options += [replace(default, transform="log"), replace(default, transform="none")]
     return options
 
 
 def choose_table(tables: Sequence[Table], recipe: Recipe) -> int:
-    """Pick among the same rows, prepared in different ways, by a quick learner."""
+    """Return the position of the best preprocessing of the same rows, as judged by a fast learner."""
     if len(tables) == 1 or not tables[0].can_compare:
         return 0
-    quick = (
-        replace(recipe, method="rbf", select="none")
-        if tables[0].is_quantity
-        else replace(recipe, method="lda", select="correlation")
-    )
-    return _simplest_of_the_best([cross_validate(table, quick, repeats=2) for table in tables], _FOR_A_CHAIN)
-
-
-def _learners(recipe: Recipe, is_quantity: bool) -> Iterator[Recipe]:
-    """Return the options, the simplest first."""
-    free = recipe.select is None and recipe.max_features is None
-    selecting = replace(recipe, select=recipe.select or "three-step")
-    if recipe.method != "auto":
-        yield replace(recipe, select="none") if recipe.method == "gp" and free else selecting
-    elif not is_quantity:
-        yield from (replace(selecting, method=method) for method in ("lda", "artmap"))
+    if tables[0].is_quantity:
+        fast_recipe = replace(recipe, method="rbf", select="none")
     else:
-        selections = (selecting, replace(recipe, select="none")) if free else (selecting,)
-        yield from (replace(option, method=method) for option in selections for method in ("pls", "rbf"))
+        fast_recipe = replace(recipe, method="lda", select="correlation")
+    trials = [cross_validate(table, fast_recipe, _CHAIN_REPEATS) for table in tables]
+    return _simplest_of_the_best(trials, _CHAIN_MARGIN_SE)
+
+
+def _learner_options(recipe: Recipe, is_quantity: bool) -> list[Recipe]:
+    """List the recipes to compare, the simplest first."""
+    may_use_all = recipe.select is None and recipe.max_features is None
+    selecting = replace(recipe, select=recipe.select or "three-step")
+    using_all = replace(recipe, select="none")
+    if recipe.method == "gp" and may_use_all:
+        return [using_all]
+    if recipe.method != "auto":
+        return [selecting]
+    if not is_quantity:
+        return [replace(selecting, method=method) for method in ("lda", "artmap")]
+    selections = [selecting, using_all] if may_use_all else [selecting]
+    return [replace(option, method=method) for option in selections for method in ("pls", "rbf")]
 
 
 def _folds(table: Table, seed: int, repeats: int) -> Iterator[tuple[int, Fold]]:
-    for repeat in range(seed, seed + repeats):
-        rows, folds = draw_trial(table.y, table.groups, repeat)
-        yield from ((repeat, (rows[train], rows[test])) for train, test in folds)
+    for repeat_seed in range(seed, seed + repeats):
+        rows, folds = draw_trial(table.y, table.groups, repeat_seed)
+        for train, test in folds:
+            yield repeat_seed, (rows[train], rows[test])
 
 
-def _simplest_of_the_best(trials: Sequence[HeldOut], standard_errors: float) -> int:
-    groups = np.unique(trials[0].groups, return_inverse=True)[1]
+def _simplest_of_the_best(trials: Sequence[HeldOut], margin_se: float) -> int:
+    """Return the first trial whose loss, paired by group, is within so many standard errors of the lowest."""
+    groups = renumbered(trials[0].groups)
     losses = np.array([np.bincount(groups, trial.losses()) for trial in trials])
     excess = losses - losses[losses.mean(axis=1).argmin()]
-    return int(
-        np.argmax(excess.mean(axis=1) <= standard_errors * excess.std(axis=1) / np.sqrt(excess.shape[1]))
-    )
+    tolerance = margin_se * excess.std(axis=1) / np.sqrt(excess.shape[1])
+    return int(np.argmax(excess.mean(axis=1) <= tolerance))

@@ -13,6 +13,7 @@ from ...spectra.errors import InputError, InvalidScanError
 from ...spectra.front_end import Reading
 from ...spectra.scan import Axis, Floats, Indices, Sample, Scan
 from ...spectra.stored import Stored, require
+from ..arguments import check_flag, check_sample, wrong_argument
 from .novelty import Novelty
 from .prediction import Prediction, vote
 from .tasks import Classification, Quantity
@@ -26,7 +27,7 @@ MAX_FEATURES_SHOWN = 200
 
 
 class Model(Stored, frozen=True):
-    """The chain, the channels selected from it, what is predicted from those, and the limits of the known."""
+    """The chain, the channels selected from it, what is predicted from those, and the novelty limits."""
 
     chain: Chain
     selected: Indices
@@ -39,7 +40,7 @@ class Model(Stored, frozen=True):
             self.selected.shape == (self.task.predictor.n_features,), "the channels do not fit the learner"
         )
         require(((self.selected >= 0) & (self.selected < width)).all(), "a selected channel does not exist")
-        require(self.novelty is None or len(self.novelty.centre) == width, "bad limits of the known")
+        require(self.novelty is None or len(self.novelty.centre) == width, "bad novelty limits")
 
     @cached_property
     def features(self) -> tuple[str, ...]:
@@ -48,6 +49,7 @@ class Model(Stored, frozen=True):
 
     @property
     def classes(self) -> tuple[str, ...]:
+        """The labels that it can predict; none for a quantity."""
         return self.task.classes if isinstance(self.task, Classification) else ()
 
     @property
@@ -61,20 +63,30 @@ class Model(Stored, frozen=True):
         return {name: note for name, note in zip(self.features, notes, strict=True) if note}
 
     @cached_property
-    def _needed(self) -> Indices:
+    def _required(self) -> Indices:
+        """The selected channels, and those that normalisation divides by."""
         return np.union1d(self.selected, np.array(self.chain.levels.divisor_channels(), dtype=np.intp))
 
     def missing_channels(self, axis: Axis) -> str | None:
         """Say which channels the model needs that scans on this axis do not have, if any."""
         absent = self.chain.front_end.absent_from(axis)
-        lacking = [name for position in self._needed if (name := self.chain.channels[position]) in absent]
-        return self._needs(lacking) if lacking else None
+        required = (self.chain.channels[position] for position in self._required)
+        missing = [name for name in required if name in absent]
+        return self._describe_need(missing) if missing else None
 
     def follow(self) -> Labeller:
-        """Start on a stream of scans. The function given answers for each in turn, and remembers earlier ones."""
+        """Start on a stream of scans.
+
+        Returns:
+            A function from each ``Scan`` in turn to its ``Prediction``. It remembers earlier scans, so take a
+            new one for each stream. A scan that cannot be used gets the status ``invalid``; anything that is
+            not a ``Scan`` raises ``InputError``.
+        """
         read = self.chain.follow()
 
         def label(scan: Scan) -> Prediction:
+            if not isinstance(scan, Scan):
+                raise wrong_argument("scan", scan, "a Scan, as from read_scans(path)")
             try:
                 return self.predict_reading(*read(scan))
             except InvalidScanError as error:
@@ -83,64 +95,90 @@ class Model(Stored, frozen=True):
         return label
 
     def predict(self, sample: Sample, *, strict: bool = False) -> Prediction:
-        """Return one answer for a sample, by a vote of its scans.
+        """Predict for a sample, by a vote of its scans.
 
-        Scans of a kind that the model can never label give ``invalid``, or with ``strict`` an ``InputError``.
+        Args:
+            sample: One or more scans of a specimen. Its label and target are ignored.
+            strict: Whether scans of a kind that the model can never label are an error, rather than ``invalid``.
+
+        Returns:
+            The mean over the valid scans. It is ``unknown`` if most of those are, and ``invalid`` if there are none.
+
+        Raises:
+            InputError: ``sample`` is not a ``Sample`` of ``Scan`` objects; or, with ``strict``, its scans are of
+                another technique or lack channels that the model needs.
         """
-        label, answers = self.follow(), []
+        check_sample(sample, "sample")
+        check_flag(strict, "strict")
+        label = self.follow()
+        predictions = []
         for scan in own_scans(sample, self.chain.recipe):
-            answers.append(label(scan))
-            if strict and answers[-1].status == "invalid" and not scan.fault:
-                self._check_kind(scan)
-        return vote(answers[sample.lead_in :])
+            prediction = label(scan)
+            if strict and prediction.status == "invalid" and not scan.fault:
+                self._check_compatible(scan)
+            predictions.append(prediction)
+        return vote(predictions[sample.lead_in :])
 
-    def _check_kind(self, scan: Scan) -> None:
+    def _check_compatible(self, scan: Scan) -> None:
         if mismatch := technique_mismatch(scan, type(self.chain.front_end)):
             raise InputError(f"{mismatch}. Use a model trained on such scans.")
-        if misfit := self.missing_channels(scan.axes[-1]):
-            raise InputError(f"{misfit}, which these data lack. Use a model trained on their channels.")
+        if missing := self.missing_channels(scan.axes[-1]):
+            raise InputError(f"{missing}, which these data lack. Use a model trained on their channels.")
 
     def predict_reading(self, values: Floats, diagnostics: Mapping[str, float]) -> Prediction:
-        """Prediction for one reading of the chain's front end."""
+        """Predict for one reading of the chain's front end."""
         return self.predict_readings([Reading(values, diagnostics)])[0]
 
     def predict_readings(self, readings: Sequence[Reading]) -> list[Prediction]:
-        """Prediction for several readings, in hardly more time than one takes."""
+        """Predict for several readings, in hardly more time than one takes."""
         with np.errstate(all="ignore"):
             normalised = self.chain.levels.normalised(np.array([reading.values for reading in readings]))
             scaled = self.chain.levels.scaled(normalised)
-        usable, refused = np.abs(scaled) < MAX_SCALED, {}
-        if not usable.all():
-            spoiled = np.flatnonzero(~usable[:, self._needed].all(axis=1))
-            refused = {at: self._why_unusable(readings[at].values) for at in spoiled.tolist()}
-            scaled[~usable], scaled[spoiled] = np.nan, 0
-
-        objections = self.novelty.novelty_reasons(scaled, self.chain.channels) if self.novelty else {}
-        shown = normalised[:, self.selected if len(self.selected) <= MAX_FEATURES_SHOWN else []].tolist()
-        answers = []
-        for at, said in enumerate(self.task.predict_rows(scaled[:, self.selected], self.features)):
-            diagnostics = dict(readings[at].diagnostics)
-            if at in refused:
-                answers.append(Prediction("invalid", refused[at], diagnostics=diagnostics))
+        invalid_reasons = self._mask_unusable(scaled, readings)
+        novelty_reasons = self.novelty.novelty_reasons(scaled, self.chain.channels) if self.novelty else {}
+        shown_channels = self.selected if len(self.selected) <= MAX_FEATURES_SHOWN else self.selected[:0]
+        shown = normalised[:, shown_channels].tolist()
+        predictions = []
+        for row, prediction in enumerate(self.task.predict_rows(scaled[:, self.selected], self.features)):
+            diagnostics = dict(readings[row].diagnostics)
+            if row in invalid_reasons:
+                predictions.append(Prediction("invalid", invalid_reasons[row], diagnostics=diagnostics))
                 continue
-            if at in objections and said.status == "ok":
-                said = msgspec.structs.replace(said, status="unknown", reason=objections[at])
-            features = dict(zip(self.features, shown[at], strict=False))
-            answers.append(msgspec.structs.replace(said, features=features, diagnostics=diagnostics))
-        return answers
+            if row in novelty_reasons and prediction.status == "ok":
+                prediction = msgspec.structs.replace(
+                    prediction, status="unknown", reason=novelty_reasons[row]
+                )
+            features = dict(zip(self.features, shown[row], strict=False))
+            predictions.append(
+                msgspec.structs.replace(prediction, features=features, diagnostics=diagnostics)
+            )
+        return predictions
+
+    def _mask_unusable(self, scaled: Floats, readings: Sequence[Reading]) -> dict[int, str]:
+        """Set unusable values to NaN, in place. Zero the rows that cannot do without them, and return why."""
+        usable = np.abs(scaled) < MAX_SCALED
+        if usable.all():
+            return {}
+        invalid_rows = np.flatnonzero(~usable[:, self._required].all(axis=1))
+        scaled[~usable] = np.nan
+        scaled[invalid_rows] = 0
+        return {row: self._why_unusable(readings[row].values) for row in invalid_rows.tolist()}
 
     def _why_unusable(self, values: Floats) -> str:
-        gaps = [self.chain.channels[at] for at in self._needed if not np.isfinite(values[at])]
+        gaps = [
+            self.chain.channels[channel] for channel in self._required if not np.isfinite(values[channel])
+        ]
         if gaps:
-            return f"{self._needs(gaps)}, for which the scan has no value"
+            return f"{self._describe_need(gaps)}, for which the scan has no value"
         with np.errstate(all="ignore"):
-            divided = np.isfinite(self.chain.levels.normalised(values)[self._needed]).all()
-        if not divided:
+            can_normalise = np.isfinite(self.chain.levels.normalised(values)[self._required]).all()
+        if not can_normalise:
             return f'there is no signal for normalise = "{self.chain.levels.normalise}" to divide by'
         return "a reading is too large to be a measurement"
 
-    def _needs(self, channels: list[str]) -> str:
-        text = f"the model needs channel{'s' * (len(channels) > 1)} {list_channels(channels)}"
+    def _describe_need(self, channels: list[str]) -> str:
+        noun = "channels" if len(channels) > 1 else "channel"
+        text = f"the model needs {noun} {list_channels(channels)}"
         if set(channels) <= set(self.features):
             return text
         return f'{text} (normalise = "{self.chain.levels.normalise}" reads more than the selected ones)'

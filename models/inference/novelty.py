@@ -3,24 +3,46 @@
 A dozen selected channels cannot see a contaminant that shows elsewhere.
 """
 
+import math
 from collections.abc import Iterable, Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from ...spectra.scan import Floats, Indices
 from ...spectra.stored import Stored, require
 
-_MAX_COMPONENTS = 10
-_MAX_ROWS_A_FOLD = 300
+# The components explain this fraction of the variance, a customary choice, within the three bounds below.
 _VARIANCE_EXPLAINED = 0.9
+# Judgements: each component needs rows to be estimated from, and channels must remain for the residual.
+_MAX_COMPONENTS = 10
+_MIN_ROWS_PER_COMPONENT = 5
+_MIN_CHANNELS_PER_COMPONENT = 2
+# Bounds the time of each fold's decomposition.
+_MAX_ROWS_PER_FOLD = 300
 # Standard deviations above the mean of the held-out distances, on the scale where these are near normal.
 _LIMIT_IN_SD = 3.0
 # Over hundreds of channels the residual varies so little that a slightly noisier day would pass any limit.
 _MIN_LIMIT_IN_MEDIANS = 2.5
 # The largest of many residuals has a long tail.
 _WORST_CHANNEL_ALLOWANCE = 2.0
+# These keep divisors above zero where the data are constant.
+_MIN_LIMIT = 1e-6
+_MIN_VARIANCE = 1e-12
+_MIN_RELATIVE_SPREAD = 1e-9
+# A reason names the few channels that are off by at least a third as much as the worst, or a ninth when squared.
+_MAX_CHANNELS_NAMED = 3
+_MAX_CONTRIBUTION_RATIO = 9
+
+
+class _Projection(NamedTuple):
+    """For each row: the distances in the order of ``Novelty.limits``, the scores, and the residual by channel."""
+
+    distances: Floats
+    scores: Floats
+    squared_residuals: Floats
 
 
 class Novelty(Stored, frozen=True):
@@ -47,69 +69,84 @@ class Novelty(Stored, frozen=True):
         count = _component_count(rows)
         held_out = []
         for train, test in folds:
-            partial = cls._fitted(rows[train[:: -(-len(train) // _MAX_ROWS_A_FOLD)]], count)
-            held_out.append(partial._distances(rows[test])[0])
+            stride = math.ceil(len(train) / _MAX_ROWS_PER_FOLD)
+            fold_model = cls._without_limits(rows[train[::stride]], count)
+            held_out.append(fold_model._project(rows[test]).distances)
         t2, residual, worst = map(_limit, np.vstack(held_out).T)
-        whole = cls._fitted(rows, count)
+        whole = cls._without_limits(rows, count)
         # Components lean toward the rows that they were fitted on, so for T² it is those that lie furthest.
-        t2 = max(t2, _limit(whole._distances(rows)[0][:, 0]))
+        fitted_t2 = whole._project(rows).distances[:, 0]
+        t2 = max(t2, _limit(fitted_t2))
         return msgspec.structs.replace(whole, limits=(t2, residual, _WORST_CHANNEL_ALLOWANCE * worst))
 
     @classmethod
-    def _fitted(cls, rows: Floats, count: int) -> Self:
+    def _without_limits(cls, rows: Floats, count: int) -> Self:
         centre, spread = _standardisation(rows)
         _, singular, components = np.linalg.svd((rows - centre) / spread, full_matrices=False)
-        variances = np.maximum(singular[:count] ** 2 / len(rows), 1e-12)
+        variances = np.maximum(singular[:count] ** 2 / len(rows), _MIN_VARIANCE)
         return cls(centre, spread, components[:count].copy(), variances, (np.inf, np.inf, np.inf))
 
     def novelty_reasons(self, rows: Floats, channels: Sequence[str]) -> dict[int, str]:
-        """Say why, for each row that is unlike the training data. NaN marks a channel not measured."""
-        distances, scores, misfit = self._distances(rows)
-        excess, reasons = distances / self.limits, {}
-        for row in np.flatnonzero((excess > 1).any(axis=1)).tolist():
-            blame = misfit[row] if excess[row, 1:].max() > 1 else np.square(scores[row] @ self.components)
-            worst = ", ".join(channels[at] for at in np.argsort(-blame)[:3] if blame[at] >= blame.max() / 9)
-            reasons[row] = (
-                f"unlike the training data ({excess[row].max() ** 0.5:.1f} times the limit), most at {worst}"
-            )
+        """Return the reason for each row that is unlike the training data. NaN marks a channel not measured."""
+        distances, scores, squared_residuals = self._project(rows)
+        ratios = distances / self.limits
+        exceeded = ratios > 1
+        reasons = {}
+        for row in np.flatnonzero(exceeded.any(axis=1)).tolist():
+            if exceeded[row, 1:].any():
+                contributions = squared_residuals[row]
+            else:
+                contributions = np.square(scores[row] @ self.components)
+            times_limit = ratios[row].max() ** 0.5
+            worst = _main_contributors(contributions, channels)
+            reasons[row] = f"unlike the training data ({times_limit:.1f} times the limit), most at {worst}"
         return reasons
 
-    def _distances(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
-        standard = (rows - self.centre) / self.spread
-        scores = standard @ self.components.T
+    def _project(self, rows: Floats) -> _Projection:
+        standardised = (rows - self.centre) / self.spread
+        scores = standardised @ self.components.T
         for row in np.isnan(scores[:, 0]).nonzero()[0]:
-            # The most probable scores given the measured channels, as in probabilistic PCA with unit noise.
-            seen = ~np.isnan(standard[row])
-            part = self.components[:, seen]
-            scores[row] = np.linalg.solve(
-                part @ part.T + np.diag(1 / self.variances), part @ standard[row, seen]
-            )
-            standard[row, ~seen] = scores[row] @ self.components[:, ~seen]
-        misfit = np.square(standard - scores @ self.components)
-        distances = np.array(
-            [np.square(scores) @ (1 / self.variances), misfit.sum(axis=1), misfit.max(axis=1)]
-        )
-        return distances.T, scores, misfit
+            measured = ~np.isnan(standardised[row])
+            scores[row] = self._scores_from_part(standardised[row, measured], measured)
+            standardised[row, ~measured] = scores[row] @ self.components[:, ~measured]
+        squared_residuals = np.square(standardised - scores @ self.components)
+        t2 = np.square(scores) @ (1 / self.variances)
+        distances = np.array([t2, squared_residuals.sum(axis=1), squared_residuals.max(axis=1)])
+        return _Projection(distances.T, scores, squared_residuals)
+
+    def _scores_from_part(self, values: Floats, measured: NDArray[np.bool_]) -> Floats:
+        """Return the most probable scores given the measured channels, as in probabilistic PCA with unit noise."""
+        loadings = self.components[:, measured]
+        precision = loadings @ loadings.T + np.diag(1 / self.variances)
+        return np.asarray(np.linalg.solve(precision, loadings @ values))
+
+
+def _main_contributors(contributions: Floats, channels: Sequence[str]) -> str:
+    largest = np.argsort(-contributions)[:_MAX_CHANNELS_NAMED]
+    threshold = contributions.max() / _MAX_CONTRIBUTION_RATIO
+    return ", ".join(channels[position] for position in largest if contributions[position] >= threshold)
 
 
 def _standardisation(rows: Floats) -> tuple[Floats, Floats]:
+    """Return each channel's mean and standard deviation. A constant channel gets the median of the others'."""
     spread = rows.std(axis=0)
-    varies = spread > 1e-9 * spread.max()
-    return rows.mean(axis=0), np.where(varies, spread, np.median(spread[varies]) if varies.any() else 1.0)
+    varies = spread > _MIN_RELATIVE_SPREAD * spread.max()
+    typical_spread = np.median(spread[varies]) if varies.any() else 1.0
+    return rows.mean(axis=0), np.where(varies, spread, typical_spread)
 
 
 def _component_count(rows: Floats) -> int:
     centre, spread = _standardisation(rows)
-    explained = np.cumsum(np.linalg.svd((rows - centre) / spread, compute_uv=False) ** 2)
+    singular = np.linalg.svd((rows - centre) / spread, compute_uv=False)
+    explained = np.cumsum(singular**2)
     enough = int(np.searchsorted(explained, _VARIANCE_EXPLAINED * explained[-1])) + 1
-    return max(1, min(enough, _MAX_COMPONENTS, len(rows) // 5, len(centre) // 2))
+    supported = min(len(rows) // _MIN_ROWS_PER_COMPONENT, len(centre) // _MIN_CHANNELS_PER_COMPONENT)
+    return max(1, min(enough, supported, _MAX_COMPONENTS))
 
 
 def _limit(distances: Floats) -> float:
     # The cube root makes a chi-squared variable nearly normal (Wilson and Hilferty).
     roots = np.cbrt(distances)
-    return max(
-        float(roots.mean() + _LIMIT_IN_SD * roots.std()) ** 3,
-        _MIN_LIMIT_IN_MEDIANS * float(np.median(distances)),
-        1e-6,
-    )
+    from_spread = float(roots.mean() + _LIMIT_IN_SD * roots.std()) ** 3
+    from_median = _MIN_LIMIT_IN_MEDIANS * float(np.median(distances))
+    return max(from_spread, from_median, _MIN_LIMIT)

@@ -10,14 +10,20 @@ from ...spectra.stored import Stored, require
 from ..predictors import Classifier, Regressor
 from .prediction import Prediction
 
+# Of a prediction interval. Small training sets have too few errors to place a higher quantile.
 COVERAGE = 0.9
 
+# The grid that calibration searches, from sharpening a learner's scores to flattening them.
 _FLOORS = (1e-12, 1e-6, 1e-3, 0.01, 0.03, 0.1, 0.3)
 _POWERS = np.geomspace(0.03, 10, 40)
+# A judgement: a value may lie this fraction of the targets' range beyond it before it is flagged.
+_EXTRAPOLATION_FRACTION = 0.25
+# Stands in for infinity, which a bundle cannot hold.
+_UNBOUNDED = 1e30
 
 
 class Calibration(Stored, frozen=True):
-    """Makes a learner's shares into probabilities, as (share + ``floor``) ^ ``power``. Their order is unchanged."""
+    """Turns a learner's scores into probabilities, as (score + ``floor``) ^ ``power``. Their order is unchanged."""
 
     floor: float
     power: float
@@ -26,19 +32,23 @@ class Calibration(Stored, frozen=True):
         require(self.floor > 0 and 0 < self.power <= _POWERS[-1], "bad calibration")
 
     @classmethod
-    def fit(cls, shares: Floats, classes: Indices, groups: int) -> Self:
-        """Maximise the likelihood of held-out rows. So many groups without an error still leave room for one."""
-        doubt = 1 / (groups + 2)
-        truth = np.eye(shares.shape[1])[classes] * (1 - doubt) + doubt / shares.shape[1]
+    def fit(cls, scores: Floats, classes: Indices, group_count: int) -> Self:
+        """Maximise the likelihood of held-out rows, with labels smoothed so that no probability reaches 1."""
+        # Laplace's rule of succession: the chance of an error after so many groups without one.
+        smoothing = 1 / (group_count + 2)
+        class_count = scores.shape[1]
+        truth = np.eye(class_count)[classes] * (1 - smoothing) + smoothing / class_count
         options = (cls(floor, float(power)) for floor in _FLOORS for power in _POWERS)
-        return max(options, key=lambda option: (truth * np.log(option.apply(shares))).sum())
+        return max(options, key=lambda option: (truth * np.log(option.apply(scores))).sum())
 
-    def apply(self, shares: Floats) -> Floats:
-        weights = (shares + self.floor) ** self.power
+    def apply(self, scores: Floats) -> Floats:
+        weights = (scores + self.floor) ** self.power
         return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
 class Classification(Stored, frozen=True, tag="classification"):
+    """A classifier, the names of its classes, and the calibration of its scores."""
+
     classes: tuple[str, ...]
     predictor: Classifier
     calibration: Calibration
@@ -47,13 +57,14 @@ class Classification(Stored, frozen=True, tag="classification"):
         require(len(self.classes) == self.predictor.n_classes, "the classes do not fit the classifier")
 
     def predict_rows(self, rows: Floats, names: Sequence[str]) -> list[Prediction]:
-        shares = self.predictor.probabilities(rows)
-        return [
-            Prediction("ok", None, self.classes[best], own[best], dict(zip(self.classes, own, strict=True)))
-            for best, own in zip(
-                shares.argmax(axis=1).tolist(), self.calibration.apply(shares).tolist(), strict=True
-            )
-        ]
+        scores = self.predictor.probabilities(rows)
+        winners = scores.argmax(axis=1).tolist()
+        calibrated = self.calibration.apply(scores).tolist()
+        predictions = []
+        for winner, probabilities in zip(winners, calibrated, strict=True):
+            by_class = dict(zip(self.classes, probabilities, strict=True))
+            predictions.append(Prediction("ok", None, self.classes[winner], probabilities[winner], by_class))
+        return predictions
 
 
 class Quantity(Stored, frozen=True, tag="quantity"):
@@ -74,23 +85,26 @@ class Quantity(Stored, frozen=True, tag="quantity"):
 
     @classmethod
     def fit(cls, name: str, predictor: Regressor, X: Floats, y: Floats, held_out_errors: Floats) -> Self:
-        span, reach = np.ptp(X, axis=0), float(np.ptp(y)) / 4
+        """Set the margin from held-out errors, and the ranges from the training rows."""
+        span = np.ptp(X, axis=0)
         # Among many features one will always be a little outside, and a constant one carries no weight.
-        room = np.where(span > 0, span, 1e30)
+        allowance = np.where(span > 0, span, _UNBOUNDED)
         margin = float(np.quantile(np.abs(held_out_errors), COVERAGE))
-        plausible = (float(y.min()) - reach - margin, float(y.max()) + reach + margin)
-        return cls(name, predictor, margin, X.min(axis=0) - room, X.max(axis=0) + room, plausible)
+        extrapolation = float(np.ptp(y)) * _EXTRAPOLATION_FRACTION
+        plausible = (float(y.min()) - extrapolation - margin, float(y.max()) + extrapolation + margin)
+        return cls(name, predictor, margin, X.min(axis=0) - allowance, X.max(axis=0) + allowance, plausible)
 
     def predict_rows(self, rows: Floats, names: Sequence[str]) -> list[Prediction]:
-        return [self._answer(row, names) for row in rows]
+        return [self._predict_row(row, names) for row in rows]
 
-    def _answer(self, row: Floats, names: Sequence[str]) -> Prediction:
+    def _predict_row(self, row: Floats, names: Sequence[str]) -> Prediction:
         with np.errstate(all="ignore"):
             value = float(self.predictor.values(row[None])[0])
         if not np.isfinite(value):
             return Prediction("invalid", "the model overflows on this scan")
         reason = None
-        if (outside := (row < self.lowest) | (row > self.highest)).any():
+        outside = (row < self.lowest) | (row > self.highest)
+        if outside.any():
             reason = f"channel {names[int(outside.argmax())]} is far outside its range in training"
         elif not self.plausible[0] <= value <= self.plausible[1]:
             reason = "the value is far outside the range of the training targets"

@@ -1,4 +1,4 @@
-"""The report's charts, each as a data URL."""
+"""The report's charts."""
 
 import base64
 import io
@@ -11,18 +11,27 @@ from matplotlib.figure import Figure
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 from ...spectra.channels import channel_mz
-from ...spectra.scan import Floats
+from ...spectra.scan import Floats, Indices
 from ..fitting.model_selection import Table
 from ..fitting.outliers import principal_scores
 from ..validation.run import Training
 
+# More points hide each other, and the proximity matrix grows with their square.
 _MAX_POINTS = 400
+# A judgement: a pair is out of bag in about one tree of seven, so some twenty trees judge each.
+_PROXIMITY_TREES = 150
+# As much text as stays legible.
+_MAX_CHANNEL_LABELS = 30
+_MAX_LEGEND_CHARACTERS = 24
+_FULL_WIDTH_IN = 11
+_TINY = 1e-300
+_COLOURS = mpl.colormaps["tab10"]
 _MARKERS = "osD^v"
 _ACCENT = "#c2571a"
 
 
-def _chart(width: float = 5.4, height: float = 3.9) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(width, height), dpi=130, layout="constrained")
+def _chart(width_in: float = 5.4, height_in: float = 3.9) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(width_in, height_in), dpi=130, layout="constrained")
     axes = figure.subplots()
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
@@ -36,30 +45,33 @@ def data_url(figure: Figure) -> str:
 
 def spectrum(training: Training) -> Figure:
     """The mean of every channel, with the chosen ones marked and shaded by how often they were chosen."""
-    model, frequency = training.bundle.model, training.fit.choice.frequency
-    levels, channels = model.chain.levels, model.chain.channels
-    mean = levels.unscaled(training.fit.table.X).mean(axis=0)
+    model = training.bundle.model
+    frequency = training.fit.choice.frequency
+    channels = model.chain.channels
+    mean = model.chain.levels.unscaled(training.fit.table.X).mean(axis=0)
     mz = np.array([channel_mz(name) for name in channels])
-    places = np.arange(len(channels)) if np.isnan(mz).any() else mz
-    figure, axes = _chart(11, 3.6)
-    axes.vlines(places, 0, mean, color="0.6", linewidth=0.7)
-    axes.set(xlabel="channel" if np.isnan(mz).any() else "m/z", ylabel="mean, after normalisation")
+    has_mz = not np.isnan(mz).any()
+    x = mz if has_mz else np.arange(len(channels))
+    figure, axes = _chart(_FULL_WIDTH_IN, 3.6)
+    axes.vlines(x, 0, mean, color="0.6", linewidth=0.7)
+    axes.set(xlabel="m/z" if has_mz else "channel", ylabel="mean, after normalisation")
     if mean.max() > 0:
         axes.set_yscale(
             "function", functions=(lambda v: np.sign(v) * np.sqrt(np.abs(v)), lambda v: v * np.abs(v))
         )
     if frequency:
         chosen = model.selected
-        shades = [frequency[channels[at]] for at in chosen]
+        shades = [frequency[channels[channel]] for channel in chosen]
         marks = axes.scatter(
-            places[chosen], mean[chosen], c=shades, cmap="Oranges", vmin=0, vmax=1, edgecolors="0.2", zorder=3
+            x[chosen], mean[chosen], c=shades, cmap="Oranges", vmin=0, vmax=1, edgecolors="0.2", zorder=3
         )
         figure.colorbar(marks, label="share of searches that chose it")
-        for turn, at in enumerate(chosen[:30]):
+        for number, channel in enumerate(chosen[:_MAX_CHANNEL_LABELS]):
+            staggered_offset_pt = 8 + 22 * (number % 3)
             axes.annotate(
-                channels[at],
-                (places[at], mean[at]),
-                (0, 8 + 22 * (turn % 3)),
+                channels[channel],
+                (x[channel], mean[channel]),
+                (0, staggered_offset_pt),
                 textcoords="offset points",
                 rotation=90,
                 ha="center",
@@ -69,34 +81,36 @@ def spectrum(training: Training) -> Figure:
 
 
 def components(training: Training) -> Figure:
+    """The PCA score plot of the selected channels."""
     table = _thinned(training.fit.table)
-    scores, shares = principal_scores(table.X[:, training.bundle.model.selected], 2)
-    names = [f"PC{number} ({share:.0%})" for number, share in enumerate(shares, 1)]
+    scores, explained = principal_scores(table.X[:, training.bundle.model.selected], 2)
+    names = [f"PC{number} ({fraction:.0%})" for number, fraction in enumerate(explained, 1)]
     return _scatter(training, table, scores, names)
 
 
 def proximity(training: Training) -> Figure:
     """Rows are close if a forest puts them in one leaf. Only trees that saw neither row count, so noise stays mixed."""
     table = _thinned(training.fit.table)
-    kind = RandomForestRegressor if table.is_quantity else RandomForestClassifier
-    forest = kind(150, max_features="sqrt", random_state=0).fit(table.X, table.y)
-    together, both_unseen = np.zeros((2, len(table.X), len(table.X)))
+    forest_type = RandomForestRegressor if table.is_quantity else RandomForestClassifier
+    forest = forest_type(_PROXIMITY_TREES, max_features="sqrt", random_state=0).fit(table.X, table.y)
+    same_leaf = np.zeros((len(table.X), len(table.X)))
+    both_out_of_bag = np.zeros_like(same_leaf)
     for leaves, drawn in zip(forest.apply(table.X).T, forest.estimators_samples_, strict=True):
-        unseen = ~np.isin(np.arange(len(leaves)), drawn)
-        both_unseen += np.outer(unseen, unseen)
-        together += np.outer(unseen, unseen) & (leaves[:, None] == leaves)
-    return _scatter(
-        training,
-        table,
-        principal_scores(together / np.maximum(both_unseen, 1), 2)[0],
-        ["first axis", "second axis"],
-    )
+        out_of_bag = ~np.isin(np.arange(len(leaves)), drawn)
+        pairs = np.outer(out_of_bag, out_of_bag)
+        both_out_of_bag += pairs
+        same_leaf += pairs & (leaves[:, None] == leaves)
+    scores, _ = principal_scores(same_leaf / np.maximum(both_out_of_bag, 1), 2)
+    return _scatter(training, table, scores, ["first axis", "second axis"])
 
 
 def predicted_against_actual(training: Training) -> Figure:
-    actual, predicted = np.array(
-        [(training.dataset.y[at], a.value) for at, a in training.held_out if a.value is not None]
-    ).T
+    pairs = [
+        (training.dataset.y[position], prediction.value)
+        for position, prediction in training.held_out
+        if prediction.value is not None
+    ]
+    actual, predicted = np.array(pairs).T
     figure, axes = _chart()
     axes.axline((actual.mean(), actual.mean()), slope=1, color="0.6", linewidth=1)
     axes.scatter(actual, predicted, s=18, color=_ACCENT, alpha=0.7)
@@ -114,9 +128,9 @@ def error_curve(curve: Mapping[int, float]) -> Figure:
 def gallery(patches: Sequence[Sequence[Floats]], samples: Sequence[str], peaks: Sequence[str]) -> Figure:
     """A row for each sample and a column for each peak, on one scale a column."""
     tiles = np.maximum(np.array(patches), 0)
-    tiles /= np.maximum(tiles.max(axis=(0, 2, 3), keepdims=True), 1e-300)
+    tiles /= np.maximum(tiles.max(axis=(0, 2, 3), keepdims=True), _TINY)
     tiles = np.pad(tiles[:, :, ::-1], ((0, 0), (0, 0), (0, 1), (0, 1)), constant_values=np.nan)
-    figure, axes = _chart(min(11, 3.5 + 0.5 * len(peaks)), 1.6 + 0.33 * len(samples))
+    figure, axes = _chart(min(_FULL_WIDTH_IN, 3.5 + 0.5 * len(peaks)), 1.6 + 0.33 * len(samples))
     axes.imshow(
         np.vstack([np.hstack(list(row)) for row in tiles]),
         "viridis",
@@ -128,9 +142,14 @@ def gallery(patches: Sequence[Sequence[Floats]], samples: Sequence[str], peaks: 
     return figure
 
 
+def evenly_spaced(length: int, max_count: int) -> Indices:
+    """Return up to ``max_count`` positions in a sequence, from its first to its last."""
+    return np.unique(np.linspace(0, length - 1, max_count).astype(np.intp))
+
+
 def _thinned(table: Table) -> Table:
-    rows = np.unique(np.linspace(0, len(table.X) - 1, _MAX_POINTS).astype(int))
-    return Table(table.X[rows], table.y[rows], table.groups[rows], table.owners[rows])
+    rows = evenly_spaced(len(table.X), _MAX_POINTS)
+    return Table(table.X[rows], table.y[rows], table.groups[rows], table.sample_of_row[rows])
 
 
 def _scatter(training: Training, table: Table, scores: Floats, names: Sequence[str]) -> Figure:
@@ -140,18 +159,14 @@ def _scatter(training: Training, table: Table, scores: Floats, names: Sequence[s
         figure.colorbar(axes.scatter(x, y, c=table.y, s=20), label="target")
     else:
         classes = training.fit.dataset.classes
-        marks = [
-            axes.scatter(
-                x[table.y == at],
-                y[table.y == at],
-                s=20,
-                color=mpl.colormaps["tab10"](at % 10),
-                marker=_MARKERS[(at + at // 10) % 5],
-            )
-            for at in range(len(classes))
-        ]
-        figure.legend(
-            marks, [name[:24] for name in classes], loc="outside right upper", frameon=False, fontsize=7
-        )
+        marks = []
+        for number in range(len(classes)):
+            rows = table.y == number
+            # The markers shift each time that the colours start again, so that no pair of them recurs soon.
+            cycle, colour = divmod(number, _COLOURS.N)
+            marker = _MARKERS[(number + cycle) % len(_MARKERS)]
+            marks.append(axes.scatter(x[rows], y[rows], s=20, color=_COLOURS(colour), marker=marker))
+        labels = [name[:_MAX_LEGEND_CHARACTERS] for name in classes]
+        figure.legend(marks, labels, loc="outside right upper", frameon=False, fontsize=7)
     axes.set(xlabel=names[0], ylabel=names[1] if len(names) > 1 else "")
     return figure

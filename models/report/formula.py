@@ -18,23 +18,29 @@ class FormulaText(NamedTuple):
 
 def formula_text(model: Model) -> FormulaText | None:
     """Write out a model's formula, if it has one. For a spreadsheet, the cells hold the published ``features``."""
-    formula, levels = model.task.predictor, model.chain.levels
+    formula = model.task.predictor
     if not isinstance(formula, Formula):
         return None
     used = sorted({token for term in formula.terms for token in term if isinstance(token, int)})
-    cells = {at: f"A{row}" for row, at in enumerate(used, 1)}
+    cells = {feature: f"A{row}" for row, feature in enumerate(used, 1)}
     if formula.loadings is None:
         names = [f"[{name}]" for name in model.features]
-        contents = {cell: f"channel {model.features[at]}" for at, cell in cells.items()}
-        for at, cell in cells.items():
-            channel = model.selected[at]
-            transformed = _TRANSFORMS[levels.transform].format(cell, levels.log_floor)
-            cells[at] = f"({transformed} - ({levels.centre[channel]:.8g})) / {levels.spread[channel]:.8g}"
+        contents = {cell: f"channel {model.features[feature]}" for feature, cell in cells.items()}
+        inputs = {feature: _scaled_cell(model, feature, cell) for feature, cell in cells.items()}
     else:
         names = [f"PC{number}" for number in range(1, len(formula.lowest) + 1)]
-        contents = {cell: names[at] for at, cell in cells.items()}
-    bounded = [
-        f"MEDIAN({low:.8g}, {cells.get(at)}, {high:.8g})"
-        for at, (low, high) in enumerate(zip(formula.lowest, formula.highest, strict=True))
+        contents = {cell: names[feature] for feature, cell in cells.items()}
+        inputs = cells
+    clipped = [
+        f"MEDIAN({low:.8g}, {inputs.get(feature)}, {high:.8g})"
+        for feature, (low, high) in enumerate(zip(formula.lowest, formula.highest, strict=True))
     ]
-    return FormulaText(formula.text(names), "=" + formula.text(bounded, digits=8), contents)
+    return FormulaText(formula.text(names), "=" + formula.text(clipped, digits=8), contents)
+
+
+def _scaled_cell(model: Model, feature: int, cell: str) -> str:
+    """Return the spreadsheet expression that transforms and scales a cell as the chain does its feature."""
+    scaler = model.chain.levels
+    channel = model.selected[feature]
+    transformed = _TRANSFORMS[scaler.transform].format(cell, scaler.log_floor)
+    return f"({transformed} - ({scaler.centre[channel]:.8g})) / {scaler.spread[channel]:.8g}"

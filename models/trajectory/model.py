@@ -1,4 +1,4 @@
-"""The normal course of a batch, as a path through the channels. A scan is judged by where on it it lies, not when."""
+"""The reference trajectory: a path through the channels. A scan is judged by where on it it lies, not when."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -11,18 +11,25 @@ from ...spectra.errors import InvalidScanError
 from ...spectra.scan import Floats, Indices, Scan
 from ...spectra.stored import Stored, require
 from ..inference.model import MAX_SCALED
+from .alignment import align, stage_statistics
 
+# With one left out to set the limit, two remain to give a spread.
 MIN_BATCHES = 3
 
-_STAGES = 80
-_NEIGHBOUR_STAGES = 3
+# A contaminant shows in a few channels, and a mean over all would dilute it. The number is a judgement.
 _WORST_CHANNELS = 3
-# The limit lies this far above the worst that any good batch did while it was left out.
-_MARGIN = 1.5
+# The limit is this multiple of the worst that any good batch did while it was left out. A judgement.
+_LIMIT_FACTOR = 1.5
+# Keeps the limit above zero for identical batches.
+_LIMIT_OFFSET = 1e-9
 # Training sees thinned batches, so two of its scans span as long as the several in a row that raise an alarm.
 _SUSTAINED_SCANS = 2
+# The usual width of a control chart's band.
 _BAND_SDS = 3.0
+# The newest scan's weight in the moving average that places a batch, so one scan cannot move it far. A judgement.
 _SMOOTHING = 0.3
+# A channel counts as at most ten standard deviations off, so that a faulty one does not decide the stage.
+_MAX_SQUARED_RESIDUAL = 100
 
 
 class GoodBatch(NamedTuple):
@@ -59,26 +66,27 @@ class Trajectory(Stored, frozen=True):
         require(len(self.hours) > 1 and self.limit > 0 and (self.spread > 0).all(), "bad limits")
 
     @classmethod
-    def fit(cls, chain: Chain, courses: Sequence[GoodBatch]) -> Self:
-        """Warp the batches onto each other, and set the limit on each in turn while it is left out."""
-        stages = _aligned(courses)
-        rows = [course.rows for course in courses]
-        worst = []
-        for out in range(len(courses)):
-            centre, spread = _by_stage(rows[:out] + rows[out + 1 :], stages[:out] + stages[out + 1 :])
-            found = np.array([_distances(row, centre, spread)[0].min() for row in rows[out]])
-            window = min(_SUSTAINED_SCANS, len(found))
-            worst.append(np.lib.stride_tricks.sliding_window_view(found, window).min(axis=1).max())
+    def fit(cls, chain: Chain, batches: Sequence[GoodBatch]) -> Self:
+        """Align the batches, and set the limit on each in turn while it is left out."""
+        rows = [batch.rows for batch in batches]
+        stages = align(rows)
+        worst = max(_worst_held_out_distance(rows, stages, left_out) for left_out in range(len(batches)))
         bands = {}
-        for name in courses[0].figures:
-            middle, width = _by_stage([course.figures[name][:, None] for course in courses], stages)
-            bands[name] = np.hstack([middle - _BAND_SDS * width, middle + _BAND_SDS * width]).T
-        hours = _by_stage([course.hours[:, None] for course in courses], stages)[0][:, 0]
-        return cls(chain, hours, *_by_stage(rows, stages), _MARGIN * float(max(worst)) + 1e-9, bands)
+        for name in batches[0].figures:
+            mean, sd = stage_statistics([batch.figures[name][:, None] for batch in batches], stages)
+            bands[name] = np.hstack([mean - _BAND_SDS * sd, mean + _BAND_SDS * sd]).T
+        mean_hours, _ = stage_statistics([batch.hours[:, None] for batch in batches], stages)
+        centre, spread = stage_statistics(rows, stages)
+        return cls(chain, mean_hours[:, 0], centre, spread, _LIMIT_FACTOR * worst + _LIMIT_OFFSET, bands)
 
     def follow(self) -> Callable[[Scan, float], Position | None]:
-        """Start on a batch. The function given takes each scan and the batch's age in hours."""
-        read, recent = self.chain.follow(), np.zeros(len(self.hours))
+        """Start on a batch.
+
+        The function returned takes each scan and the batch's age in hours. It returns ``None`` for an invalid scan.
+        """
+        read = self.chain.follow()
+        # For each stage, a moving average of −2 log likelihood.
+        deviance = np.zeros(len(self.hours))
 
         def locate(scan: Scan, hours: float) -> Position | None:
             try:
@@ -87,71 +95,43 @@ class Trajectory(Stored, frozen=True):
                 return None
             if not (np.abs(row) < MAX_SCALED).all():
                 return None
-            distances, misses = _distances(row, self.centre, self.spread)
-            recent[:] += _SMOOTHING * (np.minimum(misses, 100).sum(axis=1) + self._log_spreads - recent)
-            # While nothing changes, as in the lag, many stages fit alike, and only the clock can tell them apart.
-            alike = np.flatnonzero(recent <= recent.min() + np.sqrt(2 * len(row)))
-            stage, nearest = alike[np.abs(self.hours[alike] - hours).argmin()], distances.argmin()
-            channel = self.chain.channels[int(misses[nearest].argmax())]
+            distances, squared_residuals = _distances(row, self.centre, self.spread)
+            capped = np.minimum(squared_residuals, _MAX_SQUARED_RESIDUAL)
+            deviance[:] += _SMOOTHING * (capped.sum(axis=1) + self._log_determinants - deviance)
+            nearest = distances.argmin()
             return Position(
-                float(stage / (len(self.hours) - 1)), float(distances[nearest] / self.limit), channel
+                progress=self._progress(deviance, hours),
+                deviation=float(distances[nearest] / self.limit),
+                channel=self.chain.channels[int(squared_residuals[nearest].argmax())],
             )
 
         return locate
 
+    def _progress(self, deviance: Floats, hours: float) -> float:
+        """While nothing changes, as in the lag, many stages fit alike, and only the clock can tell them apart."""
+        chi_squared_sd = np.sqrt(2 * self.centre.shape[1])
+        candidates = np.flatnonzero(deviance <= deviance.min() + chi_squared_sd)
+        stage = candidates[np.abs(self.hours[candidates] - hours).argmin()]
+        return float(stage / (len(self.hours) - 1))
+
     @cached_property
-    def _log_spreads(self) -> Floats:
+    def _log_determinants(self) -> Floats:
         return np.asarray(2 * np.log(self.spread).sum(axis=1))
 
 
+def _worst_held_out_distance(batches: list[Floats], stages: list[Indices], left_out: int) -> float:
+    """Return the largest sustained distance of one batch from the trajectory of the others."""
+    centre, spread = stage_statistics(
+        batches[:left_out] + batches[left_out + 1 :], stages[:left_out] + stages[left_out + 1 :]
+    )
+    distances = np.array([_distances(row, centre, spread)[0].min() for row in batches[left_out]])
+    windows = np.lib.stride_tricks.sliding_window_view(distances, min(_SUSTAINED_SCANS, len(distances)))
+    return float(windows.min(axis=1).max())
+
+
 def _distances(row: Floats, centre: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """A contaminant shows in a few channels, so the distance to each stage is that of the worst few."""
-    misses, count = np.square((row - centre) / spread), min(_WORST_CHANNELS, len(row))
-    return np.sqrt(np.partition(misses, -count, axis=1)[:, -count:].mean(axis=1)), misses
-
-
-def _by_stage(rows: Sequence[Floats], stages: Sequence[Indices]) -> tuple[Floats, Floats]:
-    """Return the mean and the spread of the rows at each stage, with neighbouring stages lending some of theirs."""
-    values, stage = np.vstack(rows), np.concatenate(stages)
-    away = np.abs(np.arange(_STAGES)[:, None] - stage)
-
-    def mean(of: Floats, reach: float) -> Floats:
-        weights = np.exp(-(away - away.min(axis=1, keepdims=True)) / reach)
-        return np.asarray(weights @ of / weights.sum(axis=1, keepdims=True))
-
-    centre = mean(values, 0.5)
-    squares = np.square(values - centre[stage])
-    variance = mean(squares, _NEIGHBOUR_STAGES) + 0.02 * squares.mean(axis=0)
-    # Warping hides that one batch rises higher than another, by passing it off as being further along.
-    risen = np.abs(centre - centre[0])
-    heights = np.std([np.abs(own - centre[0]).max(axis=0) for own in rows], axis=0)
-    variance += np.square(heights * risen / (risen.max(axis=0) + np.sqrt(squares.mean(axis=0)) + 1e-300))
-    return centre, np.sqrt(variance + 1e-12 * np.abs(values).max() ** 2 + 1e-300)
-
-
-def _aligned(courses: Sequence[GoodBatch]) -> list[Indices]:
-    """Start from equal shares of each batch's length, and warp each onto the mean of all, a few times."""
-    stages = [np.linspace(0, _STAGES - 1, len(course.rows)).round().astype(np.intp) for course in courses]
-    for _ in range(3):
-        centre, spread = _by_stage([course.rows for course in courses], stages)
-        scale = np.sqrt(np.square(spread).mean(axis=0))
-        stages = [_warp(course.rows / scale, centre / scale) for course in courses]
-    return stages
-
-
-def _warp(rows: Floats, centre: Floats) -> Indices:
-    """Dynamic time warping: the cheapest path from the first stage that never goes back, nor skips more than two."""
-    cost = np.square(centre).sum(axis=1) - 2 * rows @ centre.T
-    total, steps = np.where(np.arange(_STAGES) < 3, cost[0], np.inf), np.zeros(cost.shape, np.intp)
-    # A small price on leaving the usual pace keeps flat stretches from collapsing onto one stage.
-    prices = np.sqrt(rows.shape[1]) * np.square(np.arange(4) - _STAGES / len(rows))
-    for at in range(1, len(rows)):
-        options = (
-            np.array([np.r_[np.full(step, np.inf), total[: _STAGES - step]] for step in range(4)])
-            + prices[:, None]
-        )
-        steps[at], total = options.argmin(axis=0), options.min(axis=0) + cost[at]
-    path = [int(total.argmin())]
-    for at in range(len(rows) - 1, 0, -1):
-        path.append(path[-1] - int(steps[at, path[-1]]))
-    return np.array(path[::-1], dtype=np.intp)
+    """Return the distance to each stage in its worst channels, and the squared residuals (stages × channels)."""
+    squared_residuals = np.square((row - centre) / spread)
+    count = min(_WORST_CHANNELS, len(row))
+    worst = np.partition(squared_residuals, -count, axis=1)[:, -count:]
+    return np.sqrt(worst.mean(axis=1)), squared_residuals

@@ -1,4 +1,4 @@
-"""Honest figures: answers for samples that took no part in the fit, and what can be concluded from them."""
+"""Predictions for samples that took no part in the fit, and their accuracy or RMSE with its interval."""
 
 import math
 from collections.abc import Sequence
@@ -11,50 +11,60 @@ from ...spectra.errors import InputError
 from ...spectra.scan import Floats, Indices
 from ..bundle.provenance import ClassValidation, QuantityValidation, Validation
 from ..datasets.dataset import Dataset
+from ..datasets.folds import renumbered
 from ..fitting.fit import fit
 from ..inference.prediction import Prediction, vote
 from ..recipe import Recipe
 
 Tested = list[tuple[int, Prediction]]
-"""The position of each held-out sample, and the answer for it."""
+"""The position of each held-out sample, and the prediction for it."""
 
+# The central 95 % of a distribution, and the upper of those quantiles for the standard normal.
+_QUANTILES_95 = (0.025, 0.975)
 _Z_95 = 1.959964
+# The customary number for a percentile interval.
 _RESAMPLINGS = 1000
+# A smaller variance is rounding error.
+_MIN_VARIANCE = 1e-12
 
 
 def predict_held_out(dataset: Dataset, recipe: Recipe, train: Indices, test: Indices) -> Tested:
-    """Refit everything on one part of the samples, and answer for the other."""
+    """Refit everything on one part of the samples, and predict the other."""
     model = fit(dataset.subset(train), recipe).model
-    return [
-        (at, vote([model.predict_reading(row, {}) for row in model.chain.read([dataset.samples[at]]).values]))
-        for at in test.tolist()
-    ]
+    tested = []
+    for position in test.tolist():
+        rows = model.chain.read([dataset.samples[position]]).values
+        tested.append((position, vote([model.predict_reading(row, {}) for row in rows])))
+    return tested
 
 
 def summarise(
     dataset: Dataset, splits: Sequence[Tested], scheme: str, *, bootstrap: bool = False
 ) -> Validation:
-    """Score the answers. The bootstrap's interval spans its draws; any other follows from the number of groups."""
-    tested = [pair for split in splits for pair in split]
-    positions = np.array([at for at, _ in tested])
+    """Score the predictions. The bootstrap's interval spans its draws; any other follows from the groups."""
     if dataset.is_quantity:
-        return _of_quantity(dataset, splits, scheme, bootstrap)
-    confusion = np.zeros((len(dataset.classes),) * 2, dtype=int)
-    for at, answer in tested:
-        if answer.label is not None:
-            confusion[dataset.y[at], dataset.classes.index(answer.label)] += 1
+        return _summarise_quantity(dataset, splits, scheme, bootstrap)
+    return _summarise_classes(dataset, splits, scheme, bootstrap)
 
-    def right(split: Tested) -> NDArray[np.bool_]:
-        return np.array([answer.label == dataset.samples[at].label for at, answer in split])
 
-    samples, position = np.unique(positions, return_inverse=True)
-    by_sample = np.bincount(position, right(tested)) / np.bincount(position)
-    interval = accuracy_interval(by_sample, np.unique(dataset.groups[samples], return_inverse=True)[1])
-    accuracy = float(right(tested).mean())
+def _summarise_classes(
+    dataset: Dataset, splits: Sequence[Tested], scheme: str, bootstrap: bool
+) -> ClassValidation:
+    tested = [pair for split in splits for pair in split]
+    correct = _is_correct(dataset, tested)
+    accuracy = float(correct.mean())
+    samples, sample_of_test = np.unique([position for position, _ in tested], return_inverse=True)
+    if bootstrap:
+        interval = _percentile_interval([_is_correct(dataset, split).mean() for split in splits], accuracy)
+    else:
+        # Repeated folds test a sample several times, which makes it no more than one observation.
+        correct_by_sample = np.bincount(sample_of_test, correct) / np.bincount(sample_of_test)
+        interval = accuracy_interval(correct_by_sample, renumbered(dataset.groups[samples]))
+    confusion = _confusion_matrix(dataset, tested)
     return ClassValidation(
         scheme=scheme,
         accuracy=accuracy,
-        interval=_spanning([right(split).mean() for split in splits], accuracy) if bootstrap else interval,
+        interval=interval,
         chance=float(np.bincount(dataset.y[samples]).max() / len(samples)),
         classes=dataset.classes,
         confusion=tuple(map(tuple, confusion.tolist())),
@@ -62,41 +72,62 @@ def summarise(
     )
 
 
-def _of_quantity(
-    dataset: Dataset, splits: Sequence[Tested], scheme: str, bootstrap: bool
-) -> QuantityValidation:
-    rows = [
-        (number, dataset.groups[at], dataset.y[at], answer.value, *answer.interval)
-        for number, split in enumerate(splits)
-        for at, answer in split
-        if answer.interval
-    ]
-    if not rows:
-        raise InputError("no held-out sample was valid, so the model cannot be tested.")
-    split, group, truth, value, low, high = np.array(rows).T
-    squared = np.square(value - truth)
-    rmse = math.sqrt(squared.mean())
-    parts = np.unique(split if bootstrap else group, return_inverse=True)[1]
-    sums, counts = np.bincount(parts, squared), np.bincount(parts)
-    if not bootstrap:
-        drawn = np.random.default_rng(0).multinomial(
-            len(sums), np.full(len(sums), 1 / len(sums)), _RESAMPLINGS
-        )
-        sums, counts = drawn @ sums, drawn @ counts
-    coverage = float(((low <= truth) & (truth <= high)).mean())
-    return QuantityValidation(
-        scheme,
-        rmse,
-        _spanning(np.sqrt(sums / counts), rmse),
-        float(truth.std()),
-        coverage,
-        sum(map(len, splits)) - len(rows),
+def _is_correct(dataset: Dataset, tested: Tested) -> NDArray[np.bool_]:
+    return np.array(
+        [prediction.label == dataset.classes[dataset.y[position]] for position, prediction in tested]
     )
 
 
-def _spanning(figures: Sequence[float] | Floats, overall: float) -> tuple[float, float]:
-    low, high = np.quantile(figures, [0.025, 0.975]).tolist()
-    return min(low, overall), max(high, overall)
+def _confusion_matrix(dataset: Dataset, tested: Tested) -> Indices:
+    confusion = np.zeros((len(dataset.classes), len(dataset.classes)), dtype=np.intp)
+    for position, prediction in tested:
+        if prediction.label is not None:
+            confusion[dataset.y[position], dataset.classes.index(prediction.label)] += 1
+    return confusion
+
+
+def _summarise_quantity(
+    dataset: Dataset, splits: Sequence[Tested], scheme: str, bootstrap: bool
+) -> QuantityValidation:
+    rows = [
+        (number, dataset.groups[position], dataset.y[position], prediction.value, *prediction.interval)
+        for number, split in enumerate(splits)
+        for position, prediction in split
+        if prediction.interval
+    ]
+    if not rows:
+        raise InputError("no held-out sample was valid, so the model cannot be tested.")
+    split_numbers, groups, truth, predicted, low, high = np.array(rows).T
+    squared_errors = np.square(predicted - truth)
+    rmse = math.sqrt(squared_errors.mean())
+    if bootstrap:
+        draws = renumbered(split_numbers)
+        rmse_by_draw = np.sqrt(np.bincount(draws, squared_errors) / np.bincount(draws))
+    else:
+        rmse_by_draw = _resampled_rmse(squared_errors, renumbered(groups))
+    return QuantityValidation(
+        scheme=scheme,
+        rmse=rmse,
+        interval=_percentile_interval(rmse_by_draw, rmse),
+        chance=float(truth.std()),
+        coverage=float(((low <= truth) & (truth <= high)).mean()),
+        invalid=sum(map(len, splits)) - len(rows),
+    )
+
+
+def _resampled_rmse(squared_errors: Floats, groups: Indices) -> Floats:
+    """Return the RMSE of each of many draws of whole groups, with replacement."""
+    sums = np.bincount(groups, squared_errors)
+    sizes = np.bincount(groups)
+    equal_chances = np.full(len(sizes), 1 / len(sizes))
+    times_drawn = np.random.default_rng(0).multinomial(len(sizes), equal_chances, _RESAMPLINGS)
+    return np.asarray(np.sqrt((times_drawn @ sums) / (times_drawn @ sizes)))
+
+
+def _percentile_interval(draws: Sequence[float] | Floats, estimate: float) -> tuple[float, float]:
+    """Return the central 95 % of the draws, widened if need be to hold the estimate."""
+    low, high = np.quantile(draws, _QUANTILES_95).tolist()
+    return min(low, estimate), max(high, estimate)
 
 
 def goodness(validation: Validation) -> float:
@@ -104,14 +135,24 @@ def goodness(validation: Validation) -> float:
     return validation.accuracy if isinstance(validation, ClassValidation) else -validation.rmse
 
 
-def accuracy_interval(right: NDArray[Any], groups: Indices) -> tuple[float, float]:
+def accuracy_interval(correct: NDArray[Any], groups: Indices) -> tuple[float, float]:
     """Return Wilson's 95 % interval, counting a group's samples only as far as they behave independently."""
-    share, sizes = float(right.mean()), np.bincount(groups)
-    between = float(((np.bincount(groups, right) - share * sizes) ** 2).sum()) / len(right) ** 2
-    # With no spread to judge by, each group counts as one observation.
-    independent = share * (1 - share) / between if between > 1e-12 else len(sizes)
-    n = min(max(independent, len(sizes)), len(right))
-    centre = share + _Z_95**2 / (2 * n)
-    half = _Z_95 * math.sqrt(share * (1 - share) / n + _Z_95**2 / (4 * n**2))
+    accuracy = float(correct.mean())
+    n = _effective_sample_size(correct, groups)
+    centre = accuracy + _Z_95**2 / (2 * n)
+    half_width = _Z_95 * math.sqrt(accuracy * (1 - accuracy) / n + _Z_95**2 / (4 * n**2))
     scale = 1 + _Z_95**2 / n
-    return min(share, max(0.0, (centre - half) / scale)), max(share, min(1.0, (centre + half) / scale))
+    low = max(0.0, (centre - half_width) / scale)
+    high = min(1.0, (centre + half_width) / scale)
+    return min(accuracy, low), max(accuracy, high)
+
+
+def _effective_sample_size(correct: NDArray[Any], groups: Indices) -> float:
+    """Return how many independent samples would give the cluster-robust variance of the accuracy."""
+    accuracy = float(correct.mean())
+    sizes = np.bincount(groups)
+    group_residuals = np.bincount(groups, correct) - accuracy * sizes
+    variance = float((group_residuals**2).sum()) / len(correct) ** 2
+    # With no spread to judge by, each group counts as one observation.
+    independent = accuracy * (1 - accuracy) / variance if variance > _MIN_VARIANCE else len(sizes)
+    return min(max(independent, len(sizes)), len(correct))

@@ -10,15 +10,20 @@ from joblib import Parallel, parallel_config
 from ...spectra.errors import InputError, import_extra
 
 Progress = Callable[[int, int], None]
-"""Hears how many fits are done, and of how many."""
+"""Called with the number of fits done, and their total."""
 
-_CONNECT_S = 10
+ALL_CORES = -1
+"""As joblib spells it."""
+
+# A judgement: time for a scheduler to finish starting, without a long wait on a mistyped address.
+_CONNECT_TIMEOUT_S = 10
 
 
 def run_all(tasks: Sequence[Any], jobs: int, progress: Progress | None) -> list[Any]:
-    """Run joblib's delayed calls, and give their results in order."""
+    """Run joblib's delayed calls, and return their results in order."""
     results = []
-    for result in Parallel(jobs if len(tasks) > 1 else 1, return_as="generator", batch_size=1)(tasks):
+    parallel = Parallel(jobs if len(tasks) > 1 else 1, return_as="generator", batch_size=1)
+    for result in parallel(tasks):
         results.append(result)
         if progress:
             progress(len(results), len(tasks))
@@ -27,14 +32,14 @@ def run_all(tasks: Sequence[Any], jobs: int, progress: Progress | None) -> list[
 
 @contextmanager
 def on_cluster(address: str | None) -> Iterator[None]:
-    """Send the work of the block to a Dask scheduler, which gives that of a lost worker to another."""
+    """Send the work of the block to a Dask scheduler, which reassigns that of a lost worker."""
     if address is None:
         yield
         return
     distributed = import_extra("distributed", "dask", "--scheduler")
     logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
-        client = distributed.Client(address, timeout=_CONNECT_S)
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at {address}. Check the address, such as tcp://host:8786."

@@ -1,6 +1,8 @@
 """One training run: the final fit, and a fit for each split that validates it."""
 
 from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 
 import msgspec
 from joblib import delayed
@@ -8,6 +10,7 @@ from joblib import delayed
 from ..bundle.bundle import Bundle
 from ..bundle.provenance import TrainingRecord, Validation
 from ..datasets.dataset import Dataset
+from ..datasets.folds import Fold
 from ..fitting.fit import Fit, fit
 from ..fitting.registry import check_method
 from ..recipe import Recipe
@@ -19,7 +22,7 @@ from .warnings import training_warnings
 
 @dataclass(frozen=True)
 class Training:
-    """A new bundle, the data and the fit behind it, and the answers for held-out samples if it was validated."""
+    """A new bundle, the data and the fit behind it, and any predictions for held-out samples."""
 
     bundle: Bundle
     dataset: Dataset
@@ -27,24 +30,33 @@ class Training:
     held_out: Tested
 
 
+class _Plan(NamedTuple):
+    """One validation: of the real dataset, or of a copy with shuffled labels."""
+
+    dataset: Dataset
+    splits: list[Fold]
+    scheme: str
+
+
 def train_on(
     dataset: Dataset, recipe: Recipe, *, validate: bool, jobs: int, progress: Progress | None
 ) -> Training:
     """Fit on all of a dataset and, to validate, once more for each split of it and of each shuffled copy."""
     check_method(recipe.method, dataset.is_quantity)
-    copies = [dataset, *(dataset.shuffled(recipe.seed + n) for n in range(recipe.validation.permutations))]
-    plans = (
-        [(copy, *make_splits(copy, recipe.validation, recipe.seed)) for copy in copies] if validate else []
-    )
-    tasks = [delayed(predict_held_out)(copy, recipe, *split) for copy, splits, _ in plans for split in splits]
-    final, *answers = run_all([delayed(fit)(dataset, recipe), *tasks], jobs, progress)
+    plans = _plan_validations(dataset, recipe) if validate else []
+    tasks = [delayed(fit)(dataset, recipe)]
+    for plan in plans:
+        tasks += [delayed(predict_held_out)(plan.dataset, recipe, *split) for split in plan.splits]
+    results = iter(run_all(tasks, jobs, progress))
+    final = next(results)
+    tested_by_plan = [list(islice(results, len(plan.splits))) for plan in plans]
 
-    rest, bootstrap = iter(answers), recipe.validation.scheme == "bootstrap"
+    bootstrap = recipe.validation.scheme == "bootstrap"
     scores = [
-        summarise(copy, [next(rest) for _ in splits], words, bootstrap=bootstrap)
-        for copy, splits, words in plans
+        summarise(plan.dataset, tested, plan.scheme, bootstrap=bootstrap)
+        for plan, tested in zip(plans, tested_by_plan, strict=True)
     ]
-    validation = _with_p_value(scores) if scores else None
+    validation = _with_p_value(scores) if validate else None
     record = TrainingRecord(
         data_hash=dataset.content_hash(),
         samples=len(dataset.samples),
@@ -55,11 +67,17 @@ def train_on(
         outliers=final.outliers,
         warnings=tuple(training_warnings(dataset, validation, final.outliers, recipe.remove_outliers)),
     )
-    held_out = [pair for split in answers[: len(plans[0][1]) if plans else 0] for pair in split]
+    held_out = [pair for split in tested_by_plan[0] for pair in split] if validate else []
     return Training(Bundle.of(final.model, recipe, record), dataset, final, held_out)
 
 
+def _plan_validations(dataset: Dataset, recipe: Recipe) -> list[_Plan]:
+    shuffled = [dataset.shuffled(recipe.seed + number) for number in range(recipe.validation.permutations)]
+    return [_Plan(copy, *make_splits(copy, recipe.validation, recipe.seed)) for copy in (dataset, *shuffled)]
+
+
 def _with_p_value(scores: list[Validation]) -> Validation:
+    """Return the first, real score. It counts among the permutations, so that p is never 0."""
     real, *shuffled = scores
     if not shuffled:
         return real

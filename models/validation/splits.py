@@ -6,58 +6,64 @@ import numpy as np
 
 from ...spectra.errors import InputError
 from ..datasets.dataset import Dataset
-from ..datasets.folds import Fold, group_folds, strata
+from ..datasets.folds import Fold, group_folds, hold_out, strata
 from ..recipe import ValidationRecipe
 
-_BOOTSTRAP_DRAWS = 25
+# A judgement: each draw refits everything, so the default is modest.
+_DEFAULT_BOOTSTRAP_DRAWS = 25
+# Ends the search where hardly any draw holds every class and leaves a group out.
+_MAX_ATTEMPTS_PER_DRAW = 1000
+# One to hold out, and two for the cross-validation inside the fit.
+_MIN_GROUPS = 3
 
 
 def make_splits(dataset: Dataset, settings: ValidationRecipe, seed: int) -> tuple[list[Fold], str]:
-    """Return the training and test samples of each split, and the scheme in words."""
+    """Return the training and test samples of each split, and the scheme in words.
+
+    Raises:
+        InputError: The groups or batches of the dataset do not allow this scheme.
+    """
     if settings.scheme == "batch":
         return _early_to_late(dataset, settings.early_batches)
-    if lone := dataset.classes_in_one_group():
+    if untestable := dataset.classes_in_one_group():
         raise InputError(
-            f"all samples of class {lone[0]!r} are in one group, so none can be held out to test it. "
+            f"all samples of class {untestable[0]!r} are in one group, so none can be held out to test it. "
             "Measure it in another group, or train with --no-validate."
         )
-    if dataset.group_count < 3:
+    if dataset.group_count < _MIN_GROUPS:
         raise InputError("validation needs three or more groups. Measure more, or train with --no-validate.")
     if settings.scheme == "bootstrap":
-        draws = settings.repeats or _BOOTSTRAP_DRAWS
+        draws = settings.repeats or _DEFAULT_BOOTSTRAP_DRAWS
         return _bootstrap(dataset, draws, seed), f"{draws} bootstrap draws of whole groups"
-    count = (
-        dataset.group_count
-        if settings.scheme == "leave-one-out"
-        else min(settings.folds, dataset.group_count)
-    )
-    if count == dataset.group_count:
-        masks = (dataset.groups == group for group in range(count))
-        return [
-            (np.flatnonzero(~mask), np.flatnonzero(mask)) for mask in masks
-        ], f"{count} folds of one group each"
-    repeats = settings.repeats or 1
-    folds = [
-        fold
-        for n in range(repeats)
-        for fold in group_folds(strata(dataset.y), dataset.groups, count, seed + n)
-    ]
-    return folds, f"{f'{repeats} × ' * (repeats > 1)}{len(folds) // repeats} folds of whole groups"
+    if settings.scheme == "leave-one-out" or settings.folds >= dataset.group_count:
+        splits = [hold_out(dataset.groups == group) for group in range(dataset.group_count)]
+        return splits, f"{len(splits)} folds of one group each"
+    return _repeated_folds(dataset, settings.folds, settings.repeats or 1, seed)
+
+
+def _repeated_folds(dataset: Dataset, n_folds: int, repeats: int, seed: int) -> tuple[list[Fold], str]:
+    splits = []
+    for repeat in range(repeats):
+        splits += group_folds(strata(dataset.y), dataset.groups, n_folds, seed + repeat)
+    description = f"{len(splits) // repeats} folds of whole groups"
+    if repeats > 1:
+        description = f"{repeats} × {description}"
+    return splits, description
 
 
 def _bootstrap(dataset: Dataset, draws: int, seed: int) -> list[Fold]:
-    random, splits = np.random.default_rng(seed), list[Fold]()
-    for _ in range(1000 * draws):
-        times = np.bincount(
-            random.integers(dataset.group_count, size=dataset.group_count), minlength=dataset.group_count
-        )
-        train = np.repeat(np.arange(len(dataset.samples)), times[dataset.groups])
-        if (
-            not times.all()
-            and np.count_nonzero(times) > 1
-            and len(set(dataset.y[train])) >= max(2, len(dataset.classes))
-        ):
-            splits.append((train, np.flatnonzero(times[dataset.groups] == 0)))
+    """Draw groups with replacement, and test on those that were not drawn."""
+    random = np.random.default_rng(seed)
+    splits = []
+    for _ in range(_MAX_ATTEMPTS_PER_DRAW * draws):
+        drawn = random.integers(dataset.group_count, size=dataset.group_count)
+        times_drawn = np.bincount(drawn, minlength=dataset.group_count)[dataset.groups]
+        train = np.repeat(np.arange(len(dataset.samples)), times_drawn)
+        test = np.flatnonzero(times_drawn == 0)
+        has_several_groups = len(set(drawn)) > 1
+        has_every_class = len(set(dataset.y[train])) >= max(2, len(dataset.classes))
+        if len(test) and has_several_groups and has_every_class:
+            splits.append((train, test))
         if len(splits) == draws:
             return splits
     raise InputError("the classes have too few groups for the bootstrap. Use --validation folds.")
@@ -81,16 +87,18 @@ def _early_to_late(dataset: Dataset, early_count: int | None) -> tuple[list[Fold
         raise InputError(
             "the early batches hold one class or one value. Raise early_batches, or use --validation folds."
         )
-    words = (
+    description = (
         f"training on batches {order[0]} to {order[count - 1]} and testing on {order[count]} to {order[-1]}"
     )
-    return [(np.flatnonzero(early), np.flatnonzero(~early))], words
+    return [hold_out(~early)], description
 
 
 def batches_in_order(dataset: Dataset) -> list[str]:
-    """Sort as people number things: 9 comes before 10."""
+    """Return the names of the batches in natural order: 9 comes before 10."""
     names = {sample.batch for sample in dataset.samples if sample.batch is not None}
-    return sorted(
-        names,
-        key=lambda name: [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))],
-    )
+    return sorted(names, key=_natural_sort_key)
+
+
+def _natural_sort_key(name: object) -> list[int | str]:
+    parts = re.split(r"(\d+)", str(name))
+    return [int(part) if part.isdecimal() else part for part in parts]

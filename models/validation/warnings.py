@@ -10,68 +10,98 @@ from ...spectra.scan import Sample
 from ..bundle.provenance import ClassValidation, Validation
 from ..datasets.dataset import Dataset
 
-_FEW_GROUPS_A_CLASS = 5
-_FEW_GROUPS_FOR_A_QUANTITY = 15
-_IMBALANCE = 3
-_CONFOUNDED = 0.9
+# These four are rules of thumb. They decide only whether a warning is given.
+_MIN_GROUPS_PER_CLASS = 5
+_MIN_GROUPS_FOR_QUANTITY = 15
+_IMBALANCE_RATIO = 3
+# The fraction of the labels, or of the target's variance, that the batch alone predicts.
+_CONFOUNDED_FRACTION = 0.9
+
+# These keep the warnings short.
+_MAX_LEFT_OUT_NAMED = 5
+_MAX_CLASSES_NAMED = 8
+_MAX_OUTLIERS_NAMED = 10
 
 
 def training_warnings(
-    dataset: Dataset, validation: Validation | None, outliers: Sequence[str], removed: bool
+    dataset: Dataset, validation: Validation | None, outliers: Sequence[str], outliers_removed: bool
 ) -> Iterator[str]:
-    yield from dataset.left_out[:5]
-    yield from _of_quantity(dataset) if dataset.is_quantity else _of_classes(dataset)
-    yield from _of_copies(dataset)
+    """Yield the warnings that a bundle keeps, on the design of the data and on the result."""
+    yield from dataset.left_out[:_MAX_LEFT_OUT_NAMED]
+    yield from _quantity_warnings(dataset) if dataset.is_quantity else _class_warnings(dataset)
+    yield from _duplicate_warnings(dataset)
     if outliers:
-        fate = "They were removed" if removed else "They were kept: check them, or use --remove-outliers"
-        yield f"These samples lie far from the rest: {', '.join(outliers[:10])}. {fate}."
-    if validation is not None:
-        low, high = validation.interval
-        if low <= validation.chance if isinstance(validation, ClassValidation) else high >= validation.chance:
-            yield "These data do not show that the model beats guessing: chance lies within its interval."
+        outcome = (
+            "They were removed"
+            if outliers_removed
+            else "They were kept: check them, or use --remove-outliers"
+        )
+        yield f"These samples lie far from the rest: {', '.join(outliers[:_MAX_OUTLIERS_NAMED])}. {outcome}."
+    if validation is not None and not _beats_chance(validation):
+        yield "These data do not show that the model beats guessing: chance lies within its interval."
 
 
-def _of_copies(dataset: Dataset) -> Iterator[str]:
-    firsts: dict[int, Sample] = {}
-    pairs = [(firsts.setdefault(hash(next(iter(s.scans)).values.tobytes()), s), s) for s in dataset.samples]
-    if copies := [(first, copy) for first, copy in pairs if first.group != copy.group]:
+def _beats_chance(validation: Validation) -> bool:
+    low, high = validation.interval
+    if isinstance(validation, ClassValidation):
+        return low > validation.chance
+    return high < validation.chance
+
+
+def _duplicate_warnings(dataset: Dataset) -> Iterator[str]:
+    originals: dict[int, Sample] = {}
+    duplicates = []
+    for sample in dataset.samples:
+        first_scan = next(iter(sample.scans))
+        original = originals.setdefault(hash(first_scan.values.tobytes()), sample)
+        if original.group != sample.group:
+            duplicates.append(f"{sample.name} of {original.name}")
+    if duplicates:
         yield (
-            f"{len(copies)} samples are exact copies of others, such as {copies[0][1].name} of {copies[0][0].name}. "
+            f"{len(duplicates)} samples are exact copies of others, such as {duplicates[0]}. "
             "That flatters the validation: remove them, or give them one group."
         )
 
 
-def _of_classes(dataset: Dataset) -> Iterator[str]:
-    groups = {name: len(set(dataset.groups[dataset.y == at])) for at, name in enumerate(dataset.classes)}
-    if few := [f"{name} ({count})" for name, count in groups.items() if count < _FEW_GROUPS_A_CLASS]:
-        yield f"Too few independent groups to know how these classes vary: {', '.join(few[:8])}. Aim for five or more."
+def _class_warnings(dataset: Dataset) -> Iterator[str]:
+    few = [
+        f"{name} ({count})"
+        for name, count in dataset.groups_by_class.items()
+        if count < _MIN_GROUPS_PER_CLASS
+    ]
+    if few:
+        named = ", ".join(few[:_MAX_CLASSES_NAMED])
+        yield f"Too few independent groups to know how these classes vary: {named}. Aim for five or more."
     counts = dataset.samples_by_class
-    most, least = max(counts, key=counts.__getitem__), min(counts, key=counts.__getitem__)
-    if counts[most] >= _IMBALANCE * counts[least]:
+    largest = max(counts, key=counts.__getitem__)
+    smallest = min(counts, key=counts.__getitem__)
+    if counts[largest] >= _IMBALANCE_RATIO * counts[smallest]:
         yield (
-            f"The classes are imbalanced: {most} has {counts[most]} samples and {least} has {counts[least]}. "
+            f"The classes are imbalanced: {largest} has {counts[largest]} samples "
+            f"and {smallest} has {counts[smallest]}. "
             "Read the confusion matrix, since the accuracy is mostly that of the larger."
         )
-    batches = _by_batch(dataset)
-    one_class_each = sum(np.bincount(y).max() for y in batches) >= _CONFOUNDED * sum(map(len, batches))
-    if 1 < len(batches) < _FEW_GROUPS_A_CLASS * len(groups) and one_class_each:
+    batches = _y_by_batch(dataset)
+    in_majority_class = sum(np.bincount(y).max() for y in batches)
+    one_class_each = in_majority_class >= _CONFOUNDED_FRACTION * sum(map(len, batches))
+    if 1 < len(batches) < _MIN_GROUPS_PER_CLASS * len(counts) and one_class_each:
         yield (
             "The classes are confounded with batch: each batch holds nearly one class, so the model may have "
             "learned the day and not the sample. Measure the classes side by side."
         )
 
 
-def _of_quantity(dataset: Dataset) -> Iterator[str]:
-    if dataset.group_count < _FEW_GROUPS_FOR_A_QUANTITY:
+def _quantity_warnings(dataset: Dataset) -> Iterator[str]:
+    if dataset.group_count < _MIN_GROUPS_FOR_QUANTITY:
         yield f"Too few independent groups ({dataset.group_count}) to trust the intervals. Aim for 15 or more."
-    batches = _by_batch(dataset)
-    if len(batches) > 1 and sum(np.var(y) * len(y) for y in batches) < (1 - _CONFOUNDED) * np.var(
-        dataset.y
-    ) * len(dataset.y):
+    batches = _y_by_batch(dataset)
+    within_batches = sum(np.var(y) * len(y) for y in batches)
+    threshold = (1 - _CONFOUNDED_FRACTION) * np.var(dataset.y) * len(dataset.y)
+    if len(batches) > 1 and within_batches < threshold:
         yield "The target is confounded with batch, so the model may have learned the day and not the sample."
 
 
-def _by_batch(dataset: Dataset) -> list[list[Any]]:
+def _y_by_batch(dataset: Dataset) -> list[list[Any]]:
     batches = defaultdict(list)
     for sample, y in zip(dataset.samples, dataset.y.tolist(), strict=True):
         if sample.batch is not None:
