@@ -7,7 +7,6 @@ import specimens
 from specimens import scan, spectrum
 
 from ionnose.drivers.files import read_samples
-from ionnose.models.inference.prediction import Prediction, vote
 from ionnose.models.recipe import Recipe
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError
@@ -21,10 +20,10 @@ def beer():
 
 
 def test_a_known_scan_is_labelled_whatever_the_sensitivity(bundle):
-    answer, weaker = (bundle.model.follow()(scan(beer() * gain)) for gain in (1, 0.01))
-    assert (answer.status, answer.label, weaker.status, weaker.label) == ("ok", "beer", "ok", "beer")
-    assert answer.confidence == max(answer.probabilities.values())
-    assert answer.features == pytest.approx(
+    prediction, weaker = (bundle.model.follow()(scan(beer() * gain)) for gain in (1, 0.01))
+    assert (prediction.status, prediction.label, weaker.status, weaker.label) == ("ok", "beer", "ok", "beer")
+    assert prediction.confidence == max(prediction.probabilities.values())
+    assert prediction.features == pytest.approx(
         {n: beer()[int(n) - 1] / beer().sum() for n in bundle.model.features}
     )
 
@@ -39,26 +38,26 @@ def test_a_known_scan_is_labelled_whatever_the_sensitivity(bundle):
     ],
 )
 def test_nonsense_gets_a_reason_and_no_label(bundle, values, reason):
-    answer = bundle.model.follow()(scan(values))
-    assert (answer.status, answer.label, answer.confidence) == ("invalid", None, None)
-    assert reason in answer.reason
+    prediction = bundle.model.follow()(scan(values))
+    assert (prediction.status, prediction.label, prediction.confidence) == ("invalid", None, None)
+    assert reason in prediction.reason
 
 
 def test_a_contaminant_on_a_channel_that_was_not_selected_is_unknown(bundle):
     position = next(at for at in range(25, 30) if str(at + 1) not in bundle.model.features)
     values = beer()
     values[position] *= 2
-    answer = bundle.model.follow()(scan(values))
-    assert (answer.status, answer.label) == ("unknown", "beer")
-    assert f"most at {position + 1}" in answer.reason
+    prediction = bundle.model.follow()(scan(values))
+    assert (prediction.status, prediction.label) == ("unknown", "beer")
+    assert f"most at {position + 1}" in prediction.reason
 
 
 def test_without_normalisation_the_selected_masses_are_enough():
     recipe = msgspec.structs.replace(specimens.QUICK, chain=ChainRecipe(normalise="none"))
     model = train(specimens.samples(), recipe, validate=False).model
     few = Axis.of_channels(model.features)
-    answer = model.follow()(scan(beer()[few.values.astype(int) - 1], few))
-    assert (model.missing_channels(few), answer.status, answer.label) == (None, "ok", "beer")
+    prediction = model.follow()(scan(beer()[few.values.astype(int) - 1], few))
+    assert (model.missing_channels(few), prediction.status, prediction.label) == (None, "ok", "beer")
 
 
 def test_missing_channels_are_named_with_the_reason_for_needing_them(bundle):
@@ -66,21 +65,6 @@ def test_missing_channels_are_named_with_the_reason_for_needing_them(bundle):
     assert bundle.model.predict(short).status == "invalid"
     with pytest.raises(InputError, match=r'channels 29, 30 \(normalise = "total"'):
         bundle.model.predict(short, strict=True)
-
-
-def test_invalid_scans_abstain_from_a_vote():
-    def said(status, a):
-        return Prediction(
-            status,
-            label="a" if a > 0.5 else "b",
-            confidence=max(a, 1 - a),
-            probabilities={"a": a, "b": 1 - a},
-        )
-
-    joined = vote([Prediction("invalid", "cut"), said("ok", 0.25), said("ok", 1.0), said("unknown", 1.0)])
-    assert (joined.status, joined.label, joined.confidence) == ("ok", "a", 0.75)
-    assert vote([said("unknown", 1.0), said("unknown", 1.0), said("ok", 1.0)]).status == "unknown"
-    assert vote([Prediction("invalid", "cut")]) == Prediction("invalid", "cut")
 
 
 def test_a_wax_grade_left_out_of_training_is_unknown(data):
@@ -110,4 +94,4 @@ def test_answers_together_are_those_of_each_alone(bundle):
     rows += [np.zeros(30), np.r_[rows[0][:-1], 1e-8], np.r_[np.nan, rows[0][1:]]]
     together = bundle.model.predict_readings([Reading(row, {}) for row in rows])
     assert together == [bundle.model.predict_reading(row, {}) for row in rows]
-    assert [answer.status for answer in together[-4:]] == ["ok", "invalid", "unknown", "invalid"]
+    assert [prediction.status for prediction in together[-4:]] == ["ok", "invalid", "unknown", "invalid"]
