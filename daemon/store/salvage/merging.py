@@ -1,21 +1,23 @@
 """Putting rows of another database into the present one. Doing so twice changes nothing."""
 
 import heapq
-from collections import Counter
+import json
+from collections import Counter, deque
 from collections.abc import Sequence
 from operator import itemgetter
 
 from sqlite_utils import Database
 
 from ...times import now_ms
-from .. import events, sequences
+from .. import events, results, sequences
 from .damaged_file import DamagedFile
 from .layout import Table, tables
 from .pages import Row
 
 # The columns that tell a row from all others when its id cannot, where those are not all of them.
 _IDENTITY = {
-    "scans": ("instrument", "time_ms", "stored_ms", "stream", "axes", "data"),
+    # Not the time of arrival: after a restore, a watched folder delivers the same scan again.
+    "scans": ("instrument", "time_ms", "conditions", "axes", "data"),
     "results": ("instrument", "stream", "time_ms", "body"),
     "alarms": ("instrument", "body"),
     "model_history": ("instrument", "time_ms", "model", "who"),
@@ -24,6 +26,15 @@ _IDENTITY = {
 _MAX_REMEMBERED = 10_000
 _END_BYTES = 8192
 _VOID = "void, after damage to the database: "
+# What a result says, apart from when it was stored. A damaged body may be no JSON.
+_CONTENT = "CASE WHEN json_valid({0}) THEN json_remove({0}, '$.seq', '$.outage_id') END"
+_REPEATED_RESULTS = f"""
+    SELECT id, body FROM results WHERE instrument IS :instrument AND time_ms IS :time_ms
+    AND stream IS (SELECT iif(count(*), stream, :stream) FROM scans WHERE id = :scan)
+    AND CASE WHEN :scan IS NOT NULL AND EXISTS (SELECT 1 FROM scans WHERE scans.id = results.scan)
+        THEN scan IN (SELECT value FROM json_each(:equal_scans))
+        ELSE {_CONTENT.format("body")} = {_CONTENT.format(":body")} END
+    ORDER BY id"""
 
 
 def insert_with_ids(db: Database, table: Table, rows: Sequence[Row]) -> int:
@@ -58,6 +69,8 @@ class Merger:
         self._met: Counter[int] = Counter()
         self._met_in_slice: Counter[int] = Counter()
         self._renumbered: set[str] = set()
+        self._recent_bodies: deque[set[str]] = deque(maxlen=2)
+        self._first_new_id: int | None = None
 
     def prepare(self, rows: Sequence[Row]) -> None:
         """Begin the next slice, and read all that it needs of the source, for which the writer must not wait."""
@@ -65,6 +78,7 @@ class Merger:
             self._met.clear()
         self._met.update(self._met_in_slice)
         self._scans.clear()
+        self._recent_bodies.append({self._table.named(row).get("body", "") for row in rows})
         scans = tables()["scans"]
         for row in rows:
             old_id = self._table.named(row).get("scan")
@@ -74,6 +88,8 @@ class Merger:
     def insert(self, db: Database, rows: Sequence[Row]) -> int:
         """Insert the prepared slice, and return how many rows were new. It may be tried again if it fails."""
         self._met_in_slice.clear()
+        if self._first_new_id is None:
+            self._first_new_id = results.last_id(db) + 1
         if not self._table.has_id:
             return insert_with_ids(db, self._table, rows)
         if self._table.name in ("scans", "results"):
@@ -88,7 +104,9 @@ class Merger:
 
     def _twin(self, row: Row, equals: Sequence[int]) -> int | None:
         """Return the id that a row has here. The second of two equal rows is the second of those here."""
-        key = hash(self._key(row))
+        return self._next_equal(hash(self._key(row)), equals)
+
+    def _next_equal(self, key: int, equals: Sequence[int]) -> int | None:
         rank = self._met[key] + self._met_in_slice[key]
         self._met_in_slice[key] += 1
         return equals[rank] if rank < len(equals) else None
@@ -102,6 +120,8 @@ class Merger:
     def _append(self, db: Database, row: Row, equals: Sequence[int]) -> bool:
         named = self._table.named((None, *row[1:]))
         twin = self._twin(row, equals)
+        if twin is None and self._table.name == "results":
+            twin = self._repeated_result(db, row)
         if named.get("seq") is not None:
             named["seq"] = self._free_seq(db, named["instrument"], named["seq"], twin)
         if named.get("scan") is not None:
@@ -116,8 +136,28 @@ class Merger:
             )
         return False
 
+    def _repeated_result(self, db: Database, row: Row) -> int | None:
+        """Return the id of the result that the same scan got here, under another ``seq``.
+
+        Where either scan is not stored, the content of the two results must be equal.
+        """
+        named = self._table.named(row)
+        equal_scans = self._equal_scans(db, named["scan"])
+        parameters = named | {"scan": next(iter(equal_scans), None), "equal_scans": json.dumps(equal_scans)}
+        # One that the source holds too belongs to another scan, however alike the two are.
+        repeats = [
+            result_id
+            for result_id, body in db.execute(_REPEATED_RESULTS, parameters).fetchall()
+            if result_id < (self._first_new_id or 0)
+            and not any(body in bodies for bodies in self._recent_bodies)
+        ]
+        return self._next_equal(hash(repeats[0]), repeats) if repeats else None
+
+    def _equal_scans(self, db: Database, old_id: int) -> list[int]:
+        return _equals(db, "scans", self._scans[old_id]) if old_id in self._scans else []
+
     def _linked_scan(self, db: Database, old_id: int) -> int | None:
-        equals = _equals(db, "scans", self._scans[old_id]) if old_id in self._scans else []
+        equals = self._equal_scans(db, old_id)
         return old_id if old_id in equals else next(iter(equals), None)
 
     def _free_seq(self, db: Database, instrument: str, seq: int, twin: int | None) -> int | None:
