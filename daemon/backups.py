@@ -59,6 +59,8 @@ def restore(config: Config, source: str | PathLike[str]) -> Path | None:
     folder = DataFolder(config.data_dir)
     if not Path(source).is_file():
         raise InputError(f"{source}: there is no such file. Name one that `ionnose backup` wrote.")
+    if folder.database.exists() and folder.database.samefile(source):
+        raise InputError(f"{source} is the present database. Name a file that `ionnose backup` wrote.")
     if not folder.try_lock():
         raise InputError(f"ionnose is running on {folder.path}. Stop it first.")
     try:

@@ -10,6 +10,7 @@ from ionnose.daemon import backups
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
 from ionnose.daemon.service import Daemon
+from ionnose.spectra.errors import InputError
 
 
 @pytest.fixture
@@ -61,3 +62,13 @@ def test_the_result_of_one_of_two_equal_scans_is_salvaged(config, tmp_path):
     execute(database, "DELETE FROM results WHERE seq = 1")
     assert backups.salvage(config, tmp_path / "backup.db").copied == 1
     assert execute(database, "SELECT seq FROM results ORDER BY seq") == [(1,), (2,), (3,)]
+
+
+def test_restore_refuses_the_present_database_under_any_name(config, tmp_path):
+    with Daemon(config):
+        pass
+    (tmp_path / "link.db").hardlink_to(config.data_dir / "ionnose.db")
+    for name in ("data/ionnose.db", "link.db"):
+        with pytest.raises(InputError, match="is the present database"):
+            backups.restore(config, tmp_path / name)
+    assert not list(config.data_dir.glob("replaced-*"))
