@@ -64,7 +64,7 @@ def restore(config: Config, source: str | PathLike[str]) -> Path | None:
     if not folder.try_lock():
         raise InputError(f"ionnose is running on {folder.path}. Stop it first.")
     try:
-        return copies.restore(folder.database, Path(source), config.instruments, user())
+        replaced = copies.restore(folder.database, Path(source), config.instruments, user())
     except DamagedStoreError as error:
         raise InputError(
             f"{source} is damaged, or no backup, and nothing was changed. Name one that `ionnose backup` "
@@ -72,6 +72,10 @@ def restore(config: Config, source: str | PathLike[str]) -> Path | None:
         ) from error
     finally:
         folder.unlock()
+    for instrument in config.instruments.values():
+        if instrument.make_driver().keeps_place:
+            log.warning("%s will read again the files that arrived since this backup.", instrument.name)
+    return replaced
 
 
 def salvage(

@@ -19,6 +19,8 @@ class TableReport(msgspec.Struct):
     readable: int = 0
     copied: int = 0
     lost: list[Loss] = []
+    consequence: str | None = None
+    """What the loss means for the running instruments, if anything."""
 
 
 class Request(msgspec.Struct, frozen=True):

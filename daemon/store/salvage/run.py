@@ -33,6 +33,10 @@ _LAST = ("model_history", "axes", "scans", "results")
 # These describe the present, which an old row must not change. A new database has taken them at its start.
 _OF_THE_PRESENT = ("driver_memory", "spent_seqs", "clock")
 _MAX_LOSSES_IN_SUMMARY = 8
+_AFTER_LOST_MEMORY = (
+    "Files in a watched folder will be read again if the note of them is lost, so move away those that are "
+    "recorded. A filament whose state is lost counts as tripped until `ionnose reset`"
+)
 
 
 class SalvageReport(msgspec.Struct, frozen=True):
@@ -53,11 +57,16 @@ class SalvageReport(msgspec.Struct, frozen=True):
         if more := losses[_MAX_LOSSES_IN_SUMMARY:]:
             losses[_MAX_LOSSES_IN_SUMMARY:] = [f"and {len(more)} more, listed in the report beside it"]
         lost = f"Lost are {'; '.join(losses)}" if losses else "Nothing was lost"
-        return f"{sum(table.readable for table in self.tables)} rows of {self.source} are saved. {lost}"
+        saved = f"{sum(table.readable for table in self.tables)} rows of {self.source} are saved"
+        return ". ".join([saved, lost, *self._consequences()])
+
+    def _consequences(self) -> list[str]:
+        return [table.consequence for table in self.tables if table.consequence]
 
     def text(self) -> str:
         counts = [f"{table.table}: {table.readable} rows" for table in self.tables]
         lines = [f"Salvaged from {self.source}:", *counts, "", "Lost:", *(self.losses() or ["nothing"])]
+        lines += [f"\n{consequence}." for consequence in self._consequences()]
         return "\n".join(lines) + "\n"
 
 
@@ -143,6 +152,8 @@ class Salvage:
                 merger.prepare(part)
                 self._writer.write(partial(self._store, table, part, partial(merger.insert, rows=part)))
         report.lost = counter.losses()
+        if report.lost and self._keeps_ids and table.name == "driver_memory":
+            report.consequence = _AFTER_LOST_MEMORY
 
     def _store(self, table: Table, rows: list[Row], insert: Callable[[Database], int], db: Database) -> None:
         with db.atomic():

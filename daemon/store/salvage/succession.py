@@ -2,17 +2,16 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
 
 from sqlite_utils import Database
 
-from ....drivers.common import filament
 from ...times import now_ms
 from .. import driver_memory, sequences
-from . import merging
+from . import filament_state, merging
 from .damaged_file import ENDLESS, DamagedFile, Found, Gap
 from .layout import Table, tables
 from .pages import Row
@@ -33,7 +32,7 @@ Markers = dict[str, int]
 """By table, the id of a row that belongs to no instrument and only keeps the ids below it from being reused."""
 
 
-def seed(new: Database, damaged: Path, instruments: Iterable[str]) -> Markers:
+def seed(new: Database, damaged: Path, instruments: Sequence[str]) -> Markers:
     """Fill an empty database so that recording can go on, with room left for all the old rows."""
     markers = {}
     with closing(DamagedFile(damaged)) as old, new.atomic():
@@ -53,6 +52,7 @@ def seed(new: Database, damaged: Path, instruments: Iterable[str]) -> Markers:
             markers[table.name] = marker
         merging.mend_history(new)
         _carry_seqs(old, damaged, new, instruments)
+        _carry_filaments(old, new, instruments)
     return markers
 
 
@@ -70,15 +70,16 @@ def is_marker(table: Table, row: Row) -> bool:
     return named.get("instrument") == "" and not named.get("kind")
 
 
-def carry_over(replaced: Path, new: Database, instruments: Iterable[str]) -> None:
+def carry_over(replaced: Path, new: Database, instruments: Sequence[str]) -> None:
     """Take from a replaced database what is true of the world and not of the data: each ``seq``, and the filaments."""
     with closing(DamagedFile(replaced)) as old, new.atomic():
         _carry_seqs(old, replaced, new, instruments)
-        items = list(old.reachable(tables()["driver_memory"]))
-        memory = {item.row[:2]: item.row[2] for item in items if isinstance(item, Found)}
-        if len(memory) == len(items):
-            for name in instruments:
-                driver_memory.apply(new, name, {key: memory.get((name, key)) for key in filament.MEMORY_KEYS})
+        _carry_filaments(old, new, instruments)
+
+
+def _carry_filaments(old: DamagedFile, new: Database, instruments: Sequence[str]) -> None:
+    for name, state in filament_state.read(old, instruments).items():
+        driver_memory.apply(new, name, state)
 
 
 def _newest(old: DamagedFile, table: Table) -> tuple[list[Row], int]:
@@ -86,7 +87,10 @@ def _newest(old: DamagedFile, table: Table) -> tuple[list[Row], int]:
     is_large = table.name in _LARGE
     rows: list[Row] = []
     last_id = size_bytes = 0
-    for item in islice(old.reachable(table, newest_first=True), _MAX_LARGE_ROWS if is_large else _MAX_ROWS):
+    max_rows = _MAX_LARGE_ROWS if is_large else _MAX_ROWS
+    # Drivers read their memory once, at the start, so none of it can follow later.
+    is_needed_whole = table.name == "driver_memory"
+    for item in islice(old.reachable(table, newest_first=True), None if is_needed_whole else max_rows):
         last_id = last_id or (item.last if isinstance(item, Gap) else item.rowid)
         if isinstance(item, Found):
             rows.append(item.row)

@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 import threading
 from contextlib import closing
+from dataclasses import replace
 from itertools import count
 from types import SimpleNamespace
 
@@ -17,14 +18,20 @@ from lab import install_drivers, ionnose_json, running, until, write_config
 from spoiling import NAMES, PAGE, contents, last_seq, spoil
 
 from ionnose.daemon import backups
+from ionnose.daemon.config import Config, InstrumentConfig
 from ionnose.daemon.config.backup import BackupSettings
+from ionnose.daemon.config.monitoring import Monitoring
+from ionnose.daemon.config.settings import Publish, Storage
 from ionnose.daemon.maintenance import integrity
 from ionnose.daemon.maintenance.backup_schedule import BackupScheduler, BackupSeries
-from ionnose.daemon.store import copies, labels, models
+from ionnose.daemon.store import copies, driver_memory, labels, models
 from ionnose.daemon.store.connection import open_writer
 from ionnose.daemon.store.salvage import notes as salvage_notes
 from ionnose.daemon.store.salvage.damaged_file import DamagedFile
 from ionnose.daemon.store.salvage.layout import tables
+from ionnose.drivers.base import LATCH, Context, Memory
+from ionnose.drivers.common.filament import FilamentGuard
+from ionnose.drivers.folder import FolderSettings
 from ionnose.spectra.errors import InputError
 
 
@@ -45,10 +52,26 @@ def small(tmp_path_factory):
     return spoiling.survey(spoiling.build(tmp_path_factory.mktemp("small") / "ionnose.db", 60))
 
 
+class Installation(Config):
+    @property
+    def database(self):
+        return self.data_dir / "ionnose.db"
+
+
+def installation(data_dir):
+    settings = FolderSettings(path=data_dir)
+    instruments = {
+        name: InstrumentConfig(name, name, "folder", settings, (), None, None, Monitoring()) for name in NAMES
+    }
+    return Installation(
+        data_dir / "ionnose.toml", "", data_dir, Publish(), Storage(), None, None, instruments
+    )
+
+
 def install(folder, original):
     (folder / "data").mkdir(parents=True)
-    database = shutil.copy(original.path, folder / "data" / "ionnose.db")
-    return SimpleNamespace(data_dir=folder / "data", instruments=NAMES, database=database, backup=None)
+    shutil.copy(original.path, folder / "data" / "ionnose.db")
+    return installation(folder / "data")
 
 
 def recover(config):
@@ -208,6 +231,53 @@ def test_a_lost_model_gives_way_to_the_one_before_until_a_backup_returns_it(smal
     assert contents(config.database)["model_history"] == small.rows["model_history"]
 
 
+def memory_of(config, name):
+    with closing(open_writer(config.database)) as db:
+        return driver_memory.load(db, name)
+
+
+def may_switch_on(config, name):
+    return FilamentGuard(True, Context(memory=Memory(memory_of(config, name)))).may_switch_on(None)
+
+
+@pytest.mark.parametrize("action", ["restore", "recover"])
+@pytest.mark.parametrize("is_index_lost", [False, True])
+@pytest.mark.parametrize("state", ["tripped", "on"])
+def test_a_filament_whose_state_is_lost_counts_as_tripped(small, tmp_path, action, is_index_lost, state):
+    config = install(tmp_path, small)
+    memory = Memory({})
+    guard = FilamentGuard(True, Context(memory=memory))
+    guard.tripped("pressure") if state == "tripped" else guard.switched_on(scanned=True)
+    with closing(open_writer(config.database)) as db, db.atomic():
+        driver_memory.apply(db, "a", memory.take_changes())
+    spoil(config.database, small.pages["driver_memory", "leaf"][0])
+    if is_index_lost:
+        spoil(config.database, small.pages["sqlite_autoindex_driver_memory_1", "leaf"][0])
+    backups.restore(config, small.path) if action == "restore" else recover(config)
+    assert not may_switch_on(config, "a")
+    assert may_switch_on(config, "b") != is_index_lost
+    assert LATCH not in memory_of(config, "b")
+
+
+def test_a_lost_memory_and_a_restore_both_warn_that_files_are_read_again(small, tmp_path, caplog):
+    config = install(tmp_path, small)
+    assert "read again" not in recover(config).text()
+    spoil(config.database, small.pages["driver_memory", "leaf"][0])
+    report = recover(config)
+    assert "will be read again" in report.summary()
+    assert "will be read again" in report.text()
+    backups.restore(config, small.path)
+    assert "a will read again the files" in caplog.text
+
+
+def test_the_notes_of_however_many_files_come_at_once(small, tmp_path):
+    config = install(tmp_path, small)
+    with closing(open_writer(config.database)) as db, db.atomic():
+        driver_memory.apply(db, "b", {f"file {n}": "[]" for n in range(100)})
+    copies.replace_damaged(config.database, NAMES)
+    assert len(memory_of(config, "b")) == 100
+
+
 def test_scattered_bad_bytes_never_stop_a_salvage(small, tmp_path):
     for seed in range(20):
         config = install(tmp_path / str(seed), small)
@@ -227,7 +297,7 @@ def links(config):
 
 def test_a_file_whose_ids_and_seqs_collide_keeps_its_links_and_its_place_in_time(tmp_path):
     old = spoiling.build(tmp_path / "old.db", 60, is_first_format=True)
-    config = SimpleNamespace(data_dir=tmp_path, instruments=NAMES, database=tmp_path / "ionnose.db")
+    config = installation(tmp_path)
     go_on_recording(config, 10)
     with closing(open_writer(config.database)) as db:
         labels.add(db, "a", 0, 2 * spoiling.START_MS, "corrected", "me")
@@ -434,10 +504,10 @@ def test_a_failed_backup_is_a_problem_until_one_succeeds(small, tmp_path):
     config = install(tmp_path, small)
     recorder = recorder_for(config)
     scheduler = BackupScheduler(lambda: config, recorder)
-    config.backup = BackupSettings(folder=tmp_path / "unmounted" / "backups")
+    config = replace(config, backup=BackupSettings(folder=tmp_path / "unmounted" / "backups"))
     scheduler.turn(Impatient())
     assert "unmounted" in recorder.problems["backup-failed"]
-    config.backup = BackupSettings(folder=tmp_path / "backups")
+    config = replace(config, backup=BackupSettings(folder=tmp_path / "backups"))
     scheduler.turn(Impatient())
     assert recorder.problems == {"backup-failed": None}
     BackupScheduler(lambda: config, recorder).turn(Impatient())
