@@ -106,6 +106,7 @@ class Housekeeper:
                 return
 
     def _apply_retention(self, config: Config) -> bool:
+        self._recorder.run_job(retention.drop_placeholders)
         storage = config.storage
         if not (storage.raw_days or storage.max_gb or storage.result_days):
             # Time spent idle must count towards age too, should a limit be set later.

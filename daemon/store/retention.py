@@ -84,6 +84,15 @@ def prune_scans(db: Database, ids: Sequence[int]) -> None:
     )
 
 
+def drop_placeholders(db: Database) -> None:
+    """Delete the empty row by which a salvage kept the ids of lost scans from reuse, once a scan follows it."""
+    query = "SELECT id FROM scans WHERE instrument = '' AND id < (SELECT max(id) FROM scans)"
+    placeholders = db.execute(query).fetchall()
+    if placeholders:
+        with db.atomic():
+            db.conn.executemany("DELETE FROM scans WHERE id = ?", placeholders)
+
+
 def thin_results(db: Database, ids: Sequence[int], interval_ms: int) -> None:
     """Delete those results that repeat the status and label of an earlier one of their stream and interval."""
     chosen = "id IN (SELECT value FROM json_each(:ids))"

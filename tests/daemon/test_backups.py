@@ -4,12 +4,14 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from lab import receive, write_config
+from lab import receive, until, write_config
+from spoiling import spoil
 
 from ionnose.daemon import backups
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
 from ionnose.daemon.service import Daemon
+from ionnose.daemon.store import copies
 from ionnose.spectra.errors import InputError
 
 
@@ -72,3 +74,17 @@ def test_restore_refuses_the_present_database_under_any_name(config, tmp_path):
         with pytest.raises(InputError, match="is the present database"):
             backups.restore(config, tmp_path / name)
     assert not list(config.data_dir.glob("replaced-*"))
+
+
+def test_the_placeholder_of_lost_scans_goes_once_a_scan_follows_it(config, monkeypatch):
+    monkeypatch.setattr("ionnose.daemon.maintenance.housekeeping._INTERVAL_S", 0.02)
+    database = config.data_dir / "ionnose.db"
+    deliver(config, "first.csv")
+    record_up_to(config, 3)
+    spoil(database, execute(database, "SELECT rootpage FROM sqlite_master WHERE name = 'scans'")[0][0])
+    backups.salvage(config, copies.replace_damaged(database, ["a"]))
+    assert execute(database, "SELECT instrument FROM scans") == [("",)]
+    with Daemon(config):
+        deliver(config, "second.csv")
+        until(lambda: execute(database, "SELECT instrument FROM scans") == [("a",)] * 3)
+    assert execute(database, "SELECT min(id) > 3 FROM scans") == [(1,)]
