@@ -82,9 +82,19 @@ class Listed(NamedTuple):
 
 
 def valid(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int) -> list[Listed]:
-    """List a stream's scans without a fault that lie wholly in a period, in the order of their arrival."""
-    query = f"SELECT id, time_ms FROM scans WHERE {_IN_PERIOD} AND stream IS ?4 AND fault IS NULL ORDER BY id"
-    return list(map(Listed._make, db.execute(query, (instrument, from_ms, to_ms, stream)).fetchall()))
+    """List a stream's usable scans that lie wholly in a period, in the order of their arrival.
+
+    A scan is not usable if it has a fault, or if its axis was lost to damage.
+    """
+    query = f"""SELECT id, time_ms, axes FROM scans
+                WHERE {_IN_PERIOD} AND stream IS ?4 AND fault IS NULL ORDER BY id"""
+    rows = db.execute(query, (instrument, from_ms, to_ms, stream)).fetchall()
+    lost = {axes for axes in {row[2] for row in rows} if not _are_stored(db, axes.split())}
+    return [Listed(scan_id, time_ms) for scan_id, time_ms, axes in rows if axes not in lost]
+
+
+def _are_stored(db: Database, axis_ids: Sequence[str]) -> bool:
+    return all(db.execute("SELECT 1 FROM axes WHERE id = ?", (axis_id,)).fetchall() for axis_id in axis_ids)
 
 
 class Recorded(NamedTuple):

@@ -1,3 +1,6 @@
+import io
+from contextlib import closing
+
 import msgspec
 import numpy as np
 import pytest
@@ -5,7 +8,9 @@ import specimens
 from lab import receive
 from scripted import bench
 
+from ionnose.daemon.export.scans import write_mzml, write_table
 from ionnose.daemon.retraining import retrain
+from ionnose.daemon.store.connection import open_writer
 from ionnose.daemon.store.training_sets import SCANS_PER_INTERVAL
 from ionnose.models.training import train
 from ionnose.spectra.errors import InputError
@@ -139,3 +144,17 @@ def test_a_wrong_label_is_refused(lab, start, end, label, cause):
     with pytest.raises(InputError, match=cause):
         lab.client.label("a", start, end, label)
     assert "no scans are labelled" in retrain(lab.config, "a").reason
+
+
+def test_retraining_and_export_skip_scans_whose_axis_is_lost(tmp_path, bundle):
+    with bench(tmp_path, a=bundle) as lab:
+        with lab.running():
+            record(lab, ALL * 2)
+        with closing(open_writer(lab.client.folder.database)) as db, db.atomic():
+            db.execute("UPDATE scans SET axes = 'lost' WHERE id IN (1, 8)")
+        assert retrain(lab.config, "a").bundle.training.samples == 34
+        for options in ({}, {"features": True}, {"labelled": True}):
+            write_table(lab.config, "a", table := io.StringIO(), **options)
+            assert len(table.getvalue().splitlines()) == 1 + 34
+        write_mzml(lab.config, "a", spectra := io.StringIO())
+        assert spectra.getvalue().count("<spectrum ") == 34
