@@ -4,6 +4,7 @@ SQLite before 3.51.3 can corrupt a write-ahead log that two connections write or
 """
 
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -16,6 +17,9 @@ from .schema import FORMAT, migrations
 # Labels wait while the writer does, so it gives up soon on a lock that another program holds.
 _WRITER_TIMEOUT_S = 0.25
 _WAL_KEPT_BYTES = 16 * 2**20
+# A replacement is a few renames, each synced to the disk. One that takes longer has probably crashed.
+_REPLACEMENT_TIMEOUT_S = 5.0
+_REPLACEMENT_POLL_S = 0.02
 _LOCKED = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL)
 _FAILING_DISK = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_NOMEM)
 
@@ -58,7 +62,7 @@ def open_reader(path: Path, any_format: bool = False) -> Iterator[Database]:
     nothing_recorded = InputError(
         f"nothing is recorded in {path.parent} yet. Start the daemon with `ionnose run`."
     )
-    if not path.exists():
+    if not _exists_or_arrives(path):
         raise nothing_recorded
     with explained(path):
         uri = f"{path.resolve().as_uri()}?mode=ro"
@@ -71,6 +75,21 @@ def open_reader(path: Path, any_format: bool = False) -> Iterator[Database]:
             if not any_format and not connection.execute("PRAGMA user_version").fetchone()[0]:
                 raise nothing_recorded
             yield db
+
+
+def replacement_note(database: Path) -> Path:
+    """Return the file that exists while one database is being put in place of another."""
+    return database.with_name("replacing.json")
+
+
+def _exists_or_arrives(path: Path) -> bool:
+    """Wait out the moment in a replacement when neither database has the name."""
+    deadline = time.monotonic() + _REPLACEMENT_TIMEOUT_S
+    while not path.exists():
+        if not replacement_note(path).exists() or time.monotonic() > deadline:
+            return path.exists()
+        time.sleep(_REPLACEMENT_POLL_S)
+    return True
 
 
 def _checked(connection: sqlite3.Connection, path: Path) -> Database:

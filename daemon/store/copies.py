@@ -15,7 +15,7 @@ from sqlite_utils import Database
 from ...spectra.errors import InputError
 from ..times import from_ms, now_ms
 from . import durable, events
-from .connection import DamagedStoreError, is_damage, open_reader, open_writer
+from .connection import DamagedStoreError, is_damage, open_reader, open_writer, replacement_note
 from .salvage import notes as salvage_notes
 from .salvage import succession
 from .salvage.layout import tables
@@ -83,7 +83,7 @@ def replace_damaged(database: Path, instruments: Iterable[str]) -> Path:
     Raises:
         InputError: The disk is full or cannot be written. Call this again later.
     """
-    if _commitment(database).exists() and (aside := _complete(database)):
+    if replacement_note(database).exists() and (aside := _complete(database)):
         return aside
     with _preparing(database) as incoming, closing(open_writer(incoming)) as new:
         markers = succession.seed(new, database, list(instruments))
@@ -108,7 +108,7 @@ def restore(database: Path, source: Path, instruments: Iterable[str], who: str) 
 
 def finish_interrupted(database: Path) -> None:
     """Complete a replacement of the database that a crash cut short. The caller must hold the lock."""
-    if _commitment(database).exists():
+    if replacement_note(database).exists():
         _complete(database)
     elif not database.exists() and (left := database.with_suffix(".restored")).exists():
         # Up to format 1, a restore that died left the checked backup under this name.
@@ -162,10 +162,6 @@ def _open_ours(incoming: Path, source: Path) -> Database:
     raise InputError(f"{source} is not a database of ionnose's. Name one that `ionnose backup` wrote.")
 
 
-def _commitment(database: Path) -> Path:
-    return database.with_name("replacing.json")
-
-
 def _incoming(database: Path) -> Path:
     return database.with_name("incoming.db")
 
@@ -210,14 +206,14 @@ def _preparing(database: Path) -> Iterator[Path]:
 
 def _commit(database: Path, replacement: _Replacement) -> Path | None:
     with _explained(database):
-        durable.write(_commitment(database), msgspec.json.encode(replacement))
+        durable.write(replacement_note(database), msgspec.json.encode(replacement))
     return _complete(database)
 
 
 def _complete(database: Path) -> Path | None:
     """Every step may be taken twice."""
     with _explained(database):
-        replacement = msgspec.json.decode(_commitment(database).read_bytes(), type=_Replacement)
+        replacement = msgspec.json.decode(replacement_note(database).read_bytes(), type=_Replacement)
         aside = database.with_name(replacement.aside) / database.name
         if _incoming(database).exists():
             # If both exist, an older ionnose has begun a database since the crash.
@@ -226,7 +222,7 @@ def _complete(database: Path) -> Path | None:
             _move_into(database.with_name(folder), database)
             durable.move(_incoming(database), database)
         _update_notes(database, replacement)
-        durable.remove(_commitment(database))
+        durable.remove(replacement_note(database))
     return aside if aside.exists() else None
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ionnose.daemon.store import labels, scans
-from ionnose.daemon.store.connection import open_reader, open_writer
+from ionnose.daemon.store.connection import open_reader, open_writer, replacement_note
 from ionnose.daemon.store.schema import FORMAT
 from ionnose.daemon.times import to_ms
 from ionnose.spectra.errors import InputError
@@ -82,3 +82,11 @@ def test_a_damaged_database_is_left_alone(tmp_path):
     with pytest.raises(InputError, match="is damaged"):
         open_writer(tmp_path / "bad.db")
     assert (tmp_path / "bad.db").read_bytes() == b"precious" * 1000
+
+
+def test_a_reader_waits_while_the_database_is_being_replaced(tmp_path, monkeypatch):
+    database = tmp_path / "ionnose.db"
+    replacement_note(database).touch()
+    monkeypatch.setattr("time.sleep", lambda _: open_writer(database).close())
+    with open_reader(database) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (FORMAT,)
