@@ -50,24 +50,33 @@ class SalvageReport(msgspec.Struct, frozen=True):
         return sum(table.copied for table in self.tables)
 
     def losses(self) -> list[str]:
-        return [f"{table.table}: {loss.describe()}" for table in self.tables for loss in table.lost]
+        """Return a line for each run of lost rows. A table's last line also says what follows from the loss."""
+        lines = []
+        for table in self.tables:
+            lines += _loss_lines(table)
+            if table.consequence:
+                lines[-1] += f". {table.consequence}"
+        return lines
 
     def summary(self) -> str:
-        losses = self.losses()
+        """Return a paragraph that is short enough for the log and for an alarm."""
+        losses = [line for table in self.tables for line in _loss_lines(table)]
         if more := losses[_MAX_LOSSES_IN_SUMMARY:]:
             losses[_MAX_LOSSES_IN_SUMMARY:] = [f"and {len(more)} more, listed in the report beside it"]
-        lost = f"Lost are {'; '.join(losses)}" if losses else "Nothing was lost"
         saved = f"{sum(table.readable for table in self.tables)} rows of {self.source} are saved"
-        return ". ".join([saved, lost, *self._consequences()])
-
-    def _consequences(self) -> list[str]:
-        return [table.consequence for table in self.tables if table.consequence]
+        lost = f"Lost are {'; '.join(losses)}" if losses else "Nothing was lost"
+        consequences = [table.consequence for table in self.tables if table.consequence]
+        return ". ".join([saved, lost, *consequences])
 
     def text(self) -> str:
+        """Return the whole report, as it is saved beside the source."""
         counts = [f"{table.table}: {table.readable} rows" for table in self.tables]
         lines = [f"Salvaged from {self.source}:", *counts, "", "Lost:", *(self.losses() or ["nothing"])]
-        lines += [f"\n{consequence}." for consequence in self._consequences()]
         return "\n".join(lines) + "\n"
+
+
+def _loss_lines(table: TableReport) -> list[str]:
+    return [f"{table.table}: {loss.describe()}" for loss in table.lost]
 
 
 class Writer(Protocol):
