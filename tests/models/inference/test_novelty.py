@@ -145,3 +145,23 @@ def test_few_channels_still_leave_a_residual():
 def test_stored_parts_that_do_not_fit_are_refused(novelty, damage):
     with pytest.raises(ValueError, match="bad novelty"):
         Novelty(**msgspec.structs.asdict(novelty) | damage(novelty))
+
+
+def test_the_gain_of_each_channel_does_not_matter(novelty):
+    gains = np.geomspace(1e-3, 1e3, 40)
+    rows = spectra(50, seed=1, noise=1.6 * NOISE)
+    expected = novelty.novelty_reasons(rows, CHANNELS)
+    assert 0 < len(expected) < len(rows)
+    assert fitted(spectra(200, seed=0) * gains).novelty_reasons(rows * gains, CHANNELS) == expected
+
+
+def test_a_minor_source_is_judged_by_its_own_variance():
+    random = np.random.default_rng(0)
+    sources = np.repeat(np.eye(2), [30, 10], axis=1)
+    novelty = fitted(random.normal(size=(200, 2)) @ sources + random.normal(0, NOISE, (200, 40)))
+    assert reason(novelty, **dict.fromkeys(CHANNELS[:30], 2.5)) is None
+    assert reason(novelty, **dict.fromkeys(CHANNELS[30:], 5)) is not None
+
+
+def test_few_rows_support_few_components():
+    assert len(fitted(np.random.default_rng(0).normal(size=(15, 40))).components) == 3
