@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from ..spectra.errors import InputError
-from ..spectra.scan import Sample, Scan
+from ..spectra.scan import TECHNIQUES, Sample, Scan
 from ..spectra.stored import Settings
 
 S = TypeVar("S", bound=Settings)
@@ -73,6 +73,9 @@ def check_sample(sample: object, name: str) -> None:
         for position, scan in enumerate(sample.scans):
             if not isinstance(scan, Scan):
                 raise wrong_argument(f"{name}.scans[{position}]", scan, "a Scan")
+            if scan.technique not in TECHNIQUES:
+                wanted = f"one of {', '.join(TECHNIQUES)}"
+                raise wrong_argument(f"{name}.scans[{position}].technique", scan.technique, wanted)
     for key in ("label", "group", "batch"):
         value = getattr(sample, key)
         if isinstance(value, list | set | dict | np.ndarray):

@@ -19,7 +19,7 @@ Technique = Literal["ms", "ptr-tof", "ims", "gc-ims", "dms", "table"]
 voltage, negated for negative ions, and a compensation voltage. ``table`` is a row of channels
 that are named in words."""
 
-_TECHNIQUES = get_args(Technique)
+TECHNIQUES = get_args(Technique)
 # NumPy's codes for floats, signed and unsigned integers, and booleans.
 _REAL_KINDS = "fiub"
 
@@ -95,7 +95,7 @@ class Scan:
             and never labelled.
 
     Raises:
-        InputError: ``values`` is not an array of numbers that fits ``axes``, ``technique`` is unknown,
+        InputError: ``values`` is not an array of numbers that fits ``axes``, ``technique`` is not text,
             or ``time`` is not a ``datetime`` with a time zone.
     """
 
@@ -117,9 +117,10 @@ class Scan:
                 f"Scan: values of shape {self.values.shape} do not fit axes of lengths {shape}. "
                 "Pass one axis for each dimension, in order."
             )
-        if self.technique not in _TECHNIQUES:
+        # A lab's own driver may record a technique that no chain knows.
+        if not isinstance(self.technique, str):
             raise InputError(
-                f"Scan: technique {self.technique!r} is unknown. Choose from: {', '.join(_TECHNIQUES)}."
+                f"Scan: technique {self.technique!r} is unknown. Choose from: {', '.join(TECHNIQUES)}."
             )
         if self.time is not None and (not isinstance(self.time, datetime) or self.time.tzinfo is None):
             raise InputError(

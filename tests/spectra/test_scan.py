@@ -20,7 +20,6 @@ VALID = {"values": np.ones(2), "axes": (AXIS,), "technique": "ms", "time": datet
         ("axes", AXIS),
         ("axes", ()),
         ("axes", (np.arange(2.0),)),
-        ("technique", "MS"),
         ("technique", ["ms"]),
         ("time", VALID["time"].replace(tzinfo=None)),
         ("time", date(2024, 5, 1)),
