@@ -11,11 +11,12 @@ from pathlib import Path
 from sqlite_utils import Database
 
 from ..spectra.errors import InputError
+from .config import arguments
 from .config.loader import Config
 from .store import copies
 from .store.audit_log import user
 from .store.connection import DamagedStoreError, explained, open_writer
-from .store.data_folder import DataFolder
+from .store.data_folder import DataFolder, database_path
 from .store.salvage import notes as salvage_notes
 from .store.salvage.notes import Note, Request
 from .store.salvage.run import Salvage, SalvageReport, open_source
@@ -23,23 +24,30 @@ from .times import now_ms
 
 log = logging.getLogger(__name__)
 
+# Often enough for a progress bar.
 _POLL_S = 0.1
 
 
 def backup(config: Config, destination: str | PathLike[str]) -> None:
     """Write a consistent, checked copy of all that is stored, models included, whether or not the daemon runs.
 
+    Args:
+        config: The installation.
+        destination: The name of a new file.
+
     Raises:
         InputError: The destination exists or cannot be written, or the database is damaged. The daemon is
             told of damage, and sets the file aside.
     """
-    database = DataFolder(config.data_dir).database
+    arguments.require_config(config)
+    destination = arguments.as_path("destination", destination)
+    database = database_path(config)
     if salvage_notes.pending(database):
         log.warning(
             "A salvage is under way, so this backup lacks older rows. Make another when it has ended."
         )
     try:
-        copies.copy(database, Path(destination))
+        copies.copy(database, destination)
     except DamagedStoreError as error:
         salvage_notes.report_damage(database, str(error))
         raise DamagedStoreError(
@@ -50,21 +58,30 @@ def backup(config: Config, destination: str | PathLike[str]) -> None:
 def restore(config: Config, source: str | PathLike[str]) -> Path | None:
     """Check a backup, and put it in place of the database. A crash leaves one or the other.
 
+    A watched folder will read again the files that arrived since the backup.
+
+    Args:
+        config: The installation.
+        source: A file that ``backup`` wrote.
+
     Returns:
         Where the database that was there is now, if there was one.
 
     Raises:
-        InputError: The daemon is running, or the file is missing, damaged, too new or not ours.
+        InputError: The daemon is running, or the file is missing, damaged, too new, not ours or the
+            present database.
     """
+    arguments.require_config(config)
+    source = arguments.as_path("source", source)
     folder = DataFolder(config.data_dir)
-    if not Path(source).is_file():
+    if not source.is_file():
         raise InputError(f"{source}: there is no such file. Name one that `ionnose backup` wrote.")
     if folder.database.exists() and folder.database.samefile(source):
         raise InputError(f"{source} is the present database. Name a file that `ionnose backup` wrote.")
     if not folder.try_lock():
         raise InputError(f"ionnose is running on {folder.path}. Stop it first.")
     try:
-        replaced = copies.restore(folder.database, Path(source), config.instruments, user())
+        replaced = copies.restore(folder.database, source, config.instruments, user())
     except DamagedStoreError as error:
         raise InputError(
             f"{source} is damaged, or no backup, and nothing was changed. Name one that `ionnose backup` "
@@ -94,8 +111,10 @@ def salvage(
     Raises:
         InputError: The file is missing, too new, not ours or the present database, or that cannot be written.
     """
+    arguments.require_config(config)
+    arguments.require_callable("progress", progress)
+    path = arguments.as_path("source", source).resolve()
     folder = DataFolder(config.data_dir)
-    path = Path(source).resolve()
     if path.exists() and folder.database.exists() and path.samefile(folder.database):
         raise InputError(
             f"{source} is the present database. If it is damaged, the daemon salvages it by itself."
@@ -107,7 +126,7 @@ def salvage(
     def show_progress() -> None:
         progress(min(note.progress().done_bytes, total_bytes), total_bytes)
 
-    _see_through(config, folder, note, show_progress)
+    _run_or_wait(config, folder, note, show_progress)
     outcome = note.progress()
     note.forget_progress()
     if outcome.error or not outcome.is_finished:
@@ -117,7 +136,8 @@ def salvage(
 
 def _request(database: Path, path: Path) -> Note:
     for note in salvage_notes.pending(database):
-        if (request := note.request()) and note.source(request).resolve() == path:
+        request = note.request()
+        if request and note.source(request).resolve() == path:
             return note
     note = Note(database, f"request-{now_ms()}-{secrets.token_hex(4)}")
     try:
@@ -131,7 +151,7 @@ def _request(database: Path, path: Path) -> Note:
     return note
 
 
-def _see_through(config: Config, folder: DataFolder, note: Note, show_progress: Callable[[], None]) -> None:
+def _run_or_wait(config: Config, folder: DataFolder, note: Note, show_progress: Callable[[], None]) -> None:
     """Wait while the daemon does the work, and take it over whenever there is none."""
     is_handed_over = False
     while note.request():
@@ -149,6 +169,8 @@ def _see_through(config: Config, folder: DataFolder, note: Note, show_progress: 
 
 
 class _DirectWriter:
+    """A salvage's way to the database while no daemon runs."""
+
     is_recording = False
 
     def __init__(self, db: Database, after_writing: Callable[[], None]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ from .subscriber import NoReplyError
 
 
 class Finding(NamedTuple):
+    """The outcome of one test. ``subject`` is ``model``, ``recipe`` or ``connection``."""
+
     instrument: str
     subject: str
     ok: bool
@@ -27,22 +30,31 @@ class Finding(NamedTuple):
 
 
 def check(config: Config) -> list[Finding]:
-    """Try each instrument's model, recipe and connection. An instrument that the daemon holds is left to it."""
+    """Test each instrument's model, recipe and connection, and the MQTT broker.
+
+    An instrument that a running daemon holds is not touched: its status is reported instead.
+
+    Args:
+        config: The installation.
+
+    Returns:
+        A finding for each test, passed or not.
+    """
     client = Client(config)
     try:
         running = client.status() if client.folder.endpoints() else {}
     except NoReplyError:
         running = {}
+
+    def findings_of(instrument: InstrumentConfig) -> list[Finding]:
+        return list(_check_instrument(instrument, client.folder.database, running.get(instrument.name)))
+
     with ThreadPoolExecutor() as pool:
-        found = pool.map(
-            lambda one: list(_check(one, client.folder.database, running.get(one.name))),
-            config.instruments.values(),
-        )
-        findings = [finding for findings in found for finding in findings]
-    return [*findings, _broker(config.mqtt)] if config.mqtt else findings
+        findings = list(chain.from_iterable(pool.map(findings_of, config.instruments.values())))
+    return [*findings, _check_broker(config.mqtt)] if config.mqtt else findings
 
 
-def _broker(settings: Mqtt) -> Finding:
+def _check_broker(settings: Mqtt) -> Finding:
     address = f"{settings.host}:{settings.port}"
     try:
         with closing(Broker(settings)) as broker:
@@ -52,11 +64,13 @@ def _broker(settings: Mqtt) -> Finding:
     return Finding("mqtt", "connection", True, f"the broker {address} accepts us")
 
 
-def _check(instrument: InstrumentConfig, database: Path, health: dict[str, Any] | None) -> Iterator[Finding]:
-    tests: dict[str, Callable[[], str]] = {"model": partial(_model, instrument, database)}
+def _check_instrument(
+    instrument: InstrumentConfig, database: Path, health: dict[str, Any] | None
+) -> Iterator[Finding]:
+    tests: dict[str, Callable[[], str]] = {"model": partial(_check_models, instrument, database)}
     if recipe := instrument.recipe:
         tests["recipe"] = lambda: load_recipe(recipe).method
-    tests["connection"] = partial(_connection, instrument, health)
+    tests["connection"] = partial(_check_connection, instrument, health)
     for subject, test in tests.items():
         try:
             yield Finding(instrument.name, subject, True, test())
@@ -64,13 +78,14 @@ def _check(instrument: InstrumentConfig, database: Path, health: dict[str, Any] 
             yield Finding(instrument.name, subject, False, str(error))
 
 
-def _model(instrument: InstrumentConfig, database: Path) -> str:
-    configured = instrument.load_models()
-    bundles = {bundle.model.quantity: bundle for bundle in configured}
+def _check_models(instrument: InstrumentConfig, database: Path) -> str:
+    bundles = {bundle.model.quantity: bundle for bundle in instrument.load_models()}
     if database.exists():
         with open_reader(database) as db:
             new = {
-                b.model.quantity: b for b in configured if models.is_newly_configured(db, instrument.name, b)
+                quantity: bundle
+                for quantity, bundle in bundles.items()
+                if models.is_newly_configured(db, instrument.name, bundle)
             }
             bundles = models.active_bundles(db, instrument.name) | new
         instrument.check_fit(*bundles.values())
@@ -80,10 +95,11 @@ def _model(instrument: InstrumentConfig, database: Path) -> str:
             raise InputError(
                 f"{instrument.place}.alarms.{name}.state is {rule.state!r}. Use one of: {', '.join(known)}."
             )
-    return "; ".join(f"{b.id}, on {len(b.model.features)} channels" for b in bundles.values()) or "none yet"
+    described = [f"{bundle.id}, on {len(bundle.model.features)} channels" for bundle in bundles.values()]
+    return "; ".join(described) or "none yet"
 
 
-def _connection(instrument: InstrumentConfig, health: dict[str, Any] | None) -> str:
+def _check_connection(instrument: InstrumentConfig, health: dict[str, Any] | None) -> str:
     if health is not None:
         if health["state"] in ("retrying", "hung"):
             raise InputError(f"{instrument.place}: {health['detail']}")

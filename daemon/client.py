@@ -1,12 +1,11 @@
 """Operating an installation from another process, whether or not its daemon is running."""
 
 import re
-import time
 from collections.abc import Callable, Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
+from dataclasses import fields
 from datetime import datetime
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -14,49 +13,79 @@ from sqlite_utils import Database
 
 from ..drivers.files.tables.options import TableOptions
 from ..models.bundle.bundle import Bundle
-from ..spectra.errors import InputError, TransientError
+from ..spectra.errors import InputError
+from .config import arguments
+from .config.arguments import as_flag, as_time, require_optional_text, require_text
 from .config.loader import Config
-from .control import queries
-from .control.commands import Reply, apply_command
+from .control import queries, routing
+from .control.commands import Reply
 from .control.reference_table import read_references
 from .protocol import requests
 from .protocol.endpoints import Endpoints
 from .protocol.requests import AnyCommand, Label, Promote, Reset, Rollback, Submit, Values
-from .store import alarms, clock, copies, models
+from .store import alarms, models, sequences
 from .store.audit_log import user
-from .store.connection import BusyStoreError, explained, open_reader, open_writer
-from .store.data_folder import DataFolder
+from .store.data_folder import DataFolder, open_store
 from .subscriber import NoReplyError, Subscriber, require_installation
-from .times import settled, steady_clock
 
-_CHANGE_TIMEOUT_S = 30.0
 # Outlasts a daemon that is starting, or a virus scanner that has opened the database.
 _LOCK_TIMEOUT_S = 20.0
-_LOCK_RETRY_S = 0.25
-_ERRORS: Mapping[str | None, type[InputError]] = {"locked": BusyStoreError, "transient": TransientError}
 
 
 class Client:
-    """Changes go through the daemon while it runs, and take its lock when it does not."""
+    """Operates an installation. Commands go through the daemon while it runs, and take its lock otherwise.
+
+    In all methods, ``instrument`` is a name from the config, and ``stream`` is needed only by an instrument
+    with several. A time is a ``datetime``, text such as ``"2026-01-05 09:30"``, or ``"now"``; without a zone,
+    it is local. A method that raises ``InputError`` has changed nothing.
+
+    Args:
+        config: The installation, from ``load_config``.
+
+    Raises:
+        InputError: From any method, if an argument is wrong or nothing is recorded yet.
+        TransientError: From any method, if the database stays locked or the disk fails.
+    """
 
     def __init__(self, config: Config) -> None:
+        arguments.require_config(config)
         self.config = config
         self.folder = DataFolder(config.data_dir)
 
     def status(self) -> dict[str, dict[str, Any]]:
-        """Return each instrument's health. Raises ``NoReplyError`` if the daemon is not running."""
+        """Return the status message of each instrument, by its name.
+
+        Raises:
+            NoReplyError: The daemon is not running.
+        """
         endpoints = self.endpoints()
-        health = dict(endpoints.ask({"op": "status"})["instruments"])
-        for own in health.values():
-            require_installation(own, endpoints.installation, endpoints.control)
-        return health
+        statuses = dict(endpoints.ask({"op": "status"})["instruments"])
+        for status in statuses.values():
+            require_installation(status, endpoints.installation, endpoints.control)
+        return statuses
 
     def subscribe(
         self, instrument: str | None = None, after: int | Mapping[str, int] | None = None, kind: str = "label"
     ) -> Subscriber:
-        """Follow the labels, or with ``kind="alarm"`` the alarms."""
+        """Follow the daemon's results or alarms.
+
+        Args:
+            instrument: The one to follow. By default, all.
+            after: The last ``seq`` already received, or one for each instrument. By default, start from now.
+            kind: ``"label"`` or ``"alarm"``.
+
+        Returns:
+            A subscriber, to be used in a ``with`` statement.
+        """
         if instrument is not None:
             self.config.instrument(instrument)
+        require_text(kind=kind)
+        if kind not in sequences.TABLES:
+            raise InputError(f"kind is {kind!r}. Use one of: {', '.join(sequences.TABLES)}.")
+        if isinstance(after, Mapping):
+            after = {name: arguments.as_integer(f"after[{name!r}]", seq) for name, seq in after.items()}
+        elif after is not None:
+            after = arguments.as_integer("after", after)
         return self.endpoints().subscribe(instrument, after, kind)
 
     def label(
@@ -67,23 +96,49 @@ class Client:
         label: str | None,
         stream: str | None = None,
     ) -> Reply:
-        """Say what the scans of a period were, both ends included. ``None`` takes the labels away."""
-        start, end = settled(start), settled(end)
+        """Label the scans from ``start`` to ``end``, both included. A ``label`` of ``None`` removes labels.
+
+        Returns:
+            The number of ``scans``, and the period as ``from`` and ``to``. It ends at the last scan at most.
+
+        Raises:
+            InputError: The period has no scans, or the label differs from another only in letter case.
+        """
+        require_optional_text(label=label, stream=stream)
+        start = as_time("start", start)
+        end = as_time("end", end)
         return self.change(Label(instrument=instrument, start=start, end=end, label=label, stream=stream))
 
     def import_values(
         self, instrument: str, table: str | PathLike[str], stream: str | None = None, **options: Any
     ) -> Reply:
-        """Store the timed reference values of a table, such as HPLC results, for retraining."""
-        return self.change(
-            Values(read_references(Path(table), TableOptions(**options)), stream, instrument=instrument)
-        )
+        """Store timed reference values, such as HPLC results, for retraining.
+
+        Args:
+            instrument: The one whose scans they belong to.
+            table: A file with a ``time`` column, and a column for each quantity.
+            stream: The stream that was sampled.
+            **options: What the table leaves open, such as ``dates="dmy"``, as for ``read_samples``.
+
+        Returns:
+            The number of ``values``, how many are ``near_a_scan``, and the names of the ``quantities``.
+
+        Raises:
+            InputError: The table cannot be read, or no value is within ten minutes of a scan.
+        """
+        require_optional_text(stream=stream)
+        known = [field.name for field in fields(TableOptions)]
+        if unknown := options.keys() - known:
+            raise InputError(f"{min(unknown)} is not an option of a table. Use any of: {', '.join(known)}.")
+        values = read_references(arguments.as_path("table", table), TableOptions(**options))
+        return self.change(Values(values, stream, instrument=instrument))
 
     def history(self, instrument: str) -> list[dict[str, Any]]:
-        """Return the changes of model, oldest first. ``active`` marks the line that put the present one in force."""
+        """Return the changes of model, oldest first. ``active`` marks those that activated the present ones."""
         return self._read(queries.model_history, instrument)
 
     def batches(self, instrument: str) -> list[dict[str, Any]]:
+        """Return the batches, oldest first, as ``batch``, ``stream``, ``start``, ``stop``, ``good`` and ``note``."""
         return self._read(queries.batch_list, instrument)
 
     def start_batch(
@@ -95,125 +150,106 @@ class Client:
         note: str = "",
         until: str | None = None,
     ) -> Reply:
-        """Start a batch, or with ``until`` enter one that is over."""
-        end = None if until is None else settled(until)
-        return self.change(requests.StartBatch(name, stream, settled(at), note, end, instrument=instrument))
+        """Start a batch at the time ``at``, or with ``until`` enter one that is over. Returns the batch.
+
+        Raises:
+            InputError: The name is taken, a time is in the future, or it overlaps another batch of the stream.
+        """
+        require_text(name=name, note=note)
+        require_optional_text(stream=stream)
+        start = as_time("at", at)
+        end = None if until is None else as_time("until", until)
+        return self.change(requests.StartBatch(name, stream, start, note, end, instrument=instrument))
 
     def stop_batch(
         self, instrument: str, stream: str | None = None, at: str = "now", good: bool = False, note: str = ""
     ) -> Reply:
-        return self.change(requests.StopBatch(stream, settled(at), good, note, instrument=instrument))
+        """Stop a stream's running batch, and return it. The reference trajectory is fitted to ``good`` ones."""
+        require_text(note=note)
+        require_optional_text(stream=stream)
+        end = as_time("at", at)
+        return self.change(
+            requests.StopBatch(stream, end, as_flag("good", good), note, instrument=instrument)
+        )
 
     def mark_batch(self, instrument: str, name: str, good: bool | None = None, note: str = "") -> Reply:
+        """Add a note to a batch and, unless ``good`` is ``None``, say whether it was good. Returns the batch."""
+        require_text(name=name, note=note)
+        good = None if good is None else as_flag("good", good)
         return self.change(requests.MarkBatch(name, good, note, instrument=instrument))
 
     def set_stream(self, instrument: str, stream: str) -> None:
-        """Say which stream an instrument is on from now."""
+        """Say which stream an instrument is on from now. Its config must have ``streams.by = "request"``."""
+        require_text(stream=stream)
         self.change(requests.SetStream(stream, instrument=instrument))
 
     def alarms(self, instrument: str) -> list[dict[str, Any]]:
-        """Return the alarms that stand, and those that cleared by themselves and were never acknowledged."""
+        """Return the active alarms, and those that cleared by themselves and were never acknowledged."""
         request = {"op": "alarms", "instrument": self.config.instrument(instrument).name}
         # Only the daemon knows of those raised while its store fails.
         with suppress(NoReplyError):
-            if self.folder.endpoints() and self.status() and (reply := self.endpoints().ask(request))["ok"]:
-                return list(reply["alarms"])
+            if self.folder.endpoints() and self.status():
+                reply = self.endpoints().ask(request)
+                if reply["ok"]:
+                    return list(reply["alarms"])
         return self._read(alarms.needing_attention, instrument)
 
     def acknowledge(self, instrument: str, alarm: str | None = None) -> int:
-        """Acknowledge one alarm or all, and give how many."""
+        """Acknowledge the alarm of that name on every stream, or all alarms. Returns how many there were."""
+        require_optional_text(alarm=alarm)
         return int(self.change(requests.Acknowledge(alarm, instrument=instrument))["acknowledged"])
 
     def bundle(self, model_id: str) -> Bundle:
-        """Load a stored model."""
-        with open_reader(self.folder.database) as db:
+        """Load a stored model by its id, or by a start of the id that no other has."""
+        require_text(model_id=model_id)
+        with open_store(self.config) as db:
             return models.load(db, model_id)
 
     def promote(self, instrument: str, model: str | Bundle) -> str:
-        """Put a stored model, or a new bundle, in force. Gives its id."""
+        """Activate a stored model, given by its id, or a new bundle. Returns the id.
+
+        Raises:
+            InputError: No such model is stored, or the instrument does not scan its channels.
+        """
+        arguments.require("model", model, str | Bundle, "a stored model's id, or a Bundle from Bundle.load")
         if isinstance(model, Bundle):
             self.config.instrument(instrument).check_fit(model)
-            self.submit(model, Submit(model.id, "imported from a file", False, None, instrument=instrument))
+            reason = "imported from a file"
+            self.submit(model, Submit(model.id, reason, promote=False, replaces=None, instrument=instrument))
             model = model.id
         return str(self.change(Promote(model, instrument=instrument))["model"])
 
     def rollback(self, instrument: str, quantity: str | None = None) -> str | None:
-        """Undo the last promotion. Gives the id of the model now in force."""
+        """Undo the last promotion of the classifier, or of a quantity's model. Returns the active id, if any."""
+        require_optional_text(quantity=quantity)
         model_id: str | None = self.change(Rollback(quantity, instrument=instrument))["model"]
         return model_id
 
     def reset(self, instrument: str, drift: bool = False) -> str | None:
-        """Clear a latched fault, such as a filament trip. Gives what it was."""
-        cleared: str | None = self.change(Reset(drift, instrument=instrument))["cleared"]
+        """Clear a latched fault, such as a filament trip, and return what it was, if there was one.
+
+        With ``drift``, take the present response to the reference stream as the usual one instead.
+        """
+        cleared: str | None = self.change(Reset(as_flag("drift", drift), instrument=instrument))["cleared"]
         return cleared
 
     def submit(self, bundle: Bundle, request: Submit) -> Reply:
+        """Store a bundle, for the retraining job."""
         return self._with_staged(bundle.id, bundle.data, request)
 
-    def submit_trajectory(self, instrument: str, data: bytes, lesson: str) -> None:
-        self._with_staged(lesson, data, requests.SubmitTrajectory(lesson, instrument=instrument))
-
-    def _with_staged(self, name: str, data: bytes, request: AnyCommand) -> Reply:
-        self._require_store()
-        staged = self.folder.staged(name)
-        try:
-            try:
-                staged.write_bytes(data)
-            except OSError as error:
-                raise InputError(
-                    f"{staged} cannot be written: {error.strerror}. Nothing has changed."
-                ) from error
-            return self.change(request)
-        finally:
-            staged.unlink(missing_ok=True)
-
-    def _read(
-        self, query: Callable[[Database, str], list[dict[str, Any]]], instrument: str
-    ) -> list[dict[str, Any]]:
-        with open_reader(self.folder.database) as db:
-            return query(db, self.config.instrument(instrument).name)
+    def submit_trajectory(self, instrument: str, data: bytes, fingerprint: str) -> None:
+        """Store and activate a packed reference trajectory, for the retraining job."""
+        self._with_staged(fingerprint, data, requests.SubmitTrajectory(fingerprint, instrument=instrument))
 
     def change(self, change: AnyCommand) -> Reply:
-        self.config.instrument(change.instrument)
+        """Have any command applied, in the name of the present user."""
+        instrument = self.config.instrument(change.instrument).name
         self._require_store()
-        change = msgspec.structs.replace(change, who=user())
-        deadline = time.monotonic() + _LOCK_TIMEOUT_S
-        while True:
-            try:
-                return self._try_change(change)
-            except BusyStoreError:
-                if time.monotonic() > deadline:
-                    raise
-                time.sleep(_LOCK_RETRY_S)
-
-    def _try_change(self, change: AnyCommand) -> Reply:
-        if not self.folder.try_lock(wait_s=0.1):
-            return self._ask_daemon(change)
-        try:
-            copies.finish_interrupted(self.folder.database)
-            with explained(self.folder.database), closing(open_writer(self.folder.database)) as db:
-                steady_clock.resume(clock.last_stamp_ms(db))
-                return apply_command(db, self.config, change)
-        finally:
-            self.folder.unlock()
-
-    def _ask_daemon(self, change: AnyCommand) -> Reply:
-        endpoints = self.folder.endpoints()
-        if endpoints is None:
-            raise BusyStoreError(
-                f"another command is changing {self.folder.path}. Try again when it has ended."
-            )
-        request = msgspec.json.encode(msgspec.structs.replace(change, token=self.folder.token()))
-        reply = endpoints.ask(request, _CHANGE_TIMEOUT_S)
-        if reply.pop("ok"):
-            return reply
-        raise _ERRORS.get(reply.get("cause"), InputError)(reply["error"])
-
-    def _require_store(self) -> None:
-        with open_reader(self.folder.database):
-            pass
+        command = msgspec.structs.replace(change, instrument=instrument, who=user())
+        return routing.execute(self.config, self.folder, command, _LOCK_TIMEOUT_S)
 
     def endpoints(self) -> Endpoints:
+        """Return the addresses that the daemon announced, or else those of the config."""
         if announced := self.folder.endpoints():
             # After a crash, or in a copy of the folder, another daemon may be at those addresses.
             return msgspec.structs.replace(announced, installation=self.folder.installation)
@@ -225,3 +261,28 @@ class Client:
         is_local = control.startswith("tcp://127.") or self.folder.database.exists()
         installation = self.folder.installation if is_local else None
         return Endpoints(events, control, self.config.publish.own_keys(), installation)
+
+    def _with_staged(self, name: str, data: bytes, command: AnyCommand) -> Reply:
+        self._require_store()
+        staged = self.folder.staged(name)
+        try:
+            try:
+                staged.write_bytes(data)
+            except OSError as error:
+                raise InputError(
+                    f"{staged} cannot be written: {error.strerror}. Nothing has changed."
+                ) from error
+            return self.change(command)
+        finally:
+            staged.unlink(missing_ok=True)
+
+    def _read(
+        self, query: Callable[[Database, str], list[dict[str, Any]]], instrument: str
+    ) -> list[dict[str, Any]]:
+        name = self.config.instrument(instrument).name
+        with open_store(self.config) as db:
+            return query(db, name)
+
+    def _require_store(self) -> None:
+        with open_store(self.config):
+            pass

@@ -1,4 +1,4 @@
-"""The config file."""
+"""Reading and checking the config file."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from ...spectra.errors import InputError
 from ...spectra.stored import Settings
 from .backup import BackupSettings
 from .monitoring import Monitoring, StreamSettings
-from .parsing import convert, parse_toml
+from .parsing import convert, parse_toml, toml_path
 from .settings import Dashboard, Mqtt, Publish, Storage
 
 
@@ -54,29 +54,21 @@ class InstrumentConfig:
     def stream(self, name: str | None) -> str | None:
         """Check the name of a stream, which an instrument with several needs and one without refuses."""
         known = self.monitoring.streams.names if self.monitoring.streams else (None,)
-        if name not in known:
-            cure = (
-                "Leave --stream out"
-                if None in known
-                else f"Give --stream one of: {', '.join(map(str, known))}"
-            )
-            raise InputError(
-                f"{self.name} has {'several streams' if name is None else f'no stream {name!r}'}. {cure}."
-            )
-        return name
+        if name in known:
+            return name
+        problem = "several streams" if name is None else f"no stream {name!r}"
+        cure = (
+            "Leave --stream out" if None in known else f"Give --stream one of: {', '.join(map(str, known))}"
+        )
+        raise InputError(f"{self.name} has {problem}. {cure}.")
 
     def scans_as(self, other: Self) -> bool:
         """Tell whether the two differ at most in their models and recipe."""
-        own, others = (
-            (
-                one.driver,
-                one.settings,
-                one.raw_average,
-                [getattr(one.monitoring, key) for key in Monitoring.__struct_fields__],
-            )
-            for one in (self, other)
-        )
-        return own == others
+        return self._scanning_keys() == other._scanning_keys()
+
+    def _scanning_keys(self) -> tuple[object, ...]:
+        monitoring = [getattr(self.monitoring, key) for key in Monitoring.__struct_fields__]
+        return self.driver, self.settings, self.raw_average, monitoring
 
     def make_driver(self, context: Context | None = None) -> Driver[Any]:
         return find_driver(self.driver)(self.settings, context)
@@ -101,10 +93,12 @@ class InstrumentConfig:
             axis = self.make_driver().axis()
         except InputError as error:
             raise InputError(f"{self.place}.{error}") from error
+        if axis is None:
+            return
         for bundle in bundles:
-            if axis is not None and (misfit := bundle.model.missing_channels(axis)):
+            if missing := bundle.model.missing_channels(axis):
                 raise InputError(
-                    f"{self.place} cannot use model {bundle.id}: {misfit}, which this "
+                    f"{self.place} cannot use model {bundle.id}: {missing}, which this "
                     "instrument does not scan. Widen the scan, or train on the channels that it has."
                 )
 
@@ -125,6 +119,8 @@ class Config:
 
     def instrument(self, name: str | None) -> InstrumentConfig:
         """Find an instrument. The name may be left out if there is only one."""
+        if not isinstance(name, str | None):
+            raise InputError(f"instrument is {name!r}, but must be one of: {', '.join(self.instruments)}.")
         if name is None and len(self.instruments) == 1:
             return next(iter(self.instruments.values()))
         if name is None or name not in self.instruments:
@@ -136,8 +132,18 @@ class Config:
 
 
 def load_config(path: str | PathLike[str]) -> Config:
-    """Read and check a config file, touching no instrument and no data."""
-    path = Path(path)
+    """Read and check a config file, touching no instrument and no data.
+
+    Args:
+        path: The TOML file. Paths in it are relative to its folder.
+
+    Returns:
+        The config, with defaults filled in.
+
+    Raises:
+        InputError: The file cannot be read, or a key is missing, unknown or wrong.
+    """
+    path = toml_path(path)
     text = read_text(path)
     file = convert({"data_dir": "data", **parse_toml(text, path)}, _File, path)
     if not file.instruments:
@@ -172,12 +178,12 @@ def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
         driver = find_driver(common.driver)
     except InputError as error:
         raise InputError(f"{path}: {place}.driver: {error}") from error
-    own = {key: value for key, value in table.items() if key not in common_keys}
-    settings = convert(own, driver.settings_type, path, place, also=common_keys)
-    if (positions := driver(settings).valve_positions()) is not None:
-        common = msgspec.structs.replace(
-            common, streams=_valve_streams(common.streams, positions, f"{path}: {place}")
-        )
+    driver_keys = {key: value for key, value in table.items() if key not in common_keys}
+    settings = convert(driver_keys, driver.settings_type, path, place, also=common_keys)
+    positions = driver(settings).valve_positions()
+    if positions is not None:
+        streams = _valve_streams(common.streams, positions, f"{path}: {place}")
+        common = msgspec.structs.replace(common, streams=streams)
     return InstrumentConfig(
         name,
         f"{path}: {place}",
@@ -193,12 +199,11 @@ def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
 def _valve_streams(
     streams: StreamSettings | None, positions: Sequence[int], place: str
 ) -> StreamSettings | None:
+    """Name the streams after the valve's positions, or check those of the config against them."""
     if streams is None:
-        return (
-            StreamSettings(tuple(f"valve-{n}" for n in range(max(positions) + 1)), "valve")
-            if positions
-            else None
-        )
+        if not positions:
+            return None
+        return StreamSettings(tuple(f"valve-{n}" for n in range(max(positions) + 1)), "valve")
     if streams.by != "valve":
         return streams
     named = range(streams.first_position, streams.first_position + len(streams.names))

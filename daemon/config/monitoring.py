@@ -17,6 +17,9 @@ MQTT_ALARM = "mqtt-broker"
 BACKGROUND_ALARMS = (MQTT_ALARM, "backup-failed", "store-salvage")
 """Raised for work that serves all instruments."""
 
+# Lets pass fractions that were rounded, or that leave out a trace gas.
+_FRACTION_SUM_TOLERANCE = 0.01
+
 
 class StreamSettings(Settings, frozen=True):
     """How scans are assigned to the vessels that one instrument serves."""
@@ -92,8 +95,9 @@ class Monitoring(Settings, frozen=True):
 
 
 def _check_gas(key: str, fractions: dict[str, float]) -> None:
-    is_whole = abs(sum(fractions.values()) - 1) < 0.01 and min(fractions.values()) >= 0
-    if not (is_whole and set(fractions) <= set(KEY_MASSES) and fractions.get("N2", 0) > 0):
+    is_whole = abs(sum(fractions.values()) - 1) < _FRACTION_SUM_TOLERANCE and min(fractions.values()) >= 0
+    are_known_gases = set(fractions) <= set(KEY_MASSES)
+    if not (is_whole and are_known_gases and fractions.get("N2", 0) > 0):
         raise ValueError(
             f"{key} must give dry mole fractions of N2, and any of O2, Ar and CO2, that add up to 1"
         )

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import reprlib
 import tomllib
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -35,8 +36,26 @@ _PLAIN_WORDS = {
 
 
 def load_recipe(path: str | PathLike[str]) -> Recipe:
-    """Read a recipe file."""
-    return convert(parse_toml(read_text(Path(path)), Path(path)), Recipe, Path(path))
+    """Read a recipe file.
+
+    Args:
+        path: The TOML file.
+
+    Returns:
+        The recipe, with defaults for the keys that are left out.
+
+    Raises:
+        InputError: The file cannot be read, or a key is unknown or wrong.
+    """
+    path = toml_path(path)
+    return convert(parse_toml(read_text(path), path), Recipe, path)
+
+
+def toml_path(path: str | PathLike[str]) -> Path:
+    """Check the ``path`` argument of a public function."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"path is {reprlib.repr(path)}, but must be the path of a TOML file.")
+    return Path(path)
 
 
 def with_options(recipe: Recipe, options: Mapping[str, object]) -> Recipe:
@@ -61,7 +80,8 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
         backslash = re.search(r"hex value|'\\'|Unicode scalar", str(error))
         cure = "Write a Windows path in 'single quotes'." if backslash else "Mend that line."
         raise InputError(f"{path} is not valid TOML: {error}. {cure}") from error
-    if (version := table.pop("version", VERSION)) != VERSION:
+    version = table.pop("version", VERSION)
+    if version != VERSION:
         raise InputError(
             f"{path} has version {version!r}, and this ionnose reads version {VERSION}. Upgrade ionnose."
         )
@@ -85,6 +105,7 @@ def convert(
 
 
 def _explain(message: str, table: Mapping[str, Any], kind: type, place: str, also: Sequence[str]) -> str:
+    """Reword one of msgspec's validation errors so that it names the key, its value and the cure."""
     cause, _, pointer = message.partition(" - at `$")
     keys = re.findall(r"\.(\w+)", pointer)
     where = ".".join(filter(None, [place, *keys]))
@@ -106,16 +127,13 @@ def _explain(message: str, table: Mapping[str, Any], kind: type, place: str, als
         return f"{where} is {value!r}. Use one of: {', '.join(_choices(info))}."
     if cause.startswith("Expected "):
         return f"{where} is {value!r}, but must be {_in_plain_words(cause)}."
-    return f"{where + ': ' if where else ''}{cause.rstrip('.')}."
+    prefix = f"{where}: " if where else ""
+    return f"{prefix}{cause.rstrip('.')}."
 
 
 def _in_plain_words(expectation: str) -> str:
-    wanted = (
-        expectation.removeprefix("Expected ")
-        .split(", got ")[0]
-        .replace(" | null", "")
-        .replace(" | ", "` or `")
-    )
+    wanted, _, _ = expectation.removeprefix("Expected ").partition(", got ")
+    wanted = wanted.replace(" | null", "").replace(" | ", "` or `")
     for term, words in _PLAIN_WORDS.items():
         wanted = wanted.replace(term, words)
     return wanted

@@ -11,6 +11,7 @@ from ...spectra.stored import Settings
 
 _ENDPOINT = re.compile(r"tcp://(?P<host>[^/\s]+):(?P<port>\d{1,5}|\*)")
 _LOOPBACK = re.compile(r"127(\.\d{1,3}){3}")
+_MAX_PORT = 65535
 
 
 class Publish(Settings, frozen=True):
@@ -24,7 +25,10 @@ class Publish(Settings, frozen=True):
 
     def own_keys(self) -> tuple[str, str] | None:
         """Commands on the daemon's machine connect with the daemon's own key."""
-        return (path := str(self.secret_key.absolute()), path) if self.secret_key else None
+        if self.secret_key is None:
+            return None
+        path = str(self.secret_key.absolute())
+        return path, path
 
     def __post_init__(self) -> None:
         if self.allowed_keys and not self.secret_key:
@@ -37,7 +41,7 @@ class Publish(Settings, frozen=True):
             )
         for key, endpoint in (("events", self.events), ("control", self.control)):
             parts = _ENDPOINT.fullmatch(endpoint)
-            if not parts or (parts["port"] != "*" and int(parts["port"]) > 65535):
+            if not parts or (parts["port"] != "*" and int(parts["port"]) > _MAX_PORT):
                 raise ValueError(f"{key} is {endpoint!r}. Write it like tcp://127.0.0.1:5556")
             if parts["host"] == "localhost":
                 raise ValueError(f"{key} is {endpoint!r}, but ZeroMQ listens on addresses. Write 127.0.0.1")
@@ -59,7 +63,7 @@ class Dashboard(Settings, frozen=True):
 
     def __post_init__(self) -> None:
         parts = re.fullmatch(r"([\w.-]+):(\d{1,5})", self.listen)
-        if not parts or int(parts[2]) > 65535:
+        if not parts or int(parts[2]) > _MAX_PORT:
             raise ValueError(f"listen is {self.listen!r}. Write it like 127.0.0.1:8050")
         if not (_LOOPBACK.fullmatch(parts[1]) or self.allow_unencrypted):
             raise ValueError(
@@ -72,7 +76,7 @@ class Mqtt(Settings, frozen=True):
     """A site's broker, to forward results and alarms to."""
 
     host: str
-    port: Annotated[int, msgspec.Meta(ge=1, le=65535)] = 1883
+    port: Annotated[int, msgspec.Meta(ge=1, le=_MAX_PORT)] = 1883
     prefix: Annotated[str, msgspec.Meta(pattern="^[^#+]+$")] = "ionnose"
     username: str | None = None
     password_file: Path | None = None

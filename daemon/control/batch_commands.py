@@ -22,30 +22,30 @@ def describe(batch: Batch) -> dict[str, object]:
     }
 
 
-def start(db: Database, instrument: InstrumentConfig, change: StartBatch) -> Batch:
-    stream, at_ms, known = (
-        instrument.stream(change.stream),
-        _past(change.at),
-        batches.all_of(db, instrument.name),
-    )
-    name = change.name.strip()
-    if not name or not name.isprintable() or name in (batch.name for batch in known):
+def start(db: Database, instrument: InstrumentConfig, command: StartBatch) -> Batch:
+    stream = instrument.stream(command.stream)
+    at_ms = _past_time_ms(command.at)
+    others = batches.all_of(db, instrument.name)
+    name = command.name.strip()
+    if not name or not name.isprintable() or name in (batch.name for batch in others):
         raise InputError(
-            f"{change.name!r} cannot name a new batch: it is empty, not one line, or taken. Choose another."
+            f"{command.name!r} cannot name a new batch: it is empty, not one line, or taken. Choose another."
         )
-    stop_ms = None if change.until is None else _past(change.until)
+    stop_ms = None if command.until is None else _past_time_ms(command.until)
     if stop_ms is not None and stop_ms < at_ms:
         raise InputError(
             f"batch {name} would end before it started, at {format_ms(at_ms)}. Give a later --until."
         )
-    batch = Batch(name, stream, at_ms, stop_ms, False, change.note)
-    for other in known:
+    batch = Batch(name, stream, at_ms, stop_ms, False, command.note)
+    for other in others:
         if batch.holds(other.stream, other.start_ms) or other.holds(stream, at_ms):
-            raise InputError(f"batch {name} would overlap batch {other.name}, which {_cure(batch, other)}.")
-    return _saved(db, instrument, batch)
+            raise InputError(
+                f"batch {name} would overlap batch {other.name}, which {_overlap_advice(batch, other)}."
+            )
+    return _save(db, instrument, batch)
 
 
-def _cure(batch: Batch, other: Batch) -> str:
+def _overlap_advice(batch: Batch, other: Batch) -> str:
     if batch.start_ms < other.start_ms:
         return f"started at {format_ms(other.start_ms)}. Give its end, before that, with --until"
     if other.stop_ms is None:
@@ -53,42 +53,41 @@ def _cure(batch: Batch, other: Batch) -> str:
     return f"ran until {format_ms(other.stop_ms)}. Start later"
 
 
-def stop(db: Database, instrument: InstrumentConfig, change: StopBatch) -> Batch:
-    running, at_ms = batches.running(db, instrument.name), _past(change.at)
+def stop(db: Database, instrument: InstrumentConfig, command: StopBatch) -> Batch:
+    running = batches.running(db, instrument.name)
+    at_ms = _past_time_ms(command.at)
     # Its stream may have left the config since it started.
-    batch = running.get(change.stream) or running.get(instrument.stream(change.stream))
+    batch = running.get(command.stream) or running.get(instrument.stream(command.stream))
     if batch is None:
         raise InputError(f"{instrument.name} has no batch running there. See `ionnose batch list`.")
-    if change.at == "now":
+    if command.at == "now":
         at_ms = max(at_ms, batch.start_ms)
     if at_ms < batch.start_ms:
         raise InputError(
             f"batch {batch.name} would end before it started, at {format_ms(batch.start_ms)}. Give a later --at."
         )
-    return _saved(db, instrument, _noted(batch, change.note)._replace(stop_ms=at_ms, good=change.good))
+    return _save(db, instrument, _with_note(batch, command.note)._replace(stop_ms=at_ms, good=command.good))
 
 
-def mark(db: Database, instrument: InstrumentConfig, change: MarkBatch) -> Batch:
+def mark(db: Database, instrument: InstrumentConfig, command: MarkBatch) -> Batch:
     for batch in batches.all_of(db, instrument.name):
-        if batch.name == change.name:
-            return _saved(
-                db,
-                instrument,
-                _noted(batch, change.note)._replace(good=batch.good if change.good is None else change.good),
-            )
-    raise InputError(f"{instrument.name} has no batch {change.name!r}. See `ionnose batch list`.")
+        if batch.name == command.name:
+            good = batch.good if command.good is None else command.good
+            return _save(db, instrument, _with_note(batch, command.note)._replace(good=good))
+    raise InputError(f"{instrument.name} has no batch {command.name!r}. See `ionnose batch list`.")
 
 
-def _past(time: str) -> int:
-    if (time_ms := parse_ms(time)) > now_ms():
+def _past_time_ms(time: str) -> int:
+    time_ms = parse_ms(time)
+    if time_ms > now_ms():
         raise InputError(f"{format_ms(time_ms)} is still to come. Check the time and its zone.")
     return time_ms
 
 
-def _noted(batch: Batch, note: str) -> Batch:
+def _with_note(batch: Batch, note: str) -> Batch:
     return batch._replace(note="\n".join(filter(None, [batch.note, note])))
 
 
-def _saved(db: Database, instrument: InstrumentConfig, batch: Batch) -> Batch:
+def _save(db: Database, instrument: InstrumentConfig, batch: Batch) -> Batch:
     batches.put(db, instrument.name, batch)
     return batch

@@ -1,4 +1,4 @@
-"""Changes that operators ask for. The same code runs in the daemon and, when that is down, in the command."""
+"""The commands of operators. The same code runs in the daemon and, when that is down, in the client."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -24,64 +24,60 @@ from . import batch_commands
 
 Reply = dict[str, Any]
 
-_LONGEST_LABEL = 100
+# A judgement: a label is in every message, and heads columns and legends.
+_MAX_LABEL_LENGTH = 100
+# The audit trail has columns for some of these. The others are secret or long.
+_NOT_IN_AUDIT_DETAIL = ("op", "token", "who", "instrument", "values", "fitted_on")
 
 
-def apply_command(db: Database, config: Config, change: AnyCommand) -> Reply:
-    """Make a change and its entry in the audit trail in one transaction, or raise ``InputError`` and make neither."""
-    config.instrument(change.instrument)
+def apply_command(db: Database, config: Config, command: AnyCommand) -> Reply:
+    """Apply a command and add it to the audit trail in one transaction, or raise ``InputError`` and do neither."""
+    config.instrument(command.instrument)
     with db.atomic():
-        reply = _HANDLERS[type(change)](db, config, change)
-        asked = msgspec.to_builtins(change)
-        detail = {
-            key: value
-            for key, value in asked.items()
-            if key not in ("op", "token", "who", "instrument", "values", "fitted_on")
-        }
-        events.add(
-            db,
-            change.instrument,
-            now_ms(),
-            asked["op"],
-            msgspec.json.encode(detail | reply).decode(),
-            change.who,
-        )
+        reply = _HANDLERS[type(command)](db, config, command)
+        fields = msgspec.to_builtins(command)
+        asked = {key: value for key, value in fields.items() if key not in _NOT_IN_AUDIT_DETAIL}
+        detail = msgspec.json.encode(asked | reply).decode()
+        events.add(db, command.instrument, now_ms(), fields["op"], detail, command.who)
         return reply
 
 
-def _label(db: Database, config: Config, change: Label) -> Reply:
+def _label(db: Database, config: Config, command: Label) -> Reply:
+    instrument = config.instrument(command.instrument)
     # Labels can be taken from a stream that has left the config.
-    stream = (
-        change.stream if change.label is None else config.instrument(change.instrument).stream(change.stream)
-    )
-    from_ms, to_ms = parse_ms(change.start), parse_ms(change.end)
+    stream = command.stream if command.label is None else instrument.stream(command.stream)
+    from_ms = parse_ms(command.start)
+    to_ms = parse_ms(command.end)
     period = f"{format_ms(from_ms)} to {format_ms(to_ms)}"
     if from_ms > to_ms:
         raise InputError(f"the period {period} ends before it starts. Swap --from and --to.")
-    recorded = scans.period(db, change.instrument)
-    count = scans.count(db, change.instrument, stream, from_ms, to_ms)
+    recorded = scans.period(db, command.instrument)
+    count = scans.count(db, command.instrument, stream, from_ms, to_ms)
     if recorded is None or not count:
-        config.instrument(change.instrument).stream(stream)
+        # A misspelt stream is the likelier cause, and has its own message.
+        instrument.stream(stream)
         known = (
             f"Its scans run from {' to '.join(map(format_ms, recorded))}." if recorded else "It has none yet."
         )
-        raise InputError(f"{change.instrument} has no scans from {period}. {known}")
-    label = None if change.label is None else _checked_label(db, change.instrument, change.label)
+        raise InputError(f"{command.instrument} has no scans from {period}. {known}")
+    label = None if command.label is None else _checked_label(db, command.instrument, command.label)
     # A label speaks of scans that exist. Left open, it would claim whatever the instrument smells next.
     to_ms = min(to_ms, recorded[1])
-    labels.add(db, change.instrument, from_ms, to_ms, label, change.who, stream)
+    labels.add(db, command.instrument, from_ms, to_ms, label, command.who, stream)
     return {"scans": count, "from": format_ms(from_ms), "to": format_ms(to_ms)}
 
 
 def _checked_label(db: Database, instrument: str, text: str) -> str:
     label = text.strip()
-    if not label or len(label) > _LONGEST_LABEL or not label.isprintable():
-        raise InputError(f"{text!r} is no label. Give one line of 1 to {_LONGEST_LABEL} characters.")
+    if not label or len(label) > _MAX_LABEL_LENGTH or not label.isprintable():
+        raise InputError(f"{text!r} is no label. Give one line of 1 to {_MAX_LABEL_LENGTH} characters.")
     bundle = models.active(db, instrument)
     known = {*(bundle.model.classes if bundle else ()), *_spellings_in_use(db, instrument, label)}
-    twins = [name for name in known if name.casefold() == label.casefold()]
-    if twins and label not in twins:
-        raise InputError(f"{label!r} differs from the label {twins[0]!r} only in case. Use that spelling.")
+    spellings = [name for name in known if name.casefold() == label.casefold()]
+    if spellings and label not in spellings:
+        raise InputError(
+            f"{label!r} differs from the label {spellings[0]!r} only in case. Use that spelling."
+        )
     return label
 
 
@@ -93,100 +89,106 @@ def _spellings_in_use(db: Database, instrument: str, label: str) -> set[str]:
     return {interval.label for interval in labels.intervals(db, instrument)}
 
 
-def _store_values(db: Database, config: Config, change: Values) -> Reply:
-    stream = config.instrument(change.instrument).stream(change.stream)
-    values = [(quantity, parse_ms(time), value) for quantity, time, value in change.values]
+def _store_values(db: Database, config: Config, command: Values) -> Reply:
+    stream = config.instrument(command.instrument).stream(command.stream)
+    values = [(quantity, parse_ms(time), value) for quantity, time, value in command.values]
+    reach_ms = references.REACH_MS
     near = sum(
-        bool(scans.count(db, change.instrument, stream, at - references.REACH_MS, at + references.REACH_MS))
-        for _, at, _ in values
+        scans.count(db, command.instrument, stream, at_ms - reach_ms, at_ms + reach_ms) > 0
+        for _, at_ms, _ in values
     )
     if not near:
         raise InputError(
-            f"no value is within ten minutes of a scan of {change.instrument}. Check the times and their zone."
+            f"no value is within ten minutes of a scan of {command.instrument}. Check the times and their zone."
         )
-    references.add(db, change.instrument, stream, values, change.who)
+    references.add(db, command.instrument, stream, values, command.who)
     return {"values": len(values), "near_a_scan": near, "quantities": sorted({value[0] for value in values})}
 
 
-def _promote(db: Database, config: Config, change: Promote) -> Reply:
-    bundle = models.load(db, change.model)
-    config.instrument(change.instrument).check_fit(bundle)
-    if bundle.id not in models.active_ids(db, change.instrument).values():
-        models.record(db, change.instrument, "promoted", bundle, "by request", change.who)
+def _promote(db: Database, config: Config, command: Promote) -> Reply:
+    bundle = models.load(db, command.model)
+    config.instrument(command.instrument).check_fit(bundle)
+    if bundle.id not in models.active_ids(db, command.instrument).values():
+        models.record(db, command.instrument, "promoted", bundle, "by request", command.who)
     return {"model": bundle.id}
 
 
-def _roll_back(db: Database, config: Config, change: Rollback) -> Reply:
-    lineage = models.lineages(db, change.instrument).get(change.quantity, [])
+def _roll_back(db: Database, config: Config, command: Rollback) -> Reply:
+    lineage = models.lineages(db, command.instrument).get(command.quantity, [])
     if [step.action for step in lineage] in ([], ["configured"]):
-        raise InputError(f"{change.instrument} has no promotion to undo. See `ionnose model list`.")
-    models.record(
-        db, change.instrument, "rolled-back", models.load(db, lineage[-1].model), "by request", change.who
-    )
-    if restored := models.active(db, change.instrument, change.quantity):
-        config.instrument(change.instrument).check_fit(restored)
+        raise InputError(f"{command.instrument} has no promotion to undo. See `ionnose model list`.")
+    withdrawn = models.load(db, lineage[-1].model)
+    models.record(db, command.instrument, "rolled-back", withdrawn, "by request", command.who)
+    if restored := models.active(db, command.instrument, command.quantity):
+        config.instrument(command.instrument).check_fit(restored)
     return {"model": restored.id if restored else None}
 
 
-def _submit(db: Database, config: Config, change: Submit) -> Reply:
-    bundle = Bundle.load(DataFolder(config.data_dir).staged(change.model))
-    promote, reason = change.promote, change.reason
-    if promote and change.replaces != models.active_ids(db, change.instrument).get(bundle.model.quantity):
-        promote, reason = (
-            False,
-            "another model went in force meanwhile, and it was not compared with that one",
-        )
+def _submit(db: Database, config: Config, command: Submit) -> Reply:
+    bundle = Bundle.load(DataFolder(config.data_dir).staged(command.model))
+    promote = command.promote
+    reason = command.reason
+    active_id = models.active_ids(db, command.instrument).get(bundle.model.quantity)
+    if promote and command.replaces != active_id:
+        promote = False
+        reason = "another model went in force meanwhile, and it was not compared with that one"
     if promote:
-        config.instrument(change.instrument).check_fit(bundle)
-    models.add(db, bundle, change.lesson, change.fitted_on)
-    models.record(db, change.instrument, "promoted" if promote else "kept", bundle, reason, change.who)
+        config.instrument(command.instrument).check_fit(bundle)
+    models.add(db, bundle, command.lesson, command.fitted_on)
+    models.record(db, command.instrument, "promoted" if promote else "kept", bundle, reason, command.who)
     return {"promoted": promote, "reason": reason}
 
 
-def _submit_trajectory(db: Database, config: Config, change: requests.SubmitTrajectory) -> Reply:
-    data = DataFolder(config.data_dir).staged(change.lesson).read_bytes()
+def _submit_trajectory(db: Database, config: Config, command: requests.SubmitTrajectory) -> Reply:
+    data = DataFolder(config.data_dir).staged(command.lesson).read_bytes()
     archive.unpack(data, Trajectory, "the new trajectory")
-    batches.add_trajectory(db, change.instrument, change.lesson, data)
+    batches.add_trajectory(db, command.instrument, command.lesson, data)
     return {}
 
 
-def _reset(db: Database, _config: Config, change: Reset) -> Reply:
-    cleared = driver_memory.load(db, change.instrument).get(LATCH)
-    driver_memory.apply(db, change.instrument, {DRIFT if change.drift else LATCH: None})
-    return {"cleared": "the drift" if change.drift else cleared}
+def _reset(db: Database, _config: Config, command: Reset) -> Reply:
+    cleared = driver_memory.load(db, command.instrument).get(LATCH)
+    driver_memory.apply(db, command.instrument, {DRIFT if command.drift else LATCH: None})
+    return {"cleared": "the drift" if command.drift else cleared}
 
 
-def _set_stream(db: Database, config: Config, change: requests.SetStream) -> Reply:
-    instrument = config.instrument(change.instrument)
+def _set_stream(db: Database, config: Config, command: requests.SetStream) -> Reply:
+    instrument = config.instrument(command.instrument)
     if instrument.monitoring.streams is None or instrument.monitoring.streams.by != "request":
         raise InputError(
             f'{instrument.place} does not take its stream by request. Set streams.by = "request".'
         )
-    driver_memory.apply(db, change.instrument, {REQUESTED: instrument.stream(change.stream)})
+    driver_memory.apply(db, command.instrument, {REQUESTED: instrument.stream(command.stream)})
     return {}
 
 
-def _acknowledge(db: Database, _config: Config, change: requests.Acknowledge) -> Reply:
+def _acknowledge(db: Database, _config: Config, command: requests.Acknowledge) -> Reply:
     waiting = [
-        alarm for alarm in alarms.needing_attention(db, change.instrument) if not alarm["acknowledged"]
+        alarm for alarm in alarms.needing_attention(db, command.instrument) if not alarm["acknowledged"]
     ]
-    meant = [alarm for alarm in waiting if change.alarm in (None, alarm["alarm"])]
-    if change.alarm and not meant:
+    selected = [alarm for alarm in waiting if command.alarm in (None, alarm["alarm"])]
+    if command.alarm and not selected:
         raise InputError(
-            f"{change.instrument} has no alarm {change.alarm!r} to acknowledge. See `ionnose alarm list`."
+            f"{command.instrument} has no alarm {command.alarm!r} to acknowledge. See `ionnose alarm list`."
         )
-    for alarm in meant:
-        own = {key: alarm[key] for key in ("instrument", "stream", "alarm")}
-        alarms.add(
-            db, AlarmMessage(time=format_ms(now_ms()), event="acknowledged", detail=f"by {change.who}", **own)
+    for alarm in selected:
+        acknowledgement = AlarmMessage(
+            time=format_ms(now_ms()),
+            instrument=alarm["instrument"],
+            stream=alarm["stream"],
+            alarm=alarm["alarm"],
+            event="acknowledged",
+            detail=f"by {command.who}",
         )
-    return {"acknowledged": len(meant)}
+        alarms.add(db, acknowledgement)
+    return {"acknowledged": len(selected)}
 
 
-def _of_batch(make: Callable[..., batches.Batch]) -> Callable[[Database, Config, AnyCommand], Reply]:
-    return lambda db, config, change: batch_commands.describe(
-        make(db, config.instrument(change.instrument), change)
-    )
+def _batch_handler(make: Callable[..., batches.Batch]) -> Callable[[Database, Config, AnyCommand], Reply]:
+    def handle(db: Database, config: Config, command: AnyCommand) -> Reply:
+        return batch_commands.describe(make(db, config.instrument(command.instrument), command))
+
+    return handle
 
 
 _HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
@@ -199,7 +201,7 @@ _HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
     requests.SubmitTrajectory: _submit_trajectory,
     requests.SetStream: _set_stream,
     requests.Acknowledge: _acknowledge,
-    requests.StartBatch: _of_batch(batch_commands.start),
-    requests.StopBatch: _of_batch(batch_commands.stop),
-    requests.MarkBatch: _of_batch(batch_commands.mark),
+    requests.StartBatch: _batch_handler(batch_commands.start),
+    requests.StopBatch: _batch_handler(batch_commands.stop),
+    requests.MarkBatch: _batch_handler(batch_commands.mark),
 }

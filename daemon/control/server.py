@@ -27,15 +27,16 @@ from .subprocesses import Retrainer
 
 log = logging.getLogger(__name__)
 
-_LARGEST_REQUEST_BYTES = 2**20
-_MAX_REQUESTS_A_SECOND = 500
+# Both are judgements: far above what an operator sends, and low enough that a runaway client delays no label.
+_MAX_REQUEST_BYTES = 2**20
+_MAX_REQUESTS_PER_S = 500
 _OPS = ", ".join(kind.__struct_config__.tag for kind in get_args(AnyRequest))
 
 _decoder: msgspec.json.Decoder[AnyRequest] = msgspec.json.Decoder(AnyRequest)
 
 
 class Control:
-    """Reads are answered from a connection of their own; changes are passed to the recorder."""
+    """Reads are answered from a connection of their own; commands are passed to the recorder."""
 
     def __init__(self, instruments: InstrumentManager, recorder: Recorder, retrainer: Retrainer) -> None:
         self._instruments = instruments
@@ -43,7 +44,7 @@ class Control:
         self._token = self._folder.ensure_token()
         self._recorder = recorder
         self._retrainer = retrainer
-        self._recent: deque[float] = deque(maxlen=_MAX_REQUESTS_A_SECOND)
+        self._request_times: deque[float] = deque(maxlen=_MAX_REQUESTS_PER_S)
 
     @property
     def _config(self) -> Config:
@@ -57,13 +58,16 @@ class Control:
         self._token = self._folder.ensure_token()
 
     def reply_to(self, request: bytes) -> bytes:
-        if len(self._recent) == self._recent.maxlen and time.monotonic() - self._recent[0] < 1:
-            problem = f"there are over {_MAX_REQUESTS_A_SECOND} requests a second. Try again."
+        if (
+            len(self._request_times) == self._request_times.maxlen
+            and time.monotonic() - self._request_times[0] < 1
+        ):
+            problem = f"there are over {_MAX_REQUESTS_PER_S} requests a second. Try again."
             return msgspec.json.encode({"ok": False, "error": problem, "busy": True})
-        self._recent.append(time.monotonic())
+        self._request_times.append(time.monotonic())
         try:
-            if len(request) > _LARGEST_REQUEST_BYTES:
-                raise InputError(f"the request is over {_LARGEST_REQUEST_BYTES:,} bytes. Send it in parts.")
+            if len(request) > _MAX_REQUEST_BYTES:
+                raise InputError(f"the request is over {_MAX_REQUEST_BYTES:,} bytes. Send it in parts.")
             with explained(self._folder.database):
                 return msgspec.json.encode({"ok": True, **self._reply(_decoder.decode(request))})
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
@@ -81,11 +85,11 @@ class Control:
     def _reply(self, request: AnyRequest) -> Reply:
         match request:
             case requests.Status():
-                return {
-                    "instruments": {
-                        n: self._recorder.complete(s.health()) for n, s in self._supervisors.items()
-                    }
+                statuses = {
+                    name: self._recorder.complete(supervisor.health())
+                    for name, supervisor in self._supervisors.items()
                 }
+                return {"instruments": statuses}
             case requests.Since() | requests.Timeline() | requests.Overview() | requests.Alarms():
                 return self._read(request)
             case requests.Report():
@@ -99,7 +103,7 @@ class Control:
         if isinstance(request, requests.Retrain):
             self._retrainer.start(self._config.instrument(request.instrument).name)
             return {}
-        return self._recorder.run_job(partial(self._change, request))
+        return self._recorder.run_job(partial(self._apply, request))
 
     def _read(
         self, request: requests.Since | requests.Timeline | requests.Overview | requests.Alarms
@@ -119,19 +123,18 @@ class Control:
 
     def _overview(self, db: Database, name: str) -> Reply:
         trajectory = self._supervisors[name].monitor.situation.trajectory
+        bands = trajectory.bands if trajectory else {}
         return {
             "batches": queries.batch_list(db, name),
             "models": [
                 line | {"report": self._folder.report(line["model"]).exists()}
                 for line in queries.model_history(db, name)
             ],
-            "bands": {figure: band.tolist() for figure, band in trajectory.bands.items()}
-            if trajectory
-            else {},
+            "bands": {figure: band.tolist() for figure, band in bands.items()},
             "retraining": self._retrainer.describe(name),
         }
 
-    def _change(self, change: AnyCommand, db: Database) -> Reply:
-        reply = apply_command(db, self._config, change)
-        self._supervisors[change.instrument].apply(change, db)
+    def _apply(self, command: AnyCommand, db: Database) -> Reply:
+        reply = apply_command(db, self._config, command)
+        self._supervisors[command.instrument].apply(command, db)
         return reply

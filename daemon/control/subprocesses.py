@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import msgspec
 
@@ -18,6 +18,16 @@ log = logging.getLogger(__name__)
 
 # -P keeps the working folder off the module path.
 _PYTHON = (sys.executable, "-P", "-m")
+# A judgement. Starting the dashboard holds up the control socket, so one that keeps dying is not tried often.
+_RESTART_INTERVAL_S = 60
+# The exit status for what a person must mend, as against a passing fault.
+_EXIT_INPUT_ERROR = 2
+
+
+class _Job(NamedTuple):
+    instrument: str
+    process: subprocess.Popen[bytes]
+    output: IO[bytes]
 
 
 class Retrainer:
@@ -25,29 +35,30 @@ class Retrainer:
 
     def __init__(self, config: Path) -> None:
         self._config = config.absolute()
-        self._job: tuple[str, subprocess.Popen[bytes], IO[bytes]] | None = None
+        self._job: _Job | None = None
 
     def start(self, instrument: str) -> None:
-        if self._job and self._job[1].poll() is None:
-            raise InputError(f"{self._job[0]} is being retrained. Wait for that to end.")
+        if self._job and self._job.process.poll() is None:
+            raise InputError(f"{self._job.instrument} is being retrained. Wait for that to end.")
         self.close()
         output = tempfile.TemporaryFile()  # noqa: SIM115 - open until the next job, or close
         command = (*_PYTHON, "ionnose.cli.main", "retrain", str(self._config), f"--instrument={instrument}")
-        self._job = (instrument, subprocess.Popen(command, stdout=output, stderr=output), output)
+        self._job = _Job(instrument, subprocess.Popen(command, stdout=output, stderr=output), output)
 
     def describe(self, instrument: str) -> str | None:
-        """Say how an instrument's last job stands or ended."""
-        if self._job is None or self._job[0] != instrument:
+        """Return ``running``, or the outcome of an instrument's last job, or ``None`` if it had none."""
+        if self._job is None or self._job.instrument != instrument:
             return None
         _, process, output = self._job
         if process.poll() is None:
             return "running"
         output.seek(0)
         lines = output.read().decode(errors="replace").splitlines()
-        said = [line for line in lines if line.startswith(instrument)]
-        if process.returncode:
-            said = [*said, f"it ended with status {process.returncode}", *([] if said else lines[-1:])]
-        return "\n".join(said)
+        outcomes = [line for line in lines if line.startswith(instrument)]
+        if not process.returncode:
+            return "\n".join(outcomes)
+        last_error = [] if outcomes else lines[-1:]
+        return "\n".join([*outcomes, f"it ended with status {process.returncode}", *last_error])
 
     def close(self) -> None:
         if self._job:
@@ -62,13 +73,14 @@ class DashboardProcess:
     """Serves the dashboard until its standard input closes, which it also does if the daemon is killed."""
 
     def __init__(self, endpoints: Endpoints, settings: Dashboard) -> None:
-        self._orders = msgspec.json.encode([endpoints, settings]).decode()
+        self._arguments_json = msgspec.json.encode([endpoints, settings]).decode()
         self._process, self.url = self._start()
         self._revive_at = 0.0
 
     def revive(self) -> None:
+        """Restart the process if it has ended."""
         if self._process.poll() is not None and time.monotonic() > self._revive_at:
-            self._revive_at = time.monotonic() + 60
+            self._revive_at = time.monotonic() + _RESTART_INTERVAL_S
             self.close()
             try:
                 self._process, self.url = self._start()
@@ -83,10 +95,10 @@ class DashboardProcess:
         command = (*_PYTHON, "ionnose.daemon.dashboard.child")
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8")
         assert process.stdout
-        print(self._orders, file=process.stdin, flush=True)
+        print(self._arguments_json, file=process.stdin, flush=True)
         line = process.stdout.readline().strip()
         if not line.startswith("http://"):
             process.communicate()
-            kind = InputError if process.returncode == 2 else TransientError
+            kind = InputError if process.returncode == _EXIT_INPUT_ERROR else TransientError
             raise kind(line or "the dashboard did not start. See the log.")
         return process, line

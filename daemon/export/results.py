@@ -6,10 +6,10 @@ from typing import Any, TextIO
 import msgspec
 
 from ...drivers.files.text import as_cell
+from ..config import arguments
 from ..config.loader import Config
 from ..store import results
-from ..store.connection import open_reader
-from ..store.data_folder import DataFolder
+from ..store.data_folder import open_store
 
 _COLUMNS = (
     "seq",
@@ -28,7 +28,8 @@ _COLUMNS = (
     "deviation",
     "drift",
 )
-_SPREAD = {
+# Each entry of these fields of a message gets a column, headed by this prefix and its name.
+_COLUMN_PREFIXES = {
     "offgas": "offgas",
     "values": "value",
     "probabilities": "probability",
@@ -38,28 +39,48 @@ _SPREAD = {
 
 
 def write_jsonl(config: Config, instrument: str, output: TextIO) -> None:
-    """Write the published bodies, byte for byte, one a line."""
-    config.instrument(instrument)
-    with open_reader(DataFolder(config.data_dir).database) as db:
+    """Write an instrument's results as JSON Lines, byte for byte as they were published.
+
+    Args:
+        config: The installation.
+        instrument: The instrument's name.
+        output: A file that is open for writing text.
+
+    Raises:
+        InputError: An argument is wrong, or nothing is recorded yet.
+    """
+    instrument = arguments.instrument_of(config, instrument).name
+    arguments.require_output(output)
+    with open_store(config) as db:
         output.writelines(f"{body}\n" for body in results.all_bodies(db, instrument, results.last_id(db)))
 
 
 def write_csv(config: Config, instrument: str, output: TextIO) -> None:
-    """Write a row a result, with a column for every class and channel that any of its models used."""
-    config.instrument(instrument)
-    with open_reader(DataFolder(config.data_dir).database) as db:
-        last = results.last_id(db)
+    """Write a row for each result, with a column for every class and channel that any of the models used.
+
+    Args:
+        config: The installation.
+        instrument: The instrument's name.
+        output: A file that is open for writing text.
+
+    Raises:
+        InputError: An argument is wrong, or nothing is recorded yet.
+    """
+    instrument = arguments.instrument_of(config, instrument).name
+    arguments.require_output(output)
+    with open_store(config) as db:
+        last_id = results.last_id(db)
         columns = dict.fromkeys(_COLUMNS)
-        for body in results.all_bodies(db, instrument, last):
+        for body in results.all_bodies(db, instrument, last_id):
             columns.update(_flatten(body))
         writer = csv.DictWriter(output, list(columns), lineterminator="\n")
         writer.writeheader()
-        writer.writerows(map(_flatten, results.all_bodies(db, instrument, last)))
+        writer.writerows(map(_flatten, results.all_bodies(db, instrument, last_id)))
 
 
 def _flatten(body: str) -> dict[str, Any]:
     message = msgspec.json.decode(body)
     row = {column: as_cell(message.get(column)) for column in _COLUMNS}
-    for key, prefix in _SPREAD.items():
+    for key, prefix in _COLUMN_PREFIXES.items():
         row.update({f"{prefix} {name}": value for name, value in message.get(key, {}).items()})
     return row

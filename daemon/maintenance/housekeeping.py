@@ -18,12 +18,12 @@ from ..config.settings import Storage
 from ..recording.recorder import Recorder
 from ..store import retention
 from ..store.clock import AgedTable, AgeLimit
-from ..store.connection import open_reader
-from ..store.data_folder import DataFolder
+from ..store.data_folder import database_path, open_store
 from ..store.protection import Protection
 
 log = logging.getLogger(__name__)
 
+# A judgement: soon enough for a warning about the disk, and far below any age limit.
 _INTERVAL_S = 30.0
 # Leaves the writer to the instruments for most of the time, even while months of scans are pruned.
 _BETWEEN_SLICES_S = 0.05
@@ -87,6 +87,8 @@ class Retention:
 
 
 class Housekeeper:
+    """The daemon's thread that applies retention, and sets the warning behind the ``disk`` alarm."""
+
     def __init__(self, config: Callable[[], Config], recorder: Recorder) -> None:
         self._config = config
         self._recorder = recorder
@@ -99,7 +101,8 @@ class Housekeeper:
             # A store that fails has its own alarm.
             with suppress(InputError, sqlite3.Error):
                 has_more = self._apply_retention(config)
-            if (warning := self._warning(config)) and not self._recorder.warning:
+            warning = self._warning(config)
+            if warning and not self._recorder.warning:
                 log.warning("%s.", warning.capitalize())
             self._recorder.warning = warning
             if stop.wait(_BETWEEN_SLICES_S if has_more else _INTERVAL_S):
@@ -112,14 +115,15 @@ class Housekeeper:
             # Time spent idle must count towards age too, should a limit be set later.
             self._recorder.run_job(self._recorder.checked_time_ms)
             return False
-        with open_reader(DataFolder(config.data_dir).database) as reader:
+        with open_store(config) as reader:
             self._retention.prepare(reader, storage)
         return self._recorder.run_job(lambda db: self._retention.step(db, self._recorder.checked_time_ms(db)))
 
     def _warning(self, config: Config) -> str | None:
-        database = DataFolder(config.data_dir).database
+        database = database_path(config)
         with suppress(OSError):
-            if (free_gb := shutil.disk_usage(database).free / _GB) < config.storage.warn_free_gb:
+            free_gb = shutil.disk_usage(database).free / _GB
+            if free_gb < config.storage.warn_free_gb:
                 return f"only {free_gb:.2g} GB are free on the data folder's disk"
             if database.with_name(f"{database.name}-wal").stat().st_size > _MAX_WAL_BYTES:
                 return "the database's log cannot be emptied, since another program keeps a query open"

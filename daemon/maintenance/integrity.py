@@ -17,7 +17,7 @@ from ..config.loader import Config
 from ..recording.recorder import Recorder
 from ..store.connection import DamagedStoreError, is_damage, open_reader
 from ..store.copies import StoppedError
-from ..store.data_folder import DataFolder
+from ..store.data_folder import database_path
 from ..store.salvage import notes as salvage_notes
 from ..store.salvage import scrub
 from ..store.salvage.run import Salvage
@@ -25,12 +25,13 @@ from .backup_schedule import BackupScheduler
 
 log = logging.getLogger(__name__)
 
-_PROBLEM = "store-salvage"
+_ALARM = "store-salvage"
+# Judgements: a request is taken up at once, a locked store is tried again soon, and a defect seldom.
 _POLL_S = 0.25
 _RETRY_S = 2.0
 _AFTER_FAILURE_S = 600.0
 # A salvage works and rests by turns, so that it takes at most half of the interpreter's time.
-_TURN_S = 0.02
+_TIME_SLICE_S = 0.02
 # A salvage leaves this much of the disk to the scans that are coming in.
 _MIN_FREE_BYTES = 64 * 2**20
 # The check lets the instruments start first, and then takes a tenth of the time.
@@ -42,7 +43,7 @@ _SAVE_POSITION_EVERY_S = 60.0
 
 def workers(config: Callable[[], Config], recorder: Recorder) -> dict[str, Callable[[threading.Event], None]]:
     """Return, by thread name, functions that each run until their event is set."""
-    database = DataFolder(config().data_dir).database
+    database = database_path(config())
     return {
         "salvage": Salvager(database, config, recorder).run,
         "store check": Checker(database, recorder).run,
@@ -74,20 +75,18 @@ class Salvager:
             except Exception as error:
                 # A damaged file may hold anything, and nothing in it must stop the recording.
                 log.exception("The salvage failed, and will be tried again.")
-                self._recorder.problems[_PROBLEM] = (
-                    f"older rows are yet to be salvaged, which failed: {error}"
-                )
+                self._recorder.problems[_ALARM] = f"older rows are yet to be salvaged, which failed: {error}"
                 stop.wait(_AFTER_FAILURE_S)
 
     def turn(self, stop: threading.Event) -> None:
-        """Meet all open requests. Raises ``StoppedError`` at ``stop``, or when the database is replaced."""
+        """Carry out all open requests. Raises ``StoppedError`` at ``stop``, or when the database is replaced."""
         writer = _RecorderWriter(self._database, self._recorder, stop)
         writer.require_same_database()
         for note in salvage_notes.pending(self._database):
             if request := note.request():
                 log.info("Salvaging %s.", note.source(request))
                 Salvage(note, request, writer, list(self._config().instruments)).run()
-        self._recorder.problems[_PROBLEM] = None
+        self._recorder.problems[_ALARM] = None
 
 
 class _RecorderWriter:
@@ -100,7 +99,7 @@ class _RecorderWriter:
         self._identity = _identity(database)
         self._recorder = recorder
         self._stop = stop
-        self._turn_ends_at = time.monotonic() + _TURN_S
+        self._slice_ends_at = time.monotonic() + _TIME_SLICE_S
 
     def require_same_database(self) -> None:
         """Pass on damage that a backup has reported, and stop if the database is, or is about to be, replaced."""
@@ -111,10 +110,10 @@ class _RecorderWriter:
             raise StoppedError
 
     def pause(self) -> None:
-        if time.monotonic() > self._turn_ends_at:
-            if self._stop.wait(_TURN_S):
+        if time.monotonic() > self._slice_ends_at:
+            if self._stop.wait(_TIME_SLICE_S):
                 raise StoppedError
-            self._turn_ends_at = time.monotonic() + _TURN_S
+            self._slice_ends_at = time.monotonic() + _TIME_SLICE_S
 
     def write(self, work: Callable[[Database], None]) -> None:
         def guarded(db: Database) -> None:
@@ -132,17 +131,17 @@ class _RecorderWriter:
             try:
                 self._recorder.run_job(guarded)
             except (InputError, OSError, sqlite3.Error) as error:
-                self._say_why_waiting(str(error).rstrip("."))
+                self._report_waiting(str(error).rstrip("."))
                 if self._stop.wait(_RETRY_S):
                     raise StoppedError from error
             else:
-                self._recorder.problems[_PROBLEM] = None
+                self._recorder.problems[_ALARM] = None
                 return self.pause()
 
-    def _say_why_waiting(self, reason: str) -> None:
-        if not self._recorder.problems.get(_PROBLEM):
+    def _report_waiting(self, reason: str) -> None:
+        if not self._recorder.problems.get(_ALARM):
             log.warning("The salvage waits: %s.", reason)
-        self._recorder.problems[_PROBLEM] = f"older rows are yet to be salvaged, and wait: {reason}"
+        self._recorder.problems[_ALARM] = f"older rows are yet to be salvaged, and wait: {reason}"
 
 
 class Checker:

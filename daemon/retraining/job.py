@@ -8,24 +8,28 @@ import msgspec
 
 from ...models.bundle.bundle import Bundle
 from ...models.datasets.dataset import MIN_SAMPLES_FOR_QUANTITY, Dataset
-from ...models.recipe import Recipe
 from ...models.report.page import render_report
 from ...models.validation.parallel import Progress
 from ...models.validation.run import train_on
+from ...spectra.errors import InputError
 from ...spectra.scan import Sample
 from ..client import Client
+from ..config import arguments
 from ..config.loader import Config
-from ..config.parsing import load_recipe
 from ..protocol.requests import Submit
 from ..store import models, references, training_sets
-from ..store.connection import open_reader
+from ..store.data_folder import database_path, open_store
+from ..store.recipes import recipe_for
 from ..times import to_ms
 from .promotion import judge
+
+# With fewer, a fit that leaves one group out would see a single group.
+_MIN_GROUPS_TO_VALIDATE = 3
 
 
 @dataclass(frozen=True)
 class Retraining:
-    """What came of it. ``bundle`` is the new model, whether promoted or only kept."""
+    """The outcome of a retraining. ``bundle`` is the new model, whether promoted or only kept."""
 
     outcome: Literal["promoted", "kept", "nothing-new"]
     reason: str
@@ -34,10 +38,9 @@ class Retraining:
 
 def quantities_to_retrain(config: Config, instrument: str) -> list[str]:
     """Name the quantities that have reference values."""
-    database = Client(config).folder.database
-    if not database.exists():
+    if not database_path(config).exists():
         return []
-    with open_reader(database) as db:
+    with open_store(config) as db:
         return references.quantities(db, instrument)
 
 
@@ -49,68 +52,83 @@ def retrain(
     jobs: int = 1,
     progress: Progress | None = None,
 ) -> Retraining:
-    """Rerun the whole selection for an instrument's classifier, or for one of its quantities, and promote the
-    result if it is no worse."""
-    settings, client = config.instrument(instrument), Client(config)
-    configured_recipe = load_recipe(settings.recipe) if settings.recipe else Recipe()
-    if not client.folder.database.exists():
+    """Fit a new model to the recorded scans, and promote it if it is no worse than the active one.
+
+    Args:
+        config: The installation.
+        instrument: The instrument's name.
+        quantity: A quantity with reference values. By default, the classifier is retrained.
+        jobs: The number of processes, or -1 for one on each core.
+        progress: Called with the number of fits done, and their total.
+
+    Returns:
+        The outcome and its reason, and the new bundle if one was fitted.
+
+    Raises:
+        InputError: An argument or the recipe is wrong, or the scans cannot be fitted.
+    """
+    settings = arguments.instrument_of(config, instrument)
+    instrument = settings.name
+    arguments.require_optional_text(quantity=quantity)
+    jobs = arguments.as_integer("jobs", jobs)
+    if jobs == 0:
+        raise InputError("jobs is 0. Give the number of processes, or -1 for one on each core.")
+    if progress is not None:
+        arguments.require_callable("progress", progress)
+    if not database_path(config).exists():
+        # A wrong recipe is reported even before there is anything to fit.
+        recipe_for(settings, None)
         return Retraining("nothing-new", "no scans are recorded yet")
-    with open_reader(client.folder.database) as db:
+    with open_store(config) as db:
         incumbent = models.active(db, instrument, quantity)
-        recipe = _recipe(configured_recipe, settings.recipe is not None, incumbent, quantity)
-        lesson = (
-            training_sets.from_references(db, instrument, quantity, recipe)
-            if quantity
-            else training_sets.from_labels(db, instrument, recipe)
-        )
-        if reason := _too_little(lesson, quantity):
+        recipe = recipe_for(settings, incumbent, quantity)
+        if quantity:
+            training_set = training_sets.from_references(db, instrument, quantity, recipe)
+        else:
+            training_set = training_sets.from_labels(db, instrument, recipe)
+        if reason := _shortfall(training_set, quantity):
             return Retraining("nothing-new", reason)
-        taught = [(sample.name, sample.label, sample.target, sample.group) for sample in lesson.samples]
-        digest = hashlib.sha256(msgspec.json.encode([lesson.recipe, taught])).hexdigest()
-        if earlier := models.with_fingerprint(db, digest):
+        fingerprint = _fingerprint(training_set)
+        if earlier := models.with_fingerprint(db, fingerprint):
             return Retraining("nothing-new", f"the labels and the recipe are the same as for model {earlier}")
 
-        dataset = Dataset.of(lesson.samples, lesson.recipe, skip_invalid=True)
-        can_validate = dataset.group_count > 2 and not dataset.classes_in_one_group()
-        training = train_on(dataset, lesson.recipe, validate=can_validate, jobs=jobs, progress=progress)
-        seen = models.fitted_on(db, incumbent.id) if incumbent else []
-        verdict = judge(
-            training, incumbent, [sample for sample in lesson.samples if not _within(sample, seen)]
-        )
+        dataset = Dataset.of(training_set.samples, training_set.recipe, skip_invalid=True)
+        can_validate = dataset.group_count >= _MIN_GROUPS_TO_VALIDATE and not dataset.classes_in_one_group()
+        training = train_on(dataset, training_set.recipe, validate=can_validate, jobs=jobs, progress=progress)
+        fitted_on = models.fitted_on(db, incumbent.id) if incumbent else []
+        unseen = [sample for sample in training_set.samples if not _within(sample, fitted_on)]
+        verdict = judge(training, incumbent, unseen)
 
+    client = Client(config)
     client.folder.save_report(training.bundle.id, render_report(training))
     request = Submit(
         training.bundle.id,
         verdict.reason,
         verdict.promote,
         replaces=incumbent.id if incumbent else None,
-        lesson=digest,
-        fitted_on=tuple(lesson.periods),
+        lesson=fingerprint,
+        fitted_on=tuple(training_set.periods),
         instrument=instrument,
     )
     reply = client.submit(training.bundle, request)
     return Retraining("promoted" if reply["promoted"] else "kept", reply["reason"], training.bundle)
 
 
-def _recipe(configured: Recipe, is_given: bool, incumbent: Bundle | None, quantity: str | None) -> Recipe:
-    """The config's recipe is the classifier's. A first model of a quantity borrows only its chain."""
-    if quantity:
-        return incumbent.recipe if incumbent else Recipe(chain=configured.chain)
-    return incumbent.recipe if incumbent and not is_given else configured
+def _fingerprint(training_set: training_sets.TrainingSet) -> str:
+    samples = [(sample.name, sample.label, sample.target, sample.group) for sample in training_set.samples]
+    return hashlib.sha256(msgspec.json.encode([training_set.recipe, samples])).hexdigest()
 
 
-def _too_little(lesson: training_sets.TrainingSet, quantity: str | None) -> str | None:
+def _shortfall(training_set: training_sets.TrainingSet, quantity: str | None) -> str | None:
+    """Say why no model can be fitted yet, if so."""
     if quantity:
-        enough = len(lesson.samples) >= MIN_SAMPLES_FOR_QUANTITY
-        return (
-            None
-            if enough
-            else f"only {len(lesson.samples)} values of {quantity} lie near a scan. Import six or more"
-        )
-    if not lesson.samples:
+        if len(training_set.samples) >= MIN_SAMPLES_FOR_QUANTITY:
+            return None
+        return f"only {len(training_set.samples)} values of {quantity} lie near a scan. Import six or more"
+    if not training_set.samples:
         return "no scans are labelled yet. Use `ionnose label`"
-    if len({sample.label for sample in lesson.samples} - {lesson.recipe.chain.background}) < 2:
-        return f"only {lesson.samples[0].label!r} is labelled so far. Label a second class"
+    if len({sample.label for sample in training_set.samples} - {training_set.recipe.chain.background}) < 2:
+        return f"only {training_set.samples[0].label!r} is labelled so far. Label a second class"
     return None
 
 

@@ -1,4 +1,4 @@
-"""The log of alarms. How each stands follows from its last events."""
+"""The log of alarms. Whether one is active follows from its last events."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -24,7 +24,7 @@ def add(db: Database, message: AlarmMessage) -> None:
 def needing_attention(
     db: Database, instrument: str, unstored: Iterable[AlarmMessage] = ()
 ) -> list[dict[str, Any]]:
-    """Return each alarm that stands, or that cleared by itself and was never acknowledged, as it was last raised.
+    """Return each alarm that is active, or that cleared and was never acknowledged, as it was last raised.
 
     ``unstored`` are later events, which wait for a failing store.
     """
@@ -35,17 +35,17 @@ def needing_attention(
             FROM alarms WHERE instrument = :name GROUP BY alarm, stream
         ) ON seq = max_raised WHERE instrument = :name ORDER BY seq"""
     latest = {}
-    for body, standing, acknowledged in db.execute(query, {"name": instrument}).fetchall():
-        alarm = msgspec.json.decode(body) | {"standing": bool(standing), "acknowledged": bool(acknowledged)}
+    for body, is_active, is_acknowledged in db.execute(query, {"name": instrument}).fetchall():
+        state = {"standing": bool(is_active), "acknowledged": bool(is_acknowledged)}
+        alarm = msgspec.json.decode(body) | state
         latest[alarm["alarm"], alarm["stream"]] = alarm
     for event in unstored:
+        if event.instrument != instrument:
+            continue
         key = (event.alarm, event.stream)
-        if event.instrument == instrument and event.event == "raised":
-            latest[key] = msgspec.to_builtins(event) | {
-                "stored": False,
-                "standing": True,
-                "acknowledged": False,
-            }
-        elif event.instrument == instrument and key in latest:
+        if event.event == "raised":
+            state = {"stored": False, "standing": True, "acknowledged": False}
+            latest[key] = msgspec.to_builtins(event) | state
+        elif key in latest:
             latest[key]["standing"] = False
     return [alarm for alarm in latest.values() if alarm["standing"] or not alarm["acknowledged"]]

@@ -19,7 +19,7 @@ def user() -> str:
 
 
 def note_config(db: Database, config: Config) -> None:
-    """Keep the config's text whenever it differs from the last. Nobody tells who edited a file, only who owns it."""
+    """Store the config's text if it has changed. The system tells only who owns a file, not who edited it."""
     if events.last_detail(db, "config") != config.text:
         who = user()
         if sys.platform != "win32":

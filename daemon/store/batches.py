@@ -1,4 +1,4 @@
-"""Batches: named periods of one vessel, and the reference trajectories learned from the good ones."""
+"""Batches: named periods of one vessel, and the reference trajectories fitted to the good ones."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,8 @@ from ...models.trajectory.model import Trajectory
 
 
 class Batch(NamedTuple):
+    """``stop_ms`` is ``None`` while it runs. Both ends belong to it."""
+
     name: str
     stream: str | None
     start_ms: int
@@ -37,12 +39,12 @@ def running(db: Database, instrument: str) -> dict[str | None, Batch]:
     return {batch.stream: batch for batch in all_of(db, instrument) if batch.stop_ms is None}
 
 
-def add_trajectory(db: Database, instrument: str, lesson: str, data: bytes) -> None:
-    db.table("trajectories").insert({"instrument": instrument, "lesson": lesson, "data": data})
+def add_trajectory(db: Database, instrument: str, fingerprint: str, data: bytes) -> None:
+    db.table("trajectories").insert({"instrument": instrument, "lesson": fingerprint, "data": data})
 
 
 def trajectory_fingerprint(db: Database, instrument: str) -> str | None:
-    """Return the hash of what the trajectory in force was learned from."""
+    """Return the hash of what the active trajectory was fitted to."""
     row = db.execute(
         "SELECT lesson FROM trajectories WHERE instrument = ? ORDER BY id DESC LIMIT 1", (instrument,)
     ).fetchone()

@@ -6,17 +6,18 @@ from itertools import chain
 from sqlite_utils import Database
 
 # Few sizes, so that their statements stay compiled.
-_ROWS_A_STATEMENT = (64, 8, 1)
+_ROWS_PER_STATEMENT = (64, 8, 1)
 
 
 def insert_rows(db: Database, into: str, rows: Sequence[tuple[object, ...]]) -> int:
-    """Return the id of the last. ``executemany`` would have to win the interpreter back after every row."""
-    done = last = 0
-    for size in _ROWS_A_STATEMENT:
-        while len(rows) - done >= size:
-            values = ",".join([f"({','.join('?' * len(rows[0]))})"] * size)
-            cursor = db.conn.execute(
-                f"INSERT INTO {into} VALUES {values}", [*chain(*rows[done : done + size])]
-            )
-            done, last = done + size, cursor.lastrowid or 0
-    return last
+    """Insert rows, and return the id of the last. ``executemany`` would wait for the GIL after every row."""
+    inserted = 0
+    last_id = 0
+    for size in _ROWS_PER_STATEMENT:
+        while len(rows) - inserted >= size:
+            row_marks = f"({','.join('?' * len(rows[0]))})"
+            statement = f"INSERT INTO {into} VALUES {','.join([row_marks] * size)}"
+            cursor = db.conn.execute(statement, [*chain(*rows[inserted : inserted + size])])
+            inserted += size
+            last_id = cursor.lastrowid or 0
+    return last_id

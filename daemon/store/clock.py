@@ -71,16 +71,17 @@ class AgeLimit:
     """Tells which rows of a table are older than a limit, as of a time that ``LeapWatch`` has checked."""
 
     def __init__(self, db: Database, table: AgedTable, now_ms: int, limit_ms: float) -> None:
-        query = (
-            f"SELECT {table.removesuffix('s')}, leap_ms FROM clock_leaps WHERE abs(leap_ms) > ? ORDER BY 1"
-        )
+        id_column = table.removesuffix("s")
+        query = f"SELECT {id_column}, leap_ms FROM clock_leaps WHERE abs(leap_ms) > ? ORDER BY 1"
         leaps = db.execute(query, (_TRUSTED_FRACTION * limit_ms,)).fetchall()
         self._last_ids = [last_id for last_id, _ in leaps]
-        self._later_leaps_ms = [*accumulate((leap_ms for _, leap_ms in reversed(leaps)), initial=0)][::-1]
+        newest_first_ms = [leap_ms for _, leap_ms in reversed(leaps)]
+        self._later_leaps_ms = list(accumulate(newest_first_ms, initial=0))[::-1]
         self._cutoff_ms = now_ms - limit_ms
 
     def is_exceeded(self, row_id: int, stored_ms: int) -> bool:
-        return stored_ms + self._later_leaps_ms[bisect_left(self._last_ids, row_id)] < self._cutoff_ms
+        leapt_since_ms = self._later_leaps_ms[bisect_left(self._last_ids, row_id)]
+        return stored_ms + leapt_since_ms < self._cutoff_ms
 
 
 def _stored_stamp_ms(db: Database) -> int | None:

@@ -16,6 +16,7 @@ from .schema import FORMAT, migrations
 
 # Labels wait while the writer does, so it gives up soon on a lock that another program holds.
 _WRITER_TIMEOUT_S = 0.25
+# Four times the size at which SQLite empties the log, so it is truncated only after it has grown unusually.
 _WAL_KEPT_BYTES = 16 * 2**20
 # A replacement is a few renames, each synced to the disk. One that takes longer has probably crashed.
 _REPLACEMENT_TIMEOUT_S = 5.0
@@ -37,6 +38,7 @@ def is_damage(error: sqlite3.Error) -> bool:
 
 
 def _primary_code(error: sqlite3.Error) -> int:
+    """An extended result code has the primary one in its low byte."""
     return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
 
 

@@ -24,8 +24,8 @@ from .schema import migrations
 # The database goes first: without it no reader can start a new log under the old name.
 _SUFFIXES = ("", "-wal", "-shm")
 # Each takes some milliseconds, which is how soon a copy can be stopped.
-_PAGES_A_STEP = 1024
-_INSTRUCTIONS_A_STEP = 100_000
+_PAGES_PER_STEP = 1024
+_INSTRUCTIONS_PER_STEP = 100_000
 
 
 class StoppedError(Exception):
@@ -48,14 +48,14 @@ def copy(source: Path, destination: Path, should_stop: Callable[[], bool] = lamb
         StoppedError: ``should_stop`` returned true.
     """
     if destination.exists():
-        raise InputError(f"{destination} exists, and is never overwritten. Give the name of a new file.")
+        raise InputError(f"{destination} exists, and is never overwritten. Name a new file.")
     partial = destination.with_name(f"{destination.name}.partial")
     with open_reader(source, any_format=True) as db:
         try:
             _discard(partial)
             fault = _copy_and_check(db.conn, partial, should_stop)
-            if fault and (own_fault := _first_fault(db.conn, should_stop)):
-                raise DamagedStoreError(f"{source} is damaged, and was not copied: {own_fault}.")
+            if fault and (source_fault := _first_fault(db.conn, should_stop)):
+                raise DamagedStoreError(f"{source} is damaged, and was not copied: {source_fault}.")
             if fault:
                 raise InputError(
                     f"the copy of {source} came out damaged: {fault}. Check {destination}'s disk."
@@ -83,8 +83,10 @@ def replace_damaged(database: Path, instruments: Iterable[str]) -> Path:
     Raises:
         InputError: The disk is full or cannot be written. Call this again later.
     """
-    if replacement_note(database).exists() and (aside := _complete(database)):
-        return aside
+    if replacement_note(database).exists():
+        aside = _complete(database)
+        if aside:
+            return aside
     with _preparing(database) as incoming, closing(open_writer(incoming)) as new:
         markers = succession.seed(new, database, list(instruments))
     return _commit(database, _Replacement(_aside_name(database, "damaged"), markers)) or database
@@ -108,10 +110,11 @@ def restore(database: Path, source: Path, instruments: Iterable[str], who: str) 
 
 def finish_interrupted(database: Path) -> None:
     """Complete a replacement of the database that a crash cut short. The caller must hold the lock."""
+    # Up to format 1, a restore that died left the checked backup under this name.
+    left = database.with_suffix(".restored")
     if replacement_note(database).exists():
         _complete(database)
-    elif not database.exists() and (left := database.with_suffix(".restored")).exists():
-        # Up to format 1, a restore that died left the checked backup under this name.
+    elif left.exists() and not database.exists():
         with _explained(database):
             with closing(open_writer(left)) as new:
                 for replaced in database.parent.glob(f"replaced-*/{database.name}"):
@@ -129,7 +132,7 @@ def _copy_and_check(source: sqlite3.Connection, path: Path, should_stop: Callabl
             # Outside a transaction, the copy would start again at each commit of the daemon's.
             source.execute("BEGIN")
             source.execute("SELECT 1 FROM sqlite_master").fetchall()
-            source.backup(target, pages=_PAGES_A_STEP, progress=step)
+            source.backup(target, pages=_PAGES_PER_STEP, progress=step)
             source.rollback()
             target.execute("PRAGMA journal_mode = DELETE")
             return _first_fault(target, should_stop)
@@ -140,7 +143,7 @@ def _copy_and_check(source: sqlite3.Connection, path: Path, should_stop: Callabl
 
 
 def _first_fault(connection: sqlite3.Connection, should_stop: Callable[[], bool]) -> str | None:
-    connection.set_progress_handler(should_stop, _INSTRUCTIONS_A_STEP)
+    connection.set_progress_handler(should_stop, _INSTRUCTIONS_PER_STEP)
     try:
         (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
     except sqlite3.Error as error:
@@ -166,11 +169,14 @@ def _incoming(database: Path) -> Path:
     return database.with_name("incoming.db")
 
 
-def _aside_name(database: Path, why: str) -> str:
+def _aside_name(database: Path, prefix: str) -> str:
+    """Return an unused name for a folder, with the time to the millisecond."""
     time_ms = now_ms()
-    while database.with_name(name := f"{why}-{from_ms(time_ms):%Y%m%dT%H%M%S.%f}"[:-3]).exists():
+    while True:
+        name = f"{prefix}-{from_ms(time_ms):%Y%m%dT%H%M%S}.{time_ms % 1000:03}"
+        if not database.with_name(name).exists():
+            return name
         time_ms += 1
-    return name
 
 
 def _discard(path: Path) -> None:
@@ -211,7 +217,7 @@ def _commit(database: Path, replacement: _Replacement) -> Path | None:
 
 
 def _complete(database: Path) -> Path | None:
-    """Every step may be taken twice."""
+    """Make the moves of a committed replacement. Each step is idempotent."""
     with _explained(database):
         replacement = msgspec.json.decode(replacement_note(database).read_bytes(), type=_Replacement)
         aside = database.with_name(replacement.aside) / database.name
@@ -228,7 +234,8 @@ def _complete(database: Path) -> Path | None:
 
 def _move_into(folder: Path, database: Path) -> None:
     for suffix in _SUFFIXES:
-        if (path := database.with_name(database.name + suffix)).exists():
+        path = database.with_name(database.name + suffix)
+        if path.exists():
             folder.mkdir(exist_ok=True)
             durable.move(path, folder / path.name)
 

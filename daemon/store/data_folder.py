@@ -3,14 +3,31 @@
 import hashlib
 import os
 import secrets
+from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 
 import filelock
 import msgspec
+from sqlite_utils import Database
 
 from ...spectra.errors import InputError
+from ..config.loader import Config
 from ..protocol.endpoints import Endpoints
+from . import durable
+from .connection import open_reader
+
+# 256 bits, which is what the ``secrets`` module takes by default.
+_TOKEN_BYTES = 32
+
+
+def database_path(config: Config) -> Path:
+    return DataFolder(config.data_dir).database
+
+
+def open_store(config: Config) -> AbstractContextManager[Database]:
+    """Open an installation's database read-only. Raises ``InputError`` if nothing is recorded yet."""
+    return open_reader(database_path(config))
 
 
 class DataFolder:
@@ -48,9 +65,7 @@ class DataFolder:
         self._lock.release()
 
     def announce(self, endpoints: Endpoints) -> None:
-        partial = self._endpoints.with_suffix(".partial")
-        partial.write_bytes(msgspec.json.encode(endpoints))
-        partial.replace(self._endpoints)
+        durable.write(self._endpoints, msgspec.json.encode(endpoints), sync=False)
 
     def endpoints(self) -> Endpoints | None:
         """Return what the daemon announced. After a crash this is stale until the lock is next taken."""
@@ -60,11 +75,11 @@ class DataFolder:
             return None
 
     def ensure_token(self) -> str:
-        """Return the token that requests for changes must carry, making one the first time."""
+        """Return the token that commands must carry, making one the first time."""
         if not self._token.exists() or not self.token():
             descriptor = os.open(self._token, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
             with os.fdopen(descriptor, "w") as file:
-                file.write(secrets.token_urlsafe(32))
+                file.write(secrets.token_urlsafe(_TOKEN_BYTES))
         return self.token()
 
     def token(self) -> str:

@@ -24,16 +24,20 @@ def move(source: Path, destination: Path) -> None:
 
 
 def publish(partial: Path, destination: Path) -> None:
-    """Return a finished file its name, once its content is on the disk."""
+    """Rename a finished file, once its content is on the disk."""
     with partial.open("r+b") as file:
         os.fsync(file.fileno())
     move(partial, destination)
 
 
-def write(path: Path, data: bytes) -> None:
+def write(path: Path, data: bytes, *, sync: bool = True) -> None:
+    """Replace a file atomically. Without ``sync`` it is quicker, but a power cut may lose the content."""
     partial = path.with_name(f"{path.name}.partial")
     partial.write_bytes(data)
-    publish(partial, path)
+    if sync:
+        publish(partial, path)
+    else:
+        partial.replace(path)
 
 
 def remove(path: Path) -> None:

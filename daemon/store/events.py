@@ -29,9 +29,7 @@ def last_detail(db: Database, kind: str) -> str | None:
 
 
 def changes(db: Database) -> list[dict[str, Any]]:
-    """Return what somebody did, as opposed to what happened."""
-    return [
-        *db.query(
-            "SELECT time_ms, who, instrument, kind AS change, detail FROM events WHERE who IS NOT NULL ORDER BY id"
-        )
-    ]
+    """Return the audit trail: the events that a person caused."""
+    query = """SELECT time_ms, who, instrument, kind AS change, detail FROM events
+               WHERE who IS NOT NULL ORDER BY id"""
+    return list(db.query(query))

@@ -1,4 +1,4 @@
-"""What operators say that recorded scans were. Nothing is erased: a later statement overrides an earlier one."""
+"""The labels that operators give to recorded periods. Nothing is erased: a later one overrides an earlier one."""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -35,16 +35,16 @@ def add(
 
 
 def intervals(db: Database, instrument: str) -> list[Interval]:
-    """Return the labels now in force, in the order of time. Overlapping periods with one label are joined."""
+    """Return the labels that apply now, in the order of time. Overlapping periods with one label are joined."""
     by_stream: defaultdict[str | None, list[Interval]] = defaultdict(list)
-    joined_to: dict[int, int] = {}
+    parents: dict[int, int] = {}
     query = "SELECT from_ms, to_ms, label, id, stream FROM labels WHERE instrument = ? ORDER BY id"
     for row in db.execute(query, (instrument,)).fetchall():
-        statement = Interval(*row)
-        for group in _overwrite(by_stream[statement.stream], statement):
-            joined_to[_final_group(joined_to, group)] = statement.group
+        labelling = Interval(*row)
+        for group in _overwrite(by_stream[labelling.stream], labelling):
+            parents[_final_group(parents, group)] = labelling.group
     current = [
-        interval._replace(group=_final_group(joined_to, interval.group))
+        interval._replace(group=_final_group(parents, interval.group))
         for timeline in by_stream.values()
         for interval in timeline
     ]
@@ -66,30 +66,31 @@ def spellings(db: Database, instrument: str) -> Iterator[tuple[str, int]]:
         yield label, db.execute(last_use, (instrument, label)).fetchone()[0]
 
 
-def _overwrite(timeline: list[Interval], statement: Interval) -> list[int]:
-    """Put a statement into sorted, disjoint intervals, and return the groups that it joins."""
-    first = bisect_left(timeline, statement.from_ms, key=lambda interval: interval.to_ms)
-    last = bisect_right(timeline, statement.to_ms, key=lambda interval: interval.from_ms)
+def _overwrite(timeline: list[Interval], labelling: Interval) -> list[int]:
+    """Put a labelling into sorted, disjoint intervals, and return the groups that it joins."""
+    first = bisect_left(timeline, labelling.from_ms, key=lambda interval: interval.to_ms)
+    last = bisect_right(timeline, labelling.to_ms, key=lambda interval: interval.from_ms)
     overlapped = timeline[first:last]
-    joined = [old for old in overlapped if old.label == statement.label]
+    joined = [old for old in overlapped if old.label == labelling.label]
     parts = [
         part
         for old in overlapped
-        if old.label != statement.label
-        for part in (old._replace(to_ms=statement.from_ms - 1), old._replace(from_ms=statement.to_ms + 1))
+        if old.label != labelling.label
+        for part in (old._replace(to_ms=labelling.from_ms - 1), old._replace(from_ms=labelling.to_ms + 1))
         if part.from_ms <= part.to_ms
     ]
-    if statement.label is not None:
-        from_ms = min(interval.from_ms for interval in (statement, *joined))
-        to_ms = max(interval.to_ms for interval in (statement, *joined))
-        parts.append(statement._replace(from_ms=from_ms, to_ms=to_ms))
+    if labelling.label is not None:
+        from_ms = min(interval.from_ms for interval in (labelling, *joined))
+        to_ms = max(interval.to_ms for interval in (labelling, *joined))
+        parts.append(labelling._replace(from_ms=from_ms, to_ms=to_ms))
     timeline[first:last] = sorted(parts)
     return [old.group for old in joined]
 
 
-def _final_group(joined_to: dict[int, int], group: int) -> int:
-    while (parent := joined_to.get(group, group)) != group:
+def _final_group(parents: dict[int, int], group: int) -> int:
+    """Return the root of a group, as in a disjoint-set forest."""
+    while (parent := parents.get(group, group)) != group:
         # Halving the path keeps a long chain of relabellings cheap.
-        joined_to[group] = joined_to.get(parent, parent)
-        group = joined_to[group]
+        parents[group] = parents.get(parent, parent)
+        group = parents[group]
     return group

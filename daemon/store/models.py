@@ -26,12 +26,14 @@ class HistoryLine(NamedTuple):
     who: str
 
 
-def add(db: Database, bundle: Bundle, lesson: str | None = None, fitted_on: Sequence[Period] = ()) -> None:
-    """Keep a bundle. For a retrained one, ``lesson`` hashes its scans, labels and recipe."""
+def add(
+    db: Database, bundle: Bundle, fingerprint: str | None = None, fitted_on: Sequence[Period] = ()
+) -> None:
+    """Store a bundle. For a retrained one, ``fingerprint`` hashes its scans, labels and recipe."""
     db.execute(
         "INSERT INTO models (id, lesson, fitted_on, bundle) VALUES (?, ?, ?, ?) ON CONFLICT (id) DO UPDATE"
         " SET lesson = excluded.lesson, fitted_on = excluded.fitted_on WHERE excluded.lesson IS NOT NULL",
-        (bundle.id, lesson, msgspec.json.encode(fitted_on).decode(), bundle.data),
+        (bundle.id, fingerprint, msgspec.json.encode(fitted_on).decode(), bundle.data),
     )
 
 
@@ -46,19 +48,20 @@ def load(db: Database, model_id: str) -> Bundle:
 
 
 def fitted_on(db: Database, model_id: str) -> list[Period]:
-    """Return the recorded periods that a model learned from."""
+    """Return the recorded periods that a model was fitted on."""
     (periods,) = db.execute("SELECT fitted_on FROM models WHERE id = ?", (model_id,)).fetchone()
     return msgspec.json.decode(periods, type=list[Period])
 
 
-def with_fingerprint(db: Database, lesson: str) -> str | None:
-    row = db.execute("SELECT id FROM models WHERE lesson = ?", (lesson,)).fetchone()
+def with_fingerprint(db: Database, fingerprint: str) -> str | None:
+    """Return the id of the model that was fitted on that very training set, if any."""
+    row = db.execute("SELECT id FROM models WHERE lesson = ?", (fingerprint,)).fetchone()
     return row[0] if row else None
 
 
 def record(db: Database, instrument: str, action: Action, bundle: Bundle, reason: str, who: str) -> None:
-    change = HistoryLine(now_ms(), bundle.model.quantity, action, bundle.id, reason, who)
-    db.table("model_history").insert({"instrument": instrument, **change._asdict()})
+    line = HistoryLine(now_ms(), bundle.model.quantity, action, bundle.id, reason, who)
+    db.table("model_history").insert({"instrument": instrument, **line._asdict()})
 
 
 def history(db: Database, instrument: str) -> list[HistoryLine]:
@@ -69,14 +72,14 @@ def history(db: Database, instrument: str) -> list[HistoryLine]:
 def lineages(db: Database, instrument: str) -> dict[str | None, list[HistoryLine]]:
     """Return the activations that were not undone, for the classifier (``None``) and then for each quantity.
 
-    The last of each is in force, and rollback returns to the one before.
+    The last of each is active, and rollback returns to the one before.
     """
     stacks: dict[str | None, list[HistoryLine]] = {None: []}
-    for change in history(db, instrument):
-        if change.action == "rolled-back":
-            stacks[change.quantity].pop()
-        elif change.action != "kept":
-            stacks.setdefault(change.quantity, []).append(change)
+    for line in history(db, instrument):
+        if line.action == "rolled-back":
+            stacks[line.quantity].pop()
+        elif line.action != "kept":
+            stacks.setdefault(line.quantity, []).append(line)
     return {quantity: stack for quantity, stack in stacks.items() if stack}
 
 
@@ -94,8 +97,13 @@ def active_bundles(db: Database, instrument: str) -> dict[str | None, Bundle]:
 
 
 def is_newly_configured(db: Database, instrument: str, bundle: Bundle) -> bool:
-    own = (change for change in history(db, instrument) if change.quantity == bundle.model.quantity)
-    return [change.model for change in own if change.action == "configured"][-1:] != [bundle.id]
+    """Tell whether the bundle differs from the last one that the config named for its quantity."""
+    configured = [
+        line.model
+        for line in history(db, instrument)
+        if line.action == "configured" and line.quantity == bundle.model.quantity
+    ]
+    return not configured or configured[-1] != bundle.id
 
 
 def adopt_configured(db: Database, instrument: str, bundle: Bundle) -> None:

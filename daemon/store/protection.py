@@ -7,6 +7,7 @@ from sqlite_utils import Database
 
 from . import labels, references
 
+# The end of a running batch: beyond any time, and within SQLite's integers.
 _FOR_EVER_MS = 2**62
 
 

@@ -13,7 +13,7 @@ REACH_MS = 10 * 60_000
 def add(
     db: Database, instrument: str, stream: str | None, values: Iterable[tuple[str, int, float]], who: str
 ) -> None:
-    """Store values, each given as its quantity, its time and itself."""
+    """Store values, each a tuple of the quantity, the time in ms and the value."""
     db.table("reference_values").insert_all(
         {
             "instrument": instrument,
@@ -36,7 +36,5 @@ def quantities(db: Database, instrument: str) -> list[str]:
 def values(db: Database, instrument: str, quantity: str) -> dict[tuple[str | None, int], float]:
     """Return a quantity's values by their streams and times, in order."""
     query = "SELECT stream, at_ms, value FROM reference_values WHERE instrument = ? AND quantity = ? ORDER BY at_ms, id"
-    return {
-        (stream, at_ms): value
-        for stream, at_ms, value in db.execute(query, (instrument, quantity)).fetchall()
-    }
+    rows = db.execute(query, (instrument, quantity)).fetchall()
+    return {(stream, at_ms): value for stream, at_ms, value in rows}

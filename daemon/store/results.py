@@ -10,15 +10,24 @@ from .bulk import insert_rows
 
 Row = tuple[object, ...]
 
-_PAGE = 2000
+# A judgement. Between two pages no cursor is open, so the write-ahead log can be emptied.
+_ROWS_PER_PAGE = 2000
 
 
 def row(
     message: LabelMessage, body: bytes, time_ms: int, source: tuple[int | None, bytes | None, int]
 ) -> Row:
     """``source`` is the scan's id, its reading, and how many scans it follows."""
-    said = (message.status, message.label, message.confidence, message.model)
-    return (message.instrument, message.seq or None, message.stream, *said, time_ms, body.decode(), *source)
+    prediction = (message.status, message.label, message.confidence, message.model)
+    return (
+        message.instrument,
+        message.seq or None,
+        message.stream,
+        *prediction,
+        time_ms,
+        body.decode(),
+        *source,
+    )
 
 
 def add(db: Database, rows: Sequence[Row], stored_ms: int) -> None:
@@ -40,15 +49,14 @@ def scans_up_to(db: Database, result: Mapping[str, Any], count: int) -> list[int
                    SELECT scan, time_ms AS own_ms FROM results
                    WHERE +instrument = ? AND +stream IS ? AND id <= ? ORDER BY id DESC LIMIT ?
                ) ON scan = scans.id AND own_ms = scans.time_ms ORDER BY scans.id"""
-    return [
-        found for (found,) in db.execute(query, (result["instrument"], result["stream"], result["id"], count))
-    ]
+    parameters = (result["instrument"], result["stream"], result["id"], count)
+    return [scan_id for (scan_id,) in db.execute(query, parameters)]
 
 
 def sampled(
-    db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int, most: int
+    db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int, part_count: int
 ) -> list[str]:
-    """Return the first result in each of so many equal parts of a period, and the last of all."""
+    """Return the first result in each of ``part_count`` equal parts of a period, and the last of all."""
     query = """
         WITH RECURSIVE parts(at) AS (SELECT :a UNION ALL SELECT at + :step FROM parts WHERE at + :step <= :b)
         SELECT body FROM results WHERE id IN (
@@ -57,14 +65,14 @@ def sampled(
             UNION SELECT (SELECT id FROM results WHERE instrument = :name AND stream IS :stream
                           AND time_ms BETWEEN :a AND :b ORDER BY time_ms DESC LIMIT 1)
         ) ORDER BY time_ms"""
-    given = {
+    parameters = {
         "name": instrument,
         "stream": stream,
         "a": from_ms,
         "b": to_ms,
-        "step": abs(to_ms - from_ms) // most + 1,
+        "step": abs(to_ms - from_ms) // part_count + 1,
     }
-    return [body for (body,) in db.execute(query, given).fetchall()]
+    return [body for (body,) in db.execute(query, parameters).fetchall()]
 
 
 def last_id(db: Database) -> int:
@@ -72,10 +80,10 @@ def last_id(db: Database) -> int:
 
 
 def all_bodies(db: Database, instrument: str, up_to_id: int) -> Iterator[str]:
-    """Return an instrument's results in the order of publication, those without a ``seq`` among them."""
+    """Yield an instrument's results in the order of publication, those without a ``seq`` among them."""
     # The plus keeps SQLite from sorting the whole instrument, by way of its index, for every page.
     query = "SELECT id, body FROM results WHERE +instrument = ? AND id > ? AND id <= ? ORDER BY id LIMIT ?"
     after = 0
-    while page := db.execute(query, (instrument, after, up_to_id, _PAGE)).fetchall():
+    while page := db.execute(query, (instrument, after, up_to_id, _ROWS_PER_PAGE)).fetchall():
         yield from (body for _, body in page)
         after = page[-1][0]

@@ -12,6 +12,7 @@ from .protection import Protection
 # Labels wait while a slice is deleted, and this much takes milliseconds.
 _SLICE_ROWS = 500
 _SLICE_BYTES = 8 * 2**20
+# A judgement: how many evenly spread rows are sampled for old ones that lie behind young ones.
 _PROBES = 32
 
 _COLUMNS: dict[AgedTable, str] = {
@@ -96,12 +97,12 @@ def drop_placeholders(db: Database) -> None:
 def thin_results(db: Database, ids: Sequence[int], interval_ms: int) -> None:
     """Delete those results that repeat the status and label of an earlier one of their stream and interval."""
     chosen = "id IN (SELECT value FROM json_each(:ids))"
-    given = {"ids": json.dumps(ids), "interval": interval_ms}
+    parameters = {"ids": json.dumps(ids), "interval": interval_ms}
     db.execute(
         f"""INSERT INTO spent_seqs SELECT instrument, 'results', max(seq) FROM results
             WHERE {chosen} AND seq IS NOT NULL GROUP BY instrument
             ON CONFLICT DO UPDATE SET seq = max(seq, excluded.seq)""",
-        given,
+        parameters,
     )
     db.execute(
         f"""DELETE FROM results WHERE {chosen} AND EXISTS (
@@ -109,7 +110,7 @@ def thin_results(db: Database, ids: Sequence[int], interval_ms: int) -> None:
                 WHERE earlier.instrument = results.instrument AND earlier.stream IS results.stream
                 AND earlier.time_ms BETWEEN results.time_ms - results.time_ms % :interval AND results.time_ms
                 AND +earlier.id < results.id AND earlier.status = results.status AND earlier.label IS results.label)""",
-        given,
+        parameters,
     )
 
 
@@ -122,7 +123,8 @@ def _rows(db: Database, table: AgedTable, after_id: int, before_id: int, count: 
 def _probe(db: Database, table: AgedTable, position: int, newest_id: int, limit: AgeLimit) -> int:
     """Return the id of an old row far ahead, or 0. A few wrongly stamped rows must not end the sweep."""
     for step in reversed(range(_PROBES)):
-        for row in _rows(db, table, position + (newest_id - position) * step // _PROBES, newest_id, 1):
+        after_id = position + (newest_id - position) * step // _PROBES
+        for row in _rows(db, table, after_id, newest_id, 1):
             if limit.is_exceeded(row.id, row.stored_ms):
                 return row.id
     return 0

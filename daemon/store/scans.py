@@ -4,11 +4,12 @@ import hashlib
 import zlib
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 from sqlite_utils import Database
 
 from ...spectra.errors import InvalidScanError
@@ -17,6 +18,8 @@ from ...spectra.scan import Axis, Scan
 from ..times import from_ms, now_ms
 from .bulk import insert_rows
 
+# A judgement: smaller scans, such as a quadrupole's, are stored as they are. Level 1 is zlib's fastest.
+_ZLIB_LEVEL = 1
 _COMPRESS_ABOVE_BYTES = 16_384
 _INTO = (
     "scans (instrument, stored_ms, time_ms, first_ms, spectra, stream, technique, unit, axes, own_axis,"
@@ -47,28 +50,46 @@ class PackedScan(NamedTuple):
 def pack(scan: Scan, time_ms: int, first_ms: int | None = None, spectra: int = 1) -> PackedScan:
     """Encode a scan. For a mean of several ``spectra``, ``first_ms`` is the time of the earliest."""
     axes = tuple(map(_axis_row, scan.axes))
-    encoding, data = scan.values.dtype.str, scan.values.tobytes()
-    if len(data) > _COMPRESS_ABOVE_BYTES:
-        # The like bytes of all values go together, which is what makes numbers compress.
-        planes = np.frombuffer(data, np.uint8).reshape(-1, scan.values.itemsize).T
-        encoding, data = f"{encoding} shuffle-zlib", zlib.compress(planes.tobytes(), 1)
-    conditions = _ENCODER.encode(scan.conditions).decode()
-    when = (time_ms, time_ms if first_ms is None else first_ms, spectra, scan.stream)
-    what = (
+    encoding, data = _encode_values(scan)
+    has_own_axis = is_centroided(scan)
+    row = (
+        time_ms,
+        time_ms if first_ms is None else first_ms,
+        spectra,
+        scan.stream,
         scan.technique,
         scan.unit,
         " ".join([axis.id for axis in axes]),
-        is_centroided(scan),
-        conditions,
+        has_own_axis,
+        _ENCODER.encode(scan.conditions).decode(),
         scan.fault,
         encoding,
         data,
     )
-    return PackedScan(when + what, axes, spectra, len(data) + is_centroided(scan) * len(axes[0].positions))
+    axis_bytes = len(axes[0].positions) if has_own_axis else 0
+    return PackedScan(row, axes, spectra, len(data) + axis_bytes)
+
+
+def _encode_values(scan: Scan) -> tuple[str, bytes]:
+    dtype = scan.values.dtype.str
+    data = scan.values.tobytes()
+    if len(data) <= _COMPRESS_ABOVE_BYTES:
+        return dtype, data
+    # As in HDF5's shuffle filter, the like bytes of all values go together, which makes numbers compress.
+    planes = np.frombuffer(data, np.uint8).reshape(-1, scan.values.itemsize).T
+    return f"{dtype} shuffle-zlib", zlib.compress(planes.tobytes(), _ZLIB_LEVEL)
+
+
+def _decode_values(encoding: str, data: bytes) -> NDArray[Any]:
+    dtype, _, compression = encoding.partition(" ")
+    if compression:
+        planes = np.frombuffer(zlib.decompress(data), np.uint8).reshape(np.dtype(dtype).itemsize, -1)
+        data = planes.T.tobytes()
+    return np.frombuffer(data, dtype)
 
 
 def add(db: Database, scans: Sequence[tuple[str, PackedScan]], stored_ms: int | None = None) -> range:
-    """Store scans, each with its instrument's name, and give their ids. Each distinct axis is stored once."""
+    """Store scans, each with its instrument's name, and return their ids. Each distinct axis is stored once."""
     for axis in {axis.id: axis for _, scan in scans for axis in scan.axes}.values():
         db.conn.execute("INSERT OR IGNORE INTO axes VALUES (?, ?, ?)", axis)
     now = now_ms() if stored_ms is None else stored_ms
@@ -118,6 +139,7 @@ def count(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms
 
 
 def most_averaged(db: Database, instrument: str, from_ms: int, to_ms: int) -> int:
+    """Return the largest number of spectra in one stored scan of a period."""
     query = f"SELECT max(spectra) FROM scans WHERE {_IN_PERIOD}"
     return db.execute(query, (instrument, from_ms, to_ms)).fetchone()[0] or 1
 
@@ -132,7 +154,7 @@ def period(db: Database, instrument: str) -> tuple[int, int] | None:
 
 
 class PrunedScanError(InvalidScanError):
-    """Retention has deleted a scan since it was listed."""
+    """Retention has deleted a scan since it was listed, or its axis was lost to damage."""
 
 
 class StoredScans:
@@ -144,39 +166,37 @@ class StoredScans:
 
     def __iter__(self) -> Iterator[Scan]:
         for scan_id in self._ids:
-            rows = list(self._db.query("SELECT * FROM scans WHERE id = ?", (scan_id,)))
-            if not rows:
-                raise PrunedScanError(f"scan {scan_id} was pruned")
-            (row,) = rows
-            axes = tuple(_load_axis(self._db, axis_id) for axis_id in row["axes"].split())
-            dtype, _, compression = row["encoding"].partition(" ")
-            data = row["data"]
-            if compression:
-                data = (
-                    np.frombuffer(zlib.decompress(data), np.uint8)
-                    .reshape(np.dtype(dtype).itemsize, -1)
-                    .T.tobytes()
-                )
-            yield Scan(
-                np.frombuffer(data, dtype).reshape([len(axis) for axis in axes]),
-                axes,
-                row["technique"],
-                unit=row["unit"],
-                time=from_ms(row["time_ms"]),
-                instrument=row["instrument"],
-                stream=row["stream"],
-                conditions={k: v for k, v in msgspec.json.decode(row["conditions"]).items() if v is not None},
-                fault=row["fault"],
-            )
+            yield _load_scan(self._db, scan_id)
+
+
+def _load_scan(db: Database, scan_id: int) -> Scan:
+    rows = list(db.query("SELECT * FROM scans WHERE id = ?", (scan_id,)))
+    if not rows:
+        raise PrunedScanError(f"scan {scan_id} was pruned")
+    (row,) = rows
+    axes = tuple(_load_axis(db, axis_id) for axis_id in row["axes"].split())
+    values = _decode_values(row["encoding"], row["data"])
+    conditions = msgspec.json.decode(row["conditions"])
+    return Scan(
+        values.reshape([len(axis) for axis in axes]),
+        axes,
+        row["technique"],
+        unit=row["unit"],
+        time=from_ms(row["time_ms"]),
+        instrument=row["instrument"],
+        stream=row["stream"],
+        conditions={key: value for key, value in conditions.items() if value is not None},
+        fault=row["fault"],
+    )
 
 
 def _axis_row(axis: Axis) -> _AxisRow:
-    if (row := _AXIS_ROWS.get(axis)) is None:
+    row = _AXIS_ROWS.get(axis)
+    if row is None:
         description = msgspec.json.encode({"name": axis.name, "unit": axis.unit, "channels": axis.channels})
         positions = axis.values.astype("<f8").tobytes()
-        row = _AxisRow(
-            hashlib.sha256(description + positions).hexdigest()[:16], description.decode(), positions
-        )
+        axis_id = hashlib.sha256(description + positions).hexdigest()[:16]
+        row = _AxisRow(axis_id, description.decode(), positions)
         _AXIS_ROWS[axis] = row
     return row
 
@@ -187,6 +207,6 @@ def _load_axis(db: Database, axis_id: str) -> Axis:
     if not rows:
         raise PrunedScanError(f"the axis {axis_id} is no longer stored")
     (row,) = rows
-    about = msgspec.json.decode(row["description"])
-    channels = None if about["channels"] is None else tuple(about["channels"])
-    return Axis(about["name"], about["unit"], np.frombuffer(row["positions"], "<f8"), channels)
+    description = msgspec.json.decode(row["description"])
+    channels = None if description["channels"] is None else tuple(description["channels"])
+    return Axis(description["name"], description["unit"], np.frombuffer(row["positions"], "<f8"), channels)

@@ -16,9 +16,9 @@ def last(db: Database, table: Table, instrument: str) -> int:
     return db.execute(query, (instrument, table)).fetchone()[0] or 0
 
 
-def bodies_after(db: Database, table: Table, instrument: str, seq: int, most: int) -> list[str]:
+def bodies_after(db: Database, table: Table, instrument: str, seq: int, limit: int) -> list[str]:
     query = f"SELECT body FROM {table} WHERE instrument = ? AND seq > ? ORDER BY seq LIMIT ?"
-    return [body for (body,) in db.execute(query, (instrument, seq, most)).fetchall()]
+    return [body for (body,) in db.execute(query, (instrument, seq, limit)).fetchall()]
 
 
 def advance(db: Database, table: Table, instrument: str, seq: int) -> None:

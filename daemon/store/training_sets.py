@@ -1,5 +1,6 @@
 """Recorded scans as training samples: those of labelled intervals, or those beside reference values."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -31,34 +32,33 @@ class TrainingSet:
 
 
 def from_labels(db: Database, instrument: str, recipe: Recipe) -> TrainingSet:
-    intervals, known = labels.intervals(db, instrument), batches.all_of(db, instrument)
+    """Return samples from across each labelled interval, for a classifier."""
+    intervals = labels.intervals(db, instrument)
+    all_batches = batches.all_of(db, instrument)
     periods = [(interval.from_ms, interval.to_ms) for interval in intervals]
     chain, window = for_stored_averages(db, instrument, periods, recipe.chain)
-    samples = [
-        _sample(
-            db,
-            run,
-            _batch_of(known, interval.stream, run) or f"interval {interval.group}",
-            label=interval.label,
-        )
-        for interval in intervals
-        for run in spread_over(
-            scans.valid(db, instrument, interval.stream, *interval[:2]), SCANS_PER_INTERVAL, window
-        )
-    ]
+    samples = []
+    for interval in intervals:
+        listed = scans.valid(db, instrument, interval.stream, interval.from_ms, interval.to_ms)
+        for run in spread_over(listed, SCANS_PER_INTERVAL, window):
+            group = _batch_of(all_batches, interval.stream, run) or f"interval {interval.group}"
+            samples.append(_sample(db, run, group, label=interval.label))
     return TrainingSet(samples, periods, msgspec.structs.replace(recipe, chain=chain))
 
 
 def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe) -> TrainingSet:
-    values, known = references.values(db, instrument, quantity), batches.all_of(db, instrument)
+    """Return the scan nearest to each reference value of a quantity, with that value as its target."""
+    values = references.values(db, instrument, quantity)
+    all_batches = batches.all_of(db, instrument)
     around = [(at_ms - references.REACH_MS, at_ms + references.REACH_MS) for _, at_ms in values]
     chain, window = for_stored_averages(db, instrument, around, recipe.chain)
-    samples, periods = {}, []
+    samples = {}
+    periods = []
     for ((stream, at_ms), value), period in zip(values.items(), around, strict=True):
         if near := scans.valid(db, instrument, stream, *period):
             last = min(range(len(near)), key=lambda at: abs(near[at].time_ms - at_ms))
             run = near[max(0, last - window + 1) : last + 1]
-            samples[run[-1].id] = _sample(db, run, _batch_of(known, stream, run), target=value)
+            samples[run[-1].id] = _sample(db, run, _batch_of(all_batches, stream, run), target=value)
             periods.append((run[0].time_ms, run[-1].time_ms))
     return TrainingSet(
         list(samples.values()), periods, msgspec.structs.replace(recipe, chain=chain, quantity=quantity)
@@ -66,42 +66,48 @@ def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe
 
 
 def every_scan(db: Database, instrument: str) -> Iterator[Sample]:
-    """Return each valid scan, with its label and group if it has them."""
-    intervals, known = labels.intervals(db, instrument), batches.all_of(db, instrument)
+    """Yield each valid scan, with its label and group if it has them."""
+    intervals = labels.intervals(db, instrument)
+    all_batches = batches.all_of(db, instrument)
     by_stream = defaultdict(list)
     for interval in intervals:
         by_stream[interval.stream].append(interval)
     for scan in scans.all_valid(db, instrument):
         run = [scans.Listed(scan.id, scan.time_ms)]
-        own = labels.holding(by_stream[scan.stream], scan.time_ms)
-        group = _batch_of(known, scan.stream, run) or (f"interval {own.group}" if own else None)
-        yield _sample(db, run, group, own.label if own else None)
+        group = _batch_of(all_batches, scan.stream, run)
+        if labelled := labels.holding(by_stream[scan.stream], scan.time_ms):
+            yield _sample(db, run, group or f"interval {labelled.group}", labelled.label)
+        else:
+            yield _sample(db, run, group)
 
 
 def for_stored_averages(
     db: Database, instrument: str, periods: list[models.Period], chain: ChainRecipe
 ) -> tuple[ChainRecipe, int]:
-    """A model that learned from averages of so many spectra must be given such averages live.
+    """Return the chain adjusted to stored averages, and how many stored scans make one of its averages.
 
-    Also gives how many stored scans make up one of the chain's averages.
+    A model that was fitted on averages of so many spectra must be given such averages live.
     """
     averaged = max((scans.most_averaged(db, instrument, *period) for period in periods), default=1)
     chain = msgspec.structs.replace(chain, average=max(chain.average, averaged))
-    return chain, -(-chain.average // averaged)
+    return chain, math.ceil(chain.average / averaged)
 
 
 def spread_over(listed: Sequence[scans.Listed], count: int, window: int) -> Iterator[Run]:
     """Pick up to ``count`` runs of ``window`` scans, evenly."""
+    if not listed:
+        return
     lead_in = min(window, len(listed)) - 1
-    for last in (
-        np.unique(np.linspace(lead_in, len(listed) - 1, count).round().astype(int)).tolist() if listed else ()
-    ):
+    ends = np.linspace(lead_in, len(listed) - 1, count).round().astype(int)
+    for last in np.unique(ends).tolist():
         yield listed[last - lead_in : last + 1]
 
 
-def _batch_of(known: Sequence[batches.Batch], stream: str | None, run: Run) -> str | None:
+def _batch_of(all_batches: Sequence[batches.Batch], stream: str | None, run: Run) -> str | None:
     """Scans of one batch share far more than their label, so a batch is one group."""
-    return next((f"batch {batch.name}" for batch in known if batch.holds(stream, run[-1].time_ms)), None)
+    return next(
+        (f"batch {batch.name}" for batch in all_batches if batch.holds(stream, run[-1].time_ms)), None
+    )
 
 
 def _sample(

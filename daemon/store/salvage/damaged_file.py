@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from .layout import SCHEMA_TABLE, Table, is_blanked, tables
 from .pages import MAX_DEPTH, BadPageError, Cell, Node, PageFile, Row, column_types
 
-ENDLESS = 2**63 - 1
+MAX_ROWID = 2**63 - 1
+"""SQLite's largest row id. A gap that ends here has no known end."""
 
 
 class Gap(NamedTuple):
@@ -29,7 +30,7 @@ class Found(NamedTuple):
     row: Row
 
 
-_ALL = Gap(1, ENDLESS)
+_ALL = Gap(1, MAX_ROWID)
 
 
 class _Orphans(NamedTuple):
@@ -72,7 +73,8 @@ class DamagedFile:
         """Yield all rows that can be read, and the gaps that remain, in the order of their ids."""
         for part in self._leaves(table, within, 1):
             if isinstance(part, Gap):
-                yield from self._adopted(table, Gap(max(part[0], within[0]), min(part[1], within[1])))
+                overlap = Gap(max(part.first, within.first), min(part.last, within.last))
+                yield from self._orphaned_rows(table, overlap)
             else:
                 cells = (cell for cell in part.cells if within.first <= cell.rowid <= within.last)
                 yield from (self._decoded(table, cell) for cell in cells)
@@ -89,7 +91,8 @@ class DamagedFile:
         """
         firsts = [gap.first for gap in gaps]
         for entry in self.pages.index_entries(self.roots.get(index, 0)):
-            if not isinstance(rowid := entry[-1], int):
+            rowid = entry[-1]
+            if not isinstance(rowid, int):
                 raise BadPageError
             at = bisect_right(firsts, rowid) - 1
             if at >= 0 and rowid <= gaps[at].last:
@@ -115,7 +118,8 @@ class DamagedFile:
             keys = [cell.rowid for cell in node.cells] if node else []
             # Only a root that the schema names may be empty.
             may_be_empty = depth == 0 and table.name in self.roots
-            if node is None or not (span.first <= keys[0] <= keys[-1] <= span.last if keys else may_be_empty):
+            fits_span = span.first <= keys[0] <= keys[-1] <= span.last if keys else may_be_empty
+            if node is None or not fits_span:
                 yield span
             elif not node.children:
                 yield node
@@ -150,27 +154,29 @@ class DamagedFile:
                     return Found(cell.rowid, row)
         return Gap(cell.rowid, cell.rowid)
 
-    def _adopted(self, table: Table, gap: Gap) -> Iterator[Found | Gap]:
+    def _orphaned_rows(self, table: Table, gap: Gap) -> Iterator[Found | Gap]:
+        """Fill a gap from the leaves that the tree no longer reaches."""
         if table.name not in self._orphans:
             self._orphans[table.name] = self._find_orphans(table)
         firsts, pages, in_use = self._orphans[table.name]
-        following = gap.first
+        next_id = gap.first
         for number in pages[max(0, bisect_right(firsts, gap.first) - 1) : bisect_right(firsts, gap.last)]:
             node = self._node(int(number), table, True)
             for cell in node.cells if node else ():
-                if following <= cell.rowid <= gap.last and (in_use is None or _holds(in_use, cell.rowid)):
-                    if cell.rowid > following:
-                        yield Gap(following, cell.rowid - 1)
+                if next_id <= cell.rowid <= gap.last and (in_use is None or _holds(in_use, cell.rowid)):
+                    if cell.rowid > next_id:
+                        yield Gap(next_id, cell.rowid - 1)
                     yield self._decoded(table, cell)
-                    following = cell.rowid + 1
-        if following <= gap.last:
-            yield Gap(following, gap.last)
+                    next_id = cell.rowid + 1
+        if next_id <= gap.last:
+            yield Gap(next_id, gap.last)
 
     def _find_orphans(self, table: Table) -> _Orphans:
         gaps = [part for part in self._leaves(table, _ALL, 1) if isinstance(part, Gap)]
         gap_ends = [gap.last for gap in gaps]
         free, is_free_list_whole = self._free_pages
-        firsts, pages = array("q"), array("q")
+        firsts = array("q")
+        pages = array("q")
         for number in range(2, self.pages.page_count + 1):
             node = None if free[number] else self._checked_node(number, table, True)
             if node and node.cells and not node.children:

@@ -60,8 +60,8 @@ def tables() -> dict[str, Table]:
     """Return the tables by name, each with those indexes that list all its rows."""
     widths = defaultdict(list)
     with closing(Database(memory=True, execute_plugins=False)) as db:
-        for following in [*(migration.name for migration in migrations.pending(db)[1:]), None]:
-            migrations.apply(db, stop_before=following)
+        for next_migration in [*(migration.name for migration in migrations.pending(db)[1:]), None]:
+            migrations.apply(db, stop_before=next_migration)
             for table in db.tables:
                 widths[table.name].append(len(table.columns))
         roots = dict(db.execute("SELECT name, rootpage FROM sqlite_master").fetchall())

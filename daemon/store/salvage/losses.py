@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from ...times import format_ms
-from .damaged_file import ENDLESS, DamagedFile, Found, Gap
+from .damaged_file import MAX_ROWID, DamagedFile, Found, Gap
 from .layout import Table
 from .pages import BadPageError
 
@@ -56,7 +56,7 @@ class _Hole(NamedTuple):
 
 
 class LossCounter:
-    """Is shown what is read of a table, in order, and then works out what is missing."""
+    """Works out what a table has lost, from its rows and gaps, which ``update`` must get in order."""
 
     def __init__(self, source: DamagedFile, table: Table) -> None:
         self._source = source
@@ -101,7 +101,8 @@ class LossCounter:
             facts = found.setdefault((hole, str(named.get("instrument", ""))), {"rows": 0})
             facts["rows"] += 1
             for column in ("seq", "time_ms"):
-                if isinstance(value := named.get(column), int):
+                value = named.get(column)
+                if isinstance(value, int):
                     low, high = facts.get(column, (value, value))
                     facts[column] = (min(low, value), max(high, value))
             if not self._table.has_id:
@@ -110,7 +111,7 @@ class LossCounter:
 
     def _from_neighbours(self, hole: _Hole) -> Loss:
         first, last = hole.gap
-        is_countable = first == last or (last < ENDLESS and self._table.name not in _WITH_DELETIONS)
+        is_countable = first == last or (last < MAX_ROWID and self._table.name not in _WITH_DELETIONS)
         return Loss(
             rows=last - first + 1 if is_countable else None,
             from_time=_time(hole.time_before_ms),

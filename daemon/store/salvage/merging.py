@@ -24,8 +24,9 @@ _IDENTITY = {
 }
 # Equal rows come within a millisecond of each other, so few need be remembered.
 _MAX_REMEMBERED = 10_000
+# A judgement: two scans of the same time that agree in so much at both ends are taken to be equal.
 _END_BYTES = 8192
-_VOID = "void, after damage to the database: "
+_VOID_PREFIX = "void, after damage to the database: "
 # What a result says, apart from when it was stored. A damaged body may be no JSON.
 _CONTENT = "CASE WHEN json_valid({0}) THEN json_remove({0}, '$.seq', '$.outage_id') END"
 _REPEATED_RESULTS = f"""
@@ -46,7 +47,7 @@ def insert_with_ids(db: Database, table: Table, rows: Sequence[Row]) -> int:
 
 
 def note_arrival(db: Database, table: Table, count: int) -> None:
-    """Follow up new rows, in their transaction."""
+    """Tell retention of new labels, and mend the models' history, in the transaction that adds the rows."""
     if count and table.name in ("labels", "reference_values"):
         events.add(db, "", now_ms(), "salvage", f"{count} rows of {table.name}")
     if count and table.name in ("models", "model_history"):
@@ -66,17 +67,17 @@ class Merger:
         self._may_advance_seq = may_advance_seq
         self._key = itemgetter(*map(table.columns.index, _IDENTITY.get(table.name, table.columns[1:])))
         self._scans: dict[int, Row] = {}
-        self._met: Counter[int] = Counter()
-        self._met_in_slice: Counter[int] = Counter()
+        self._seen: Counter[int] = Counter()
+        self._seen_in_slice: Counter[int] = Counter()
         self._renumbered: set[str] = set()
         self._recent_bodies: deque[set[str]] = deque(maxlen=2)
         self._first_new_id: int | None = None
 
     def prepare(self, rows: Sequence[Row]) -> None:
         """Begin the next slice, and read all that it needs of the source, for which the writer must not wait."""
-        if len(self._met) > _MAX_REMEMBERED:
-            self._met.clear()
-        self._met.update(self._met_in_slice)
+        if len(self._seen) > _MAX_REMEMBERED:
+            self._seen.clear()
+        self._seen.update(self._seen_in_slice)
         self._scans.clear()
         self._recent_bodies.append({self._table.named(row).get("body", "") for row in rows})
         scans = tables()["scans"]
@@ -87,7 +88,7 @@ class Merger:
 
     def insert(self, db: Database, rows: Sequence[Row]) -> int:
         """Insert the prepared slice, and return how many rows were new. It may be tried again if it fails."""
-        self._met_in_slice.clear()
+        self._seen_in_slice.clear()
         if self._first_new_id is None:
             self._first_new_id = results.last_id(db) + 1
         if not self._table.has_id:
@@ -102,37 +103,37 @@ class Merger:
             return sum(self._append(db, row, present.get(self._key(row), [])) for row in rows)
         return self._interleave(db, rows)
 
-    def _twin(self, row: Row, equals: Sequence[int]) -> int | None:
+    def _existing_id(self, row: Row, equals: Sequence[int]) -> int | None:
         """Return the id that a row has here. The second of two equal rows is the second of those here."""
         return self._next_equal(hash(self._key(row)), equals)
 
     def _next_equal(self, key: int, equals: Sequence[int]) -> int | None:
-        rank = self._met[key] + self._met_in_slice[key]
-        self._met_in_slice[key] += 1
+        rank = self._seen[key] + self._seen_in_slice[key]
+        self._seen_in_slice[key] += 1
         return equals[rank] if rank < len(equals) else None
 
-    def _present(self, db: Database, condition: str, given: Sequence[object]) -> dict[Row, list[int]]:
+    def _present(self, db: Database, condition: str, parameters: Sequence[object]) -> dict[Row, list[int]]:
         present: dict[Row, list[int]] = {}
-        for row in db.execute(f"SELECT * FROM {self._table.name} WHERE {condition}", given):
+        for row in db.execute(f"SELECT * FROM {self._table.name} WHERE {condition}", parameters):
             present.setdefault(self._key(row), []).append(row[0])
         return present
 
     def _append(self, db: Database, row: Row, equals: Sequence[int]) -> bool:
         named = self._table.named((None, *row[1:]))
-        twin = self._twin(row, equals)
-        if twin is None and self._table.name == "results":
-            twin = self._repeated_result(db, row)
+        existing_id = self._existing_id(row, equals)
+        if existing_id is None and self._table.name == "results":
+            existing_id = self._repeated_result(db, row)
         if named.get("seq") is not None:
-            named["seq"] = self._free_seq(db, named["instrument"], named["seq"], twin)
+            named["seq"] = self._free_seq(db, named["instrument"], named["seq"], existing_id)
         if named.get("scan") is not None:
             named["scan"] = self._linked_scan(db, named["scan"])
-        if twin is None:
+        if existing_id is None:
             return bool(insert_with_ids(db, self._table, [tuple(named.values())]))
         if named.get("scan") is not None:
             db.execute(
                 "UPDATE results SET scan = ? WHERE id = ?"
                 " AND NOT EXISTS (SELECT 1 FROM scans WHERE scans.id = results.scan)",
-                (named["scan"], twin),
+                (named["scan"], existing_id),
             )
         return False
 
@@ -160,16 +161,16 @@ class Merger:
         equals = self._equal_scans(db, old_id)
         return old_id if old_id in equals else next(iter(equals), None)
 
-    def _free_seq(self, db: Database, instrument: str, seq: int, twin: int | None) -> int | None:
-        """From an instrument's first collision on, its rows are of another count, and keep out of ours."""
+    def _free_seq(self, db: Database, instrument: str, seq: int, existing_id: int | None) -> int | None:
+        """Return the seq that a row may keep. From an instrument's first collision on, its rows get none."""
         kind: sequences.Table = "results" if self._table.name == "results" else "alarms"
         holder = db.execute(f"SELECT id FROM {kind} WHERE instrument = ? AND seq = ?", (instrument, seq))
-        if any(found != twin for (found,) in holder.fetchall()):
+        if any(found != existing_id for (found,) in holder.fetchall()):
             self._renumbered.add(instrument)
         if not self._may_advance_seq and seq > sequences.last(db, kind, instrument):
             return None
         # The newest rows will no longer tell the last seq, should the index be lost.
-        if twin is None:
+        if existing_id is None:
             sequences.advance(db, kind, instrument, seq)
         return None if instrument in self._renumbered else seq
 
@@ -184,7 +185,7 @@ class Merger:
         clock = "time_ms" if is_timed else "0"
         times = list(map(time_ms, rows))
         present = self._present(db, f"{clock} BETWEEN ? AND ?", (min(times), max(times)))
-        new = [row for row in rows if self._twin(row, present.get(self._key(row), [])) is None]
+        new = [row for row in rows if self._existing_id(row, present.get(self._key(row), [])) is None]
         if not new:
             return 0
         # Rows without a time go before all of ours.
@@ -213,7 +214,7 @@ def _equals(db: Database, table: str, identity: Row) -> list[int]:
 
 
 def mend_history(db: Database) -> None:
-    """Make the models' history add up.
+    """Make the models' history consistent with the models that are stored.
 
     A line that activates a lost model, or withdraws one that is not active, becomes a ``kept``, which
     changes nothing. It gets its action back if what it lacked turns up.
@@ -223,14 +224,15 @@ def mend_history(db: Database) -> None:
     stacks: dict[tuple[str, str | None], list[str]] = {}
     for line, instrument, quantity, *written in db.execute(query).fetchall():
         action, model, reason = written
-        if action == "kept" and reason and reason.startswith(_VOID):
-            action, _, reason = reason.removeprefix(_VOID).partition(", ")
+        if action == "kept" and reason and reason.startswith(_VOID_PREFIX):
+            action, _, reason = reason.removeprefix(_VOID_PREFIX).partition(", ")
         stack = stacks.setdefault((instrument, quantity), [])
         if action == "rolled-back" and stack[-1:] == [model]:
             stack.pop()
         elif action in ("configured", "promoted") and model in stored:
             stack.append(model)
         elif action != "kept" and instrument:
-            action, reason = "kept", f"{_VOID}{action}, {reason}"
+            reason = f"{_VOID_PREFIX}{action}, {reason}"
+            action = "kept"
         if [action, model, reason] != written:
             db.execute("UPDATE model_history SET action = ?, reason = ? WHERE id = ?", (action, reason, line))

@@ -35,7 +35,7 @@ class Request(msgspec.Struct, frozen=True):
 
 
 class Progress(msgspec.Struct):
-    """The last of ``tables`` is the one in hand. ``error`` says why a finished salvage failed."""
+    """The last of ``tables`` is the one being copied. ``error`` says why a finished salvage failed."""
 
     tables: list[TableReport] = []
     done_bytes: int = 0
@@ -44,7 +44,7 @@ class Progress(msgspec.Struct):
 
 
 class Note:
-    """A request, which is there until it has been met, and its progress."""
+    """A request, which exists until the salvage has ended, and its progress."""
 
     def __init__(self, database: Path, name: str) -> None:
         self.database = database
@@ -68,14 +68,11 @@ class Note:
     def save(self, progress: Progress) -> None:
         """Progress that is not saved only means work done twice, so a full disk is no error here."""
         with suppress(OSError):
-            partial = self._progress.with_suffix(".partial")
-            partial.write_bytes(msgspec.json.encode(progress))
-            partial.replace(self._progress)
+            durable.write(self._progress, msgspec.json.encode(progress), sync=False)
 
     def finish(self, progress: Progress) -> None:
-        durable.write(
-            self._progress, msgspec.json.encode(msgspec.structs.replace(progress, is_finished=True))
-        )
+        finished = msgspec.structs.replace(progress, is_finished=True)
+        durable.write(self._progress, msgspec.json.encode(finished))
         durable.remove(self._request)
 
     def forget_progress(self) -> None:

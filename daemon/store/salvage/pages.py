@@ -9,9 +9,10 @@ from contextlib import ExitStack, suppress
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
+from .raw_bytes import read_at, uint32
+from .write_ahead_log import committed_frames
 
 Row = tuple[Any, ...]
 
@@ -19,12 +20,22 @@ _MAGIC = b"SQLite format 3\0"
 _HEADER_BYTES = 100
 _DEFAULT_PAGE_BYTES = 4096
 _PAGE_SIZES = [2**power for power in range(9, 17)]
-_INDEX_INTERIOR, _TABLE_INTERIOR, _INDEX_LEAF, _TABLE_LEAF = 2, 5, 10, 13
+# Offsets in the file's header.
+_PAGE_SIZE_AT = 16
+_PAGE_COUNT_AT = 28
+_FIRST_TRUNK_AT = 32
+_FREE_COUNT_AT = 36
+_USER_VERSION_AT = 60
+# The first byte of a page of a b-tree.
+_INDEX_INTERIOR = 2
+_TABLE_INTERIOR = 5
+_INDEX_LEAF = 10
+_TABLE_LEAF = 13
+# Serial types: the sizes in bytes of the first ten, and those that need telling apart.
 _FIXED_SIZES = (0, 1, 2, 3, 4, 6, 8, 8, 0, 0)
 _FLOAT = 7
-_WAL_MAGICS = {0x377F0682: "<u4", 0x377F0683: ">u4"}
-_WAL_HEADER_BYTES = 32
-_FRAME_HEADER_BYTES = 24
+_ZERO = 8
+_EMPTY_BLOB = 12
 MAX_DEPTH = 20
 """SQLite's own limit for a tree, which here ends a loop of pointers."""
 
@@ -69,32 +80,35 @@ class PageFile:
         self._frames: dict[int, int] = {}
         with ExitStack() as stack:
             self._file = stack.enter_context(path.open("rb", buffering=0))
-            header = _read(self._file, 0, _HEADER_BYTES)
-            stated = int.from_bytes(header[16:18]) if header.startswith(_MAGIC) else 0
+            header = read_at(self._file, 0, _HEADER_BYTES)
+            stated = (
+                int.from_bytes(header[_PAGE_SIZE_AT : _PAGE_SIZE_AT + 2]) if header.startswith(_MAGIC) else 0
+            )
             stated = 2**16 if stated == 1 else stated
             self.page_bytes = stated if stated in _PAGE_SIZES else _DEFAULT_PAGE_BYTES
             with suppress(FileNotFoundError):
                 self._wal = stack.enter_context(path.with_name(f"{path.name}-wal").open("rb"))
-                self._frames = _committed_frames(self._wal, self.page_bytes)
+                self._frames = committed_frames(self._wal, self.page_bytes)
             self.page_count = max([path.stat().st_size // self.page_bytes, *self._frames])
             self._header = b""
             with suppress(BadPageError):
-                if (first := self.page(1)).startswith(_MAGIC):
+                first = self.page(1)
+                if first.startswith(_MAGIC):
                     self._header = first[:_HEADER_BYTES]
             self.close = stack.pop_all().close
 
     @property
     def user_version(self) -> int:
-        return int.from_bytes(self._header[60:64])
+        return uint32(self._header, _USER_VERSION_AT)
 
     def page(self, number: int) -> bytes:
         self._pause()
         if not 1 <= number <= self.page_count:
             raise BadPageError
         if number in self._frames:
-            data = _read(self._wal, self._frames[number], self.page_bytes)
+            data = read_at(self._wal, self._frames[number], self.page_bytes)
         else:
-            data = _read(self._file, (number - 1) * self.page_bytes, self.page_bytes)
+            data = read_at(self._file, (number - 1) * self.page_bytes, self.page_bytes)
         if len(data) < self.page_bytes:
             raise BadPageError
         return data
@@ -115,13 +129,14 @@ class PageFile:
         offsets = struct.unpack_from(f">{count}H", page, pointers_at)
         if min(offsets, default=content_at) < content_at:
             raise BadPageError
+        child_pointer_bytes = 4 if is_interior else 0
         try:
-            cells = [_cell(page, offset + 4 * is_interior, kind) for offset in offsets]
+            cells = [_cell(page, offset + child_pointer_bytes, kind) for offset in offsets]
         except IndexError:
             raise BadPageError from None
         if not is_index and any(one.rowid >= other.rowid for one, other in pairwise(cells)):
             raise BadPageError
-        children = [_u32(page, offset) for offset in (*offsets, at + 8)] if is_interior else []
+        children = [uint32(page, offset) for offset in (*offsets, at + 8)] if is_interior else []
         return Node(cells, children)
 
     def record(self, cell: Cell) -> Row:
@@ -135,7 +150,7 @@ class PageFile:
             page = self.page(number)
             parts.append(page[4 : 4 + missing])
             missing -= len(page) - 4
-            number = _u32(page, 0)
+            number = uint32(page, 0)
         if number:
             raise BadPageError
         payload = b"".join(parts)
@@ -156,11 +171,11 @@ class PageFile:
         If it was not, its remaining parts are recognised by their form.
         """
         free = bytearray(self.page_count + 1)
-        trunk = _u32(self._header, 32)
+        trunk = uint32(self._header, _FIRST_TRUNK_AT)
         with suppress(BadPageError):
             while trunk and not (trunk < len(free) and free[trunk]):
                 trunk = self._mark_free(trunk, free)
-        if self._header and not trunk and free.count(1) == _u32(self._header, 36):
+        if self._header and not trunk and free.count(1) == uint32(self._header, _FREE_COUNT_AT):
             return free, True
         for number in range(2, self.page_count + 1):
             with suppress(BadPageError):
@@ -172,7 +187,7 @@ class PageFile:
         following, count = struct.unpack_from(">II", page)
         # A page of a tree begins with its kind, which reads as a huge page number. The list may name pages
         # beyond the end of a truncated file.
-        limit = max(self.page_count, _u32(self._header, 28))
+        limit = max(self.page_count, uint32(self._header, _PAGE_COUNT_AT))
         if following > limit or 8 + 4 * count > len(page):
             raise BadPageError
         leaves = struct.unpack_from(f">{count}I", page, 8)
@@ -189,20 +204,8 @@ def column_types(cell: Cell) -> tuple[type | None, ...]:
     return _form(cell).types
 
 
-def _read(file: BinaryIO, offset: int, size: int) -> bytes:
-    """A sector that the disk cannot read is one more bad page."""
-    try:
-        file.seek(offset)
-        return file.read(size)
-    except OSError:
-        return b""
-
-
-def _u32(data: bytes, at: int) -> int:
-    return int.from_bytes(data[at : at + 4])
-
-
 def _varint(data: bytes, at: int) -> tuple[int, int]:
+    """Return a variable-length integer, and the offset after it."""
     value = 0
     for position in range(at, at + 8):
         byte = data[position]
@@ -214,6 +217,7 @@ def _varint(data: bytes, at: int) -> tuple[int, int]:
 
 
 def _cell(page: bytes, at: int, kind: int) -> Cell:
+    """The formulas for the part that lies on the page are from the format's section on b-tree pages."""
     if kind == _TABLE_INTERIOR:
         return Cell(_varint(page, at)[0], 0, b"", 0)
     size, at = _varint(page, at)
@@ -227,9 +231,10 @@ def _cell(page: bytes, at: int, kind: int) -> Cell:
         min_local = (len(page) - 12) * 32 // 255 - 23
         local = min_local + (size - min_local) % (len(page) - 4)
         local = local if local <= max_local else min_local
-    if size < 2 or at + local + 4 * (local < size) > len(page):
+    overflow_pointer_bytes = 4 if local < size else 0
+    if size < 2 or at + local + overflow_pointer_bytes > len(page):
         raise BadPageError
-    return Cell(rowid, size, page[at : at + local], _u32(page, at + local) if local < size else 0)
+    return Cell(rowid, size, page[at : at + local], uint32(page, at + local) if local < size else 0)
 
 
 def _form(cell: Cell) -> _Form:
@@ -251,21 +256,27 @@ def _parsed_header(header: bytes) -> _Form:
     while at < len(header):
         code, at = _varint(header, at)
         fields.append((code, end, end + _size(code)))
-        types.append(None if code == 0 else float if code < len(_FIXED_SIZES) else str if code % 2 else bytes)
+        types.append(_type(code))
         end += _size(code)
     return _Form(tuple(fields), tuple(types), end)
 
 
+def _type(serial_type: int) -> type | None:
+    if serial_type < len(_FIXED_SIZES):
+        return float if serial_type else None
+    return str if serial_type % 2 else bytes
+
+
 def _size(serial_type: int) -> int:
-    if serial_type >= 12:
-        return (serial_type - 12) // 2
+    if serial_type >= _EMPTY_BLOB:
+        return (serial_type - _EMPTY_BLOB) // 2
     if not 0 <= serial_type < len(_FIXED_SIZES):
         raise BadPageError
     return _FIXED_SIZES[serial_type]
 
 
 def _value(serial_type: int, data: bytes) -> object:
-    if serial_type >= 12:
+    if serial_type >= _EMPTY_BLOB:
         try:
             return data.decode() if serial_type % 2 else data
         except UnicodeDecodeError:
@@ -273,36 +284,5 @@ def _value(serial_type: int, data: bytes) -> object:
     if serial_type == _FLOAT:
         return struct.unpack(">d", data)[0]
     if serial_type > _FLOAT:
-        return serial_type - 8
+        return serial_type - _ZERO
     return int.from_bytes(data, signed=True) if serial_type else None
-
-
-def _committed_frames(wal: BinaryIO, page_bytes: int) -> dict[int, int]:
-    """Return where the log holds each page. As for SQLite, it ends at the first frame with a wrong checksum."""
-    header = _read(wal, 0, _WAL_HEADER_BYTES)
-    word = _WAL_MAGICS.get(_u32(header, 0))
-    if word is None or len(header) < _WAL_HEADER_BYTES or _u32(header, 8) != page_bytes:
-        return {}
-    # The checksum is a Fibonacci recurrence over the words, and so a dot product with these weights.
-    fibonacci = [0, 1]
-    while len(fibonacci) <= (8 + page_bytes) // 4:
-        fibonacci.append((fibonacci[-1] + fibonacci[-2]) % 2**32)
-    weights = np.array([fibonacci[-2::-1], fibonacci[:0:-1]], np.uint32)
-    committed: dict[int, int] = {}
-    pending: dict[int, int] = {}
-    checksum = header[24:32]
-    size = _FRAME_HEADER_BYTES + page_bytes
-    at = _WAL_HEADER_BYTES
-    while len(frame := _read(wal, at, size)) == size and frame[8:16] == header[16:24]:
-        words = np.frombuffer(frame[:8] + frame[_FRAME_HEADER_BYTES:], word).astype(np.uint32)
-        first, second = struct.unpack(">II", checksum)
-        words[:2] += np.array([(first + second) % 2**32, second], np.uint32)
-        checksum = (weights @ words).astype(">u4").tobytes()
-        if checksum != frame[16:24]:
-            break
-        pending[_u32(frame, 0)] = at + _FRAME_HEADER_BYTES
-        if _u32(frame, 4):
-            committed |= pending
-            pending.clear()
-        at += size
-    return committed

@@ -29,9 +29,9 @@ log = logging.getLogger(__name__)
 _SLICE_ROWS = 250
 _SLICE_BYTES = 2 * 2**20
 # These come last: retention must know the labels before it sees their scans, and rows need those they name.
-_LAST = ("model_history", "axes", "scans", "results")
+_COPIED_LAST = ("model_history", "axes", "scans", "results")
 # These describe the present, which an old row must not change. A new database has taken them at its start.
-_OF_THE_PRESENT = ("driver_memory", "spent_seqs", "clock")
+_CURRENT_STATE = ("driver_memory", "spent_seqs", "clock")
 _MAX_LOSSES_IN_SUMMARY = 8
 _AFTER_LOST_MEMORY = (
     "Files in a watched folder will be read again if the note of them is lost, so move away those that are "
@@ -102,14 +102,15 @@ def open_source(path: Path, pause: Callable[[], None] = lambda: None) -> Damaged
     if source.has_schema and not {"model_history", "spent_seqs"} & source.roots.keys():
         source.close()
         raise InputError(f"{path} is not a database of ionnose's. Name a damaged-TIME/ionnose.db.")
-    if source.has_schema and (version := source.pages.user_version) > FORMAT:
+    version = source.pages.user_version
+    if source.has_schema and version > FORMAT:
         source.close()
         raise InputError(f"{path} has format {version}, and this ionnose reads up to {FORMAT}. Upgrade it.")
     return source
 
 
 class Salvage:
-    """Meets one request, from where it was left. ``instruments`` get the alarm."""
+    """Carries out one request, resuming where it was left. ``instruments`` get the alarm."""
 
     def __init__(self, note: Note, request: Request, writer: Writer, instruments: list[str]) -> None:
         self._note = note
@@ -132,7 +133,7 @@ class Salvage:
 
     def _copy_tables(self, source: DamagedFile) -> None:
         reports = self._progress.tables
-        names = [*(name for name in tables() if name not in _LAST), *_LAST]
+        names = [*(name for name in tables() if name not in _COPIED_LAST), *_COPIED_LAST]
         for at in range(max(0, len(reports) - 1), len(names)):
             if at == len(reports):
                 reports.append(TableReport(names[at]))
@@ -143,11 +144,7 @@ class Salvage:
     def _copy(self, source: DamagedFile, table: Table, report: TableReport) -> None:
         counter = LossCounter(source, table)
         rows = _counted_rows(source, table, counter)
-        # The leaps of the clock are placed by row ids, and mean nothing among others.
-        is_current = table.name in _OF_THE_PRESENT
-        if self._keeps_ids and table.name == "driver_memory":
-            is_current = not any(isinstance(item, Gap) for item in source.reachable(table))
-        if is_current or (table.name == "clock_leaps" and not self._keeps_ids):
+        if self._is_only_counted(source, table):
             report.readable = sum(1 for _ in rows)
         elif self._keeps_ids:
             for part in _slices(islice(rows, report.readable, None)):
@@ -163,6 +160,15 @@ class Salvage:
         report.lost = counter.losses()
         if report.lost and self._keeps_ids and table.name == "driver_memory":
             report.consequence = _AFTER_LOST_MEMORY
+
+    def _is_only_counted(self, source: DamagedFile, table: Table) -> bool:
+        if table.name == "clock_leaps":
+            # They are placed by row ids, and mean nothing among others.
+            return not self._keeps_ids
+        if table.name == "driver_memory" and self._keeps_ids:
+            # The new database has taken all that the tree reaches. Only a search can find more.
+            return not any(isinstance(item, Gap) for item in source.reachable(table))
+        return table.name in _CURRENT_STATE
 
     def _store(self, table: Table, rows: list[Row], insert: Callable[[Database], int], db: Database) -> None:
         with db.atomic():
@@ -208,6 +214,7 @@ def _counted_rows(source: DamagedFile, table: Table, counter: LossCounter) -> It
 
 
 def _size_bytes(row: Row) -> int:
+    """Estimate a row's size, with 4 bytes for any number."""
     return sum(len(value) if isinstance(value, str | bytes) else 4 for value in row)
 
 

@@ -48,9 +48,8 @@ def _text(data: bytes) -> str:
 
 
 def _read_rows(db: Database, table: Table, after: int) -> int:
-    query = (
-        f"SELECT rowid, {', '.join(table.columns)} FROM {table.name} WHERE rowid > ? ORDER BY rowid LIMIT ?"
-    )
+    columns = ", ".join(table.columns)
+    query = f"SELECT rowid, {columns} FROM {table.name} WHERE rowid > ? ORDER BY rowid LIMIT ?"
     last = after
     size_bytes = 0
     with closing(db.execute(query, (after, _SLICE_ROWS))) as rows:

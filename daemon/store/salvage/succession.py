@@ -12,7 +12,7 @@ from sqlite_utils import Database
 from ...times import now_ms
 from .. import driver_memory, sequences
 from . import filament_state, merging
-from .damaged_file import ENDLESS, DamagedFile, Found, Gap
+from .damaged_file import MAX_ROWID, DamagedFile, Found, Gap
 from .layout import Table, tables
 from .pages import Row
 
@@ -25,7 +25,9 @@ _MAX_LARGE_BYTES = 4 * 2**20
 # Takes about half a second. What a table has beyond it follows with the large ones.
 _MAX_ROWS = 50_000
 # More than a year's scans at 30 a second.
-_LEAP = 10**9
+_SAFE_SKIP = 10**9
+# Some 30,000 years. A later time is garbled, and a thousand times it might not fit a row id.
+_MAX_PLAUSIBLE_TIME_MS = 10**15
 _MARKER = "instrument = '' AND id = ?"
 
 Markers = dict[str, int]
@@ -40,14 +42,14 @@ def seed(new: Database, damaged: Path, instruments: Sequence[str]) -> Markers:
         for table in tables().values():
             rows, last_id = _newest(old, table)
             merging.insert_with_ids(new, table, rows[::-1])
-            if table.has_id and "instrument" in table.columns and last_id > (rows[0][0] if rows else 0):
-                tails[table] = (last_id, rows[0][0] if rows else 0)
-        (time_ms,) = new.execute(
-            "SELECT max(?, (SELECT ifnull(max(time_ms), 0) FROM events WHERE time_ms < 1e15))", (now_ms(),)
-        ).fetchone()
+            known_id = rows[0][0] if rows else 0
+            if table.has_id and "instrument" in table.columns and last_id > known_id:
+                tails[table] = (last_id, known_id)
+        query = "SELECT ifnull(max(time_ms), 0) FROM events WHERE time_ms < ?"
+        time_ms = max(now_ms(), new.execute(query, (_MAX_PLAUSIBLE_TIME_MS,)).fetchone()[0])
         for table, (last_id, known_id) in tails.items():
-            # The clock keeps a second leap above the first, even if all trace of that one is lost.
-            marker = last_id if last_id < ENDLESS else max(known_id + _LEAP, 1000 * time_ms)
+            # The clock keeps a second skip above the first, even if all trace of that one is lost.
+            marker = last_id if last_id < MAX_ROWID else max(known_id + _SAFE_SKIP, 1000 * time_ms)
             merging.insert_with_ids(new, table, [_marker_row(table, marker, time_ms)])
             markers[table.name] = marker
         merging.mend_history(new)
@@ -71,7 +73,7 @@ def is_marker(table: Table, row: Row) -> bool:
 
 
 def carry_over(replaced: Path, new: Database, instruments: Sequence[str]) -> None:
-    """Take from a replaced database what is true of the world and not of the data: each ``seq``, and the filaments."""
+    """Take from a replaced database what a restore must not turn back: each ``seq``, and the filaments' state."""
     with closing(DamagedFile(replaced)) as old, new.atomic():
         _carry_seqs(old, replaced, new, instruments)
         _carry_filaments(old, new, instruments)
@@ -86,7 +88,8 @@ def _newest(old: DamagedFile, table: Table) -> tuple[list[Row], int]:
     """Return a table's newest rows, newest first, and the highest id that it may have used."""
     is_large = table.name in _LARGE
     rows: list[Row] = []
-    last_id = size_bytes = 0
+    last_id = 0
+    size_bytes = 0
     max_rows = _MAX_LARGE_ROWS if is_large else _MAX_ROWS
     # Drivers read their memory once, at the start, so none of it can follow later.
     is_needed_whole = table.name == "driver_memory"
@@ -112,14 +115,15 @@ def _carry_seqs(old: DamagedFile, path: Path, new: Database, instruments: Iterab
     spent_items = list(old.reachable(tables()["spent_seqs"]))
     spent = {item.row[:2]: item.row[2] for item in spent_items if isinstance(item, Found)}
     for kind in sequences.TABLES.values():
-        from_tail, sure, is_whole = _seqs_in_tail(old, tables()[kind])
+        from_tail, certain, is_whole = _seqs_in_tail(old, tables()[kind])
         from_index = _seqs_in_index(path, kind)
         names = {*instruments, *from_tail, *(from_index or ()), *(name for name, _ in spent)} - {""}
         for name in names:
             known = (from_tail.get(name), (from_index or {}).get(name), spent.get((name, kind)))
             seq = max((one for one in known if isinstance(one, int)), default=0)
-            if len(spent) < len(spent_items) or not (from_index is not None or name in sure or is_whole):
-                seq = max(seq + _LEAP, now_ms())
+            is_known = from_index is not None or name in certain or is_whole
+            if len(spent) < len(spent_items) or not is_known:
+                seq = max(seq + _SAFE_SKIP, now_ms())
                 log.warning("%s: the last seq of its %s is lost, so they go on above %d.", name, kind, seq)
             sequences.advance(new, kind, name, seq)
 
@@ -127,29 +131,31 @@ def _carry_seqs(old: DamagedFile, path: Path, new: Database, instruments: Iterab
 def _seqs_in_tail(old: DamagedFile, table: Table) -> tuple[dict[str, int], set[str], bool]:
     """Return each instrument's highest seq in the newest rows, whose is surely the last, and whether all are."""
     seqs: dict[str, int] = {}
-    sure = set()
+    certain = set()
     has_gap = False
     count = 0
     for item in islice(old.reachable(table, newest_first=True), _MAX_LARGE_ROWS):
         count += 1
         if isinstance(item, Gap):
             has_gap = True
-        elif isinstance(seq := (row := table.named(item.row))["seq"], int):
-            seqs[row["instrument"]] = max(seq, seqs.get(row["instrument"], 0))
+            continue
+        row = table.named(item.row)
+        if isinstance(row["seq"], int):
+            seqs[row["instrument"]] = max(row["seq"], seqs.get(row["instrument"], 0))
             if not has_gap:
-                sure.add(row["instrument"])
-    return seqs, sure, not has_gap and count < _MAX_LARGE_ROWS
+                certain.add(row["instrument"])
+    return seqs, certain, not has_gap and count < _MAX_LARGE_ROWS
 
 
 def _seqs_in_index(path: Path, kind: str) -> dict[str, int] | None:
     """SQLite reads only the index for this. Returns ``None`` if it cannot."""
-    following = f"SELECT min(instrument) FROM {kind} WHERE instrument > ?"
+    next_instrument = f"SELECT min(instrument) FROM {kind} WHERE instrument > ?"
     highest = f"SELECT ifnull(max(seq), 0) FROM {kind} WHERE instrument = ?"
     uri = f"{path.resolve().as_uri()}?mode=ro"
     with suppress(sqlite3.Error, UnicodeDecodeError), closing(sqlite3.connect(uri, uri=True)) as connection:
         seqs = {}
         name = ""
-        while name := connection.execute(following, (name,)).fetchone()[0]:
+        while name := connection.execute(next_instrument, (name,)).fetchone()[0]:
             (seqs[name],) = connection.execute(highest, (name,)).fetchone()
         return seqs
     return None

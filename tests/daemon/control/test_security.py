@@ -55,7 +55,7 @@ def test_listening_beyond_loopback_needs_a_key_or_consent(tmp_path):
 
 
 def test_requests_that_are_too_large_or_too_many_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("ionnose.daemon.control.server._MAX_REQUESTS_A_SECOND", 5)
+    monkeypatch.setattr("ionnose.daemon.control.server._MAX_REQUESTS_PER_S", 5)
     with bench(tmp_path, a=None) as lab, lab.running(), client_socket(zmq.DEALER) as flood:
         control = lab.daemon.endpoints.control
         assert "over 1,048,576 bytes" in ask(control, b" " * 2**21)["error"]

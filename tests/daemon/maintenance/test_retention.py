@@ -1,6 +1,5 @@
 """What retention deletes and spares, whatever the clock does, and what that costs."""
 
-import random
 from contextlib import closing, contextmanager
 
 import pytest
@@ -10,10 +9,20 @@ from ionnose.daemon.config.settings import Storage
 from ionnose.daemon.control.commands import _checked_label
 from ionnose.daemon.maintenance.housekeeping import Retention
 from ionnose.daemon.protocol.messages import label_message
-from ionnose.daemon.store import batches, clock, events, labels, references, results, scans, sequences
+from ionnose.daemon.store import (
+    batches,
+    clock,
+    events,
+    labels,
+    references,
+    results,
+    retention,
+    scans,
+    sequences,
+)
 from ionnose.daemon.store.batches import Batch
 from ionnose.daemon.store.connection import open_writer
-from ionnose.spectra.errors import InputError
+from ionnose.daemon.store.protection import Protection
 
 MINUTE = 60_000
 DAY = 1440 * MINUTE
@@ -73,9 +82,8 @@ class Lab:
 
 
 @pytest.fixture
-def lab(tmp_path, monkeypatch):
-    with closing(open_writer(tmp_path / "store.db")) as db:
-        db.execute("PRAGMA synchronous = OFF")
+def lab(monkeypatch):
+    with closing(open_writer(":memory:")) as db:
         made = Lab(db)
         monkeypatch.setattr(clock, "time", type("Time", (), {"monotonic": lambda: made.monotonic_ms / 1000}))
         yield made
@@ -235,30 +243,81 @@ def test_labels_and_retention_cost_no_more_as_labels_and_values_pile_up(lab):
     assert many[1] <= 1.1 * few[1]
 
 
-def test_a_spelling_is_refused_only_while_its_twin_is_in_use(lab):
-    labels.add(lab.db, "a", 0, 9, "Würze", "")
-    with pytest.raises(InputError, match="only in case"):
-        _checked_label(lab.db, "a", "WÜRZE")
-    labels.add(lab.db, "a", 0, 9, None, "")
-    assert _checked_label(lab.db, "a", "WÜRZE") == "WÜRZE"
+def leaps_noted(lab):
+    return lab.left("leap_ms", "clock_leaps")
 
 
-def test_intervals_agree_with_labelling_each_millisecond(lab):
-    chance = random.Random(0)
-    painted = {}
-    for _ in range(200):
-        start = chance.randrange(300)
-        end = start + chance.randrange(12)
-        label = chance.choice(["air", "beer", None])
-        labels.add(lab.db, "a", start, end, label, "")
-        painted.update(dict.fromkeys(range(start, end + 1), label))
-    found = [
-        (at, one.label) for one in labels.intervals(lab.db, "a") for at in range(one.from_ms, one.to_ms + 1)
-    ]
-    assert found == sorted((at, label) for at, label in painted.items() if label)
+def test_a_leap_is_noted_from_ten_minutes_on_and_the_stamp_is_renewed_each_minute(lab):
+    lab.monotonic_ms = 5000
+    lab.run_for(MINUTE - 1)
+    assert lab.left("time_ms", "clock") == [START]
+    lab.run_for(1)
+    assert lab.left("time_ms", "clock") == [START + MINUTE]
+    lab.wall_ms += 10 * MINUTE - 1
+    lab.run_for(MINUTE)
+    assert leaps_noted(lab) == []
+    lab.wall_ms -= 10 * MINUTE
+    lab.check_clock()
+    assert leaps_noted(lab) == [-10 * MINUTE]
 
 
-def test_the_parts_of_one_labelling_stay_one_group_when_it_is_extended(lab):
-    for statement in [(0, 19, "air"), (5, 9, "beer"), (15, 29, "air"), (25, 39, "air"), (50, 59, "air")]:
-        labels.add(lab.db, "a", *statement, "")
-    assert [interval.group for interval in labels.intervals(lab.db, "a")] == [4, 2, 4, 5]
+def test_the_last_stamp_is_that_of_the_last_row_and_at_most_a_second_after_its_arrival(lab):
+    assert clock.last_stamp_ms(lab.db) == 0
+    lab.record([START + DAY])
+    assert clock.last_stamp_ms(lab.db) == START + 1000
+
+
+def test_a_row_is_old_only_beyond_the_limit(lab):
+    limit = clock.AgeLimit(lab.db, "scans", START, DAY)
+    assert not limit.is_exceeded(1, START - DAY)
+    assert limit.is_exceeded(1, START - DAY - 1)
+
+
+def test_free_pages_do_not_count_as_used(lab):
+    empty_bytes = retention.used_bytes(lab.db)
+    assert empty_bytes == len(lab.db.conn.serialize())
+    lab.db.execute("INSERT INTO models (bundle) VALUES (zeroblob(100000))")
+    lab.db.execute("DELETE FROM models")
+    assert retention.used_bytes(lab.db) == empty_bytes
+
+
+def test_a_slice_ends_at_its_rows_its_bytes_or_the_first_young_scan(lab, monkeypatch):
+    def slice_after(position):
+        limit = clock.AgeLimit(lab.db, "scans", lab.wall_ms, DAY)
+        return retention.next_slice(lab.db, "scans", position, limit, Protection(lab.db))
+
+    lab.record(range(1, 6))
+    lab.run_for(2 * DAY)
+    assert slice_after(0) == ([1, 2, 3, 4], 4, False)
+    lab.record(range(6, 10))
+    assert slice_after(0) == ([1, 2, 3, 4, 5], 5, False)
+    monkeypatch.setattr(retention, "_SLICE_ROWS", 4)
+    assert slice_after(0) == ([1, 2, 3, 4], 4, True)
+    monkeypatch.setattr(retention, "_SLICE_BYTES", SCAN.values.nbytes)
+    assert slice_after(2) == ([3, 4], 4, True)
+
+
+def test_old_scans_are_found_behind_many_young_ones(lab):
+    lab.record(range(1, 201))
+    lab.db.execute("UPDATE scans SET stored_ms = stored_ms - ? WHERE id BETWEEN 180 AND 190", (2 * DAY,))
+    lab.retention.prepare(lab.db, Storage(raw_days=1))
+    lab.db.execute("DELETE FROM scans WHERE id < 170")
+    lab.sweep(raw_days=1)
+    assert lab.left() == [*range(170, 180), *range(191, 201)]
+
+
+def test_a_placeholder_stays_until_a_scan_follows_it(lab):
+    lab.db.execute("INSERT INTO scans (id, instrument) VALUES (7, '')")
+    retention.drop_placeholders(lab.db)
+    lab.record()
+    retention.drop_placeholders(lab.db)
+    assert lab.left() == [8]
+
+
+def test_protection_is_read_anew_only_when_something_is_released(lab):
+    batches.put(lab.db, "a", Batch("B", None, 4, 5, True, ""))
+    protection = Protection(lab.db)
+    labels.add(lab.db, "a", 1, 2, "air", "")
+    assert protection.update(lab.db)
+    assert not protection.is_outdated
+    assert [at for at in range(7) if protection.covers("a", at)] == [1, 2, 4, 5]

@@ -5,33 +5,27 @@ import os
 import random
 import shutil
 import sqlite3
-import threading
 from contextlib import closing
-from dataclasses import replace
 from itertools import count
-from types import SimpleNamespace
 
 import pytest
 import spoiling
-import ticking
-from lab import install_drivers, ionnose_json, running, until, write_config
+from salvaging import (
+    go_on_recording,
+    install,
+    installation,
+    missing,
+    recover,
+)
 from spoiling import NAMES, PAGE, contents, last_seq, spoil
 
 from ionnose.daemon import backups
-from ionnose.daemon.config import Config, InstrumentConfig
-from ionnose.daemon.config.backup import BackupSettings
-from ionnose.daemon.config.monitoring import Monitoring
-from ionnose.daemon.config.settings import Publish, Storage
-from ionnose.daemon.maintenance import integrity
-from ionnose.daemon.maintenance.backup_schedule import BackupScheduler, BackupSeries
 from ionnose.daemon.store import copies, driver_memory, labels, models
 from ionnose.daemon.store.connection import open_writer
-from ionnose.daemon.store.salvage import notes as salvage_notes
 from ionnose.daemon.store.salvage.damaged_file import DamagedFile
 from ionnose.daemon.store.salvage.layout import tables
 from ionnose.drivers.base import LATCH, Context, Memory
 from ionnose.drivers.common.filament import FilamentGuard
-from ionnose.drivers.folder import FolderSettings
 from ionnose.spectra.errors import InputError
 
 
@@ -52,55 +46,9 @@ def small(tmp_path_factory):
     return spoiling.survey(spoiling.build(tmp_path_factory.mktemp("small") / "ionnose.db", 60))
 
 
-class Installation(Config):
-    @property
-    def database(self):
-        return self.data_dir / "ionnose.db"
-
-
-def installation(data_dir):
-    settings = FolderSettings(path=data_dir)
-    instruments = {
-        name: InstrumentConfig(name, name, "folder", settings, (), None, None, Monitoring()) for name in NAMES
-    }
-    return Installation(
-        data_dir / "ionnose.toml", "", data_dir, Publish(), Storage(), None, None, instruments
-    )
-
-
-def install(folder, original):
-    (folder / "data").mkdir(parents=True)
-    shutil.copy(original.path, folder / "data" / "ionnose.db")
-    return installation(folder / "data")
-
-
-def recover(config):
-    return backups.salvage(config, copies.replace_damaged(config.database, NAMES))
-
-
 def seqs(config):
     with closing(sqlite3.connect(config.database)) as db:
         return [last_seq(db, name) for name in NAMES]
-
-
-def go_on_recording(config, scan_count=4, start_ms=2 * spoiling.START_MS):
-    with closing(open_writer(config.database)) as db, db.atomic():
-        spoiling.record(db, scan_count, start_ms)
-
-
-def missing(original, config):
-    """Return the original's rows that are gone. Scans and results that it never had must not appear."""
-    now = contents(config.database)
-    for name, time_at in {"scans": 2, "results": 5}.items():
-        old = {rowid for rowid, row in now[name].items() if row[1] and row[time_at] < 2 * spoiling.START_MS}
-        assert old <= original.rows[name].keys()
-    gone = set()
-    for name, rows in original.rows.items():
-        # A line of history may be made void, and a table without ids may number its rows anew.
-        width = 4 if name == "model_history" else len(next(iter(rows.values()), ()))
-        present = {row[:width] for row in now[name].values()}
-        gone |= {(name, rowid) for rowid, row in rows.items() if row[:width] not in present}
-    return gone
 
 
 def check_recovery(original, folder, pages, seed=None):
@@ -202,11 +150,11 @@ def test_the_report_gives_the_seqs_and_times_that_are_lost(whole, tmp_path):
     report = recover(config)
     seq = sum(rowid % 2 for _, rowid in whole.on_page[page])
     times = f"from 2023-11-14T22:13:20.000Z up to 2023-11-14T22:13:{18 + 2 * seq}.000Z"
-    said = f"results: {seq} rows of a with seq 1 to {seq} {times}"
-    assert said in report.losses()
-    assert said in next(config.data_dir.glob("damaged-*/*.txt")).read_text()
+    message = f"results: {seq} rows of a with seq 1 to {seq} {times}"
+    assert message in report.losses()
+    assert message in next(config.data_dir.glob("damaged-*/*.txt")).read_text()
     *_, raised, _cleared = contents(config.database)["alarms"].values()
-    assert said in json.loads(raised[-1])["detail"]
+    assert message in json.loads(raised[-1])["detail"]
     assert seqs(config) == [240, 240]
 
 
@@ -379,8 +327,12 @@ def test_restore_refuses_a_bad_file_before_it_touches_anything(small, tmp_path):
         db.execute("CREATE TABLE results (x)")
     with closing(sqlite3.connect(shutil.copy(small.path, tmp_path / "newer.db"))) as db:
         db.execute("PRAGMA user_version = 99")
-    for name, said in {"damaged": "is damaged", "foreign": "not a database of", "newer": "format 99"}.items():
-        with pytest.raises(InputError, match=said):
+    for name, message in {
+        "damaged": "is damaged",
+        "foreign": "not a database of",
+        "newer": "format 99",
+    }.items():
+        with pytest.raises(InputError, match=message):
             backups.restore(config, tmp_path / f"{name}.db")
     assert {path.name for path in config.data_dir.iterdir()} <= {"ionnose.db", "lock"}
     assert config.database.read_bytes() == small.path.read_bytes()
@@ -390,149 +342,7 @@ def test_salvage_refuses_what_is_no_other_database_of_ours(small, tmp_path):
     config = install(tmp_path, small)
     (tmp_path / "text").write_text("words " * 5000)
     refused = {"text": "nothing in", "absent": "cannot be read", "data/ionnose.db": "is the present"}
-    for name, said in refused.items():
-        with pytest.raises(InputError, match=said):
+    for name, message in refused.items():
+        with pytest.raises(InputError, match=message):
             backups.salvage(config, tmp_path / name)
     assert contents(config.database) == small.rows
-
-
-class Impatient(threading.Event):
-    """Never waits, and is set after so many waits."""
-
-    def __init__(self, waits=float("inf")):
-        super().__init__()
-        self.waits = waits
-
-    def wait(self, _timeout):
-        self.waits -= 1
-        return self.waits < 0
-
-
-def recorder_for(config):
-    def run_job(work):
-        with closing(open_writer(config.database)) as db:
-            return work(db)
-
-    return SimpleNamespace(damage=None, problems={}, run_job=run_job)
-
-
-def test_a_salvage_waits_for_room_and_outlasts_new_damage(whole, tmp_path, monkeypatch):
-    config = install(tmp_path, whole)
-    spoil(config.database, whole.pages["scans", "internal"][0])
-    copies.replace_damaged(config.database, NAMES)
-    go_on_recording(config)
-    recorder = recorder_for(config)
-    salvager = integrity.Salvager(config.database, lambda: config, recorder)
-
-    def scan_count():
-        return len(contents(config.database)["scans"])
-
-    with monkeypatch.context() as patch:
-        patch.setattr(integrity, "_TURN_S", 1e9)
-        patch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**12 * (scan_count() < 100)))
-        with pytest.raises(copies.StoppedError):
-            salvager.turn(Impatient(2))
-    assert "the disk is full" in recorder.problems["store-salvage"]
-    half_filled = spoiling.survey(config.database)
-    assert 100 < len(half_filled.rows["scans"]) < len(whole.rows["scans"])
-    spoil(config.database, half_filled.pages["scans", "leaf"][0])
-    copies.replace_damaged(config.database, NAMES)
-    salvager.turn(Impatient())
-    assert not missing(whole, config)
-    assert len(contents(config.database)["scans"]) == len(whole.rows["scans"]) + 4
-    assert recorder.problems == {"store-salvage": None}
-
-
-def test_the_background_check_finds_a_bad_page_of_any_table_or_index(whole, tmp_path):
-    def finds(page):
-        config = install(tmp_path / str(page), whole)
-        if page:
-            spoil(config.database, page)
-        recorder = recorder_for(config)
-        integrity.Checker(config.database, recorder).check(Impatient())
-        shutil.rmtree(config.data_dir)
-        return bool(recorder.damage)
-
-    assert not finds(None)
-    ours = {kind: pages for kind, pages in whole.pages.items() if kind[0] and "migrations" not in kind[0]}
-    assert [kind for kind, pages in ours.items() if not finds(pages[-1])] == []
-
-
-def test_the_background_check_goes_on_where_it_was_stopped(small, tmp_path):
-    config = install(tmp_path, small)
-    starts = (integrity.Checker(config.database, recorder_for(config)).check(Impatient(3)) for _ in range(20))
-    assert not next(starts)
-    assert any(starts)
-
-
-def test_a_backup_that_finds_damage_tells_the_daemon(small, tmp_path):
-    config = install(tmp_path, small)
-    spoil(config.database, small.pages["scans", "leaf"][0])
-    with pytest.raises(InputError, match="is damaged"):
-        backups.backup(config, tmp_path / "copy.db")
-    assert not list(tmp_path.glob("copy*"))
-    recorder = recorder_for(config)
-    with pytest.raises(copies.StoppedError):
-        integrity.Salvager(config.database, lambda: config, recorder).turn(Impatient())
-    assert "is damaged" in recorder.damage
-    recover(config)
-    assert salvage_notes.reported_damage(config.database) is None
-    backups.backup(config, tmp_path / "copy.db")
-
-
-def test_rotation_keeps_the_last_made_whatever_the_clock_says(small, tmp_path, monkeypatch):
-    settings = BackupSettings(folder=tmp_path / "backups", keep=2)
-    config = install(tmp_path / "one", small)
-    others = {BackupSeries(install(tmp_path / "other", small).database, settings).add()}
-    others.add(shutil.copy(small.path, settings.folder / "ionnose-monday.db"))
-    series = BackupSeries(config.database, settings)
-    made = []
-    for time_ms in (4 * 10**12, 10**12, 1000):
-        monkeypatch.setattr("ionnose.daemon.maintenance.backup_schedule.now_ms", lambda at=time_ms: at)
-        assert series.due_in_s() == 0
-        made.append(series.add())
-        assert series.due_in_s() == 86_400
-    with pytest.raises(copies.StoppedError):
-        series.add(lambda: True)
-    spoil(config.database, small.pages["scans", "leaf"][0])
-    with pytest.raises(InputError):
-        series.add()
-    assert set(settings.folder.iterdir()) == {*others, *made[1:]}
-
-
-def test_a_failed_backup_is_a_problem_until_one_succeeds(small, tmp_path):
-    config = install(tmp_path, small)
-    recorder = recorder_for(config)
-    scheduler = BackupScheduler(lambda: config, recorder)
-    config = replace(config, backup=BackupSettings(folder=tmp_path / "unmounted" / "backups"))
-    scheduler.turn(Impatient())
-    assert "unmounted" in recorder.problems["backup-failed"]
-    config = replace(config, backup=BackupSettings(folder=tmp_path / "backups"))
-    scheduler.turn(Impatient())
-    assert recorder.problems == {"backup-failed": None}
-    BackupScheduler(lambda: config, recorder).turn(Impatient())
-    (only,) = config.backup.folder.iterdir()
-    assert contents(only) == small.rows
-
-
-def test_a_running_daemon_finds_old_damage_backs_up_and_takes_over_a_salvage(whole, tmp_path, monkeypatch):
-    install_drivers(monkeypatch, tmp_path, **ticking.DRIVERS)
-    config = write_config(
-        tmp_path, more={"backup": {"folder": "backups"}}, live={"driver": "ticker", "rate": 20}
-    )
-    database = install(tmp_path, whole).database
-    spoil(database, page := whole.pages["scans", "leaf"][0])
-    with running(config) as (_, client):
-        until(lambda: "data-lost" in [alarm["alarm"] for alarm in client.alarms("live")])
-        (backup,) = until(lambda: list(tmp_path.glob("backups/*.db")))
-        copied = {table["table"]: table["copied"] for table in ionnose_json("salvage", config, whole.path)}
-        seq = client.status()["live"]["seq"]
-        until(lambda: client.status()["live"]["seq"] > seq)
-    lost_ids = {rowid for _, rowid in whole.on_page[page]}
-    assert whole.rows["scans"].keys() - contents(backup)["scans"].keys() == lost_ids
-    assert {table: count for table, count in copied.items() if count} == {"scans": len(lost_ids)}
-    with closing(sqlite3.connect(database)) as db:
-        query = (
-            "SELECT count(*) FROM results JOIN scans ON scan = scans.id WHERE results.instrument != 'live'"
-        )
-        assert db.execute(query).fetchone() == (len(whole.rows["scans"]),)
