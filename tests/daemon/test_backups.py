@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from lab import receive, until, write_config
+from lab import until, write_config
 from spoiling import spoil
 
 from ionnose.daemon import backups
@@ -27,8 +27,8 @@ def deliver(config, name):
 
 
 def record_up_to(config, seq):
-    with Daemon(config), Client(config).subscribe("a", after=seq - 1) as labels:
-        receive(labels, 1)
+    with Daemon(config):
+        until(lambda: Client(config).status()["a"]["seq"] == seq)
 
 
 def execute(database, statement):

@@ -321,3 +321,10 @@ def test_protection_is_read_anew_only_when_something_is_released(lab):
     assert protection.update(lab.db)
     assert not protection.is_outdated
     assert [at for at in range(7) if protection.covers("a", at)] == [1, 2, 4, 5]
+
+
+def test_each_further_salvage_outdates_the_protection(lab):
+    events.add(lab.db, "", 0, "salvage", None)
+    protection = Protection(lab.db)
+    events.add(lab.db, "", 1, "salvage", None)
+    assert not protection.update(lab.db)
