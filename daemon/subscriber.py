@@ -9,14 +9,22 @@ from typing import Any, Self
 
 import zmq
 
+from ..spectra.errors import InputError
+from .argument_checks import check_address, check_keys, check_name, check_timeout, checked_seq
 from .keys import read_key
 
 Message = dict[str, Any]
 Keys = tuple[str, str]
 """The paths of the daemon's public key and of this client's secret key."""
 
+# The field of an instrument's health that holds the last ``seq`` of each kind of message.
+_LAST_SEQ_FIELDS = {"label": "seq", "alarm": "alarm_seq"}
+# Judgements: how long a reply may take, and how soon to ask again of a daemon that says it is busy.
 _REPLY_TIMEOUT_S = 2.0
 _BUSY_WAIT_S = 0.05
+# Without pings, a connection to a PC that lost power would stay open and silent for ever.
+_PING_INTERVAL_MS = 5000
+_PING_TIMEOUT_MS = 30_000
 # More than the daemon can hold during an outage.
 _MAX_OUTAGE_IDS = 100_000
 # Heartbeats come each second. After a longer silence, another daemon may have taken the ports.
@@ -46,9 +54,8 @@ def client_socket(kind: int, keys: Keys | None = None) -> zmq.Socket[bytes]:
     if curve:
         socket.curve_serverkey, socket.curve_publickey, socket.curve_secretkey = curve
     socket.set(zmq.LINGER, 0)
-    # Without pings, a connection to a PC that lost power would stay open and silent for ever.
-    socket.set(zmq.HEARTBEAT_IVL, 5000)
-    socket.set(zmq.HEARTBEAT_TIMEOUT, 30_000)
+    socket.set(zmq.HEARTBEAT_IVL, _PING_INTERVAL_MS)
+    socket.set(zmq.HEARTBEAT_TIMEOUT, _PING_TIMEOUT_MS)
     return socket
 
 
@@ -58,7 +65,7 @@ def ask(
     timeout_s: float = _REPLY_TIMEOUT_S,
     keys: Keys | None = None,
 ) -> Message:
-    """Send one request to a control socket, and give the reply."""
+    """Send one request to a control socket, and return the reply. Raises ``NoReplyError`` if none comes."""
     deadline = time.monotonic() + timeout_s
     # A REQ socket that missed a reply is stuck, so each request gets its own.
     with client_socket(zmq.REQ, keys) as socket:
@@ -77,10 +84,20 @@ def ask(
 class Subscriber:
     """Follows the labels of one instrument, or of all, and fetches from the control socket what it missed.
 
-    ``after`` is the last ``seq`` already seen, as one number or by instrument: 0 gives all that is stored.
-    Without it, labels start from now. To carry on in a later run, save ``position`` and pass it as ``after``.
-    With ``kind="alarm"`` it follows the alarms instead. ``keys`` are for a daemon that has one. With
-    ``installation``, as in the daemon's health, ``receive`` raises ``NoReplyError`` if another one answers.
+    Iterate over it, or call ``receive``. Close it, or use it in a ``with`` block.
+
+    Args:
+        events: The address of the daemon's events socket.
+        control: The address of its control socket.
+        instrument: The instrument to follow. By default, all.
+        after: The last ``seq`` already seen, as one number or by instrument: 0 starts at the first stored
+            message. By default, messages start from now. To resume in a later run, pass a saved ``position``.
+        kind: ``"label"`` or ``"alarm"``.
+        keys: For a daemon that has a key, the paths of its public key and of this client's secret key.
+        installation: As in the daemon's health. If given, a daemon of another installation is refused.
+
+    Raises:
+        InputError: An argument is wrong, or a key cannot be read. The daemon need not be running yet.
     """
 
     def __init__(
@@ -93,16 +110,28 @@ class Subscriber:
         keys: Keys | None = None,
         installation: str | None = None,
     ) -> None:
+        check_address("events", events)
+        check_address("control", control)
+        check_name("instrument", instrument)
+        check_name("installation", installation)
+        if not isinstance(kind, str) or kind not in _LAST_SEQ_FIELDS:
+            raise InputError(f'kind is {kind!r}, but must be "label" or "alarm".')
+        check_keys(keys)
         self._control = control
         self._installation = installation
         self._identified_until = 0.0
         self._outage_ids: OrderedDict[str, None] = OrderedDict()
-        self._kind, self._last_key = kind, "seq" if kind == "label" else "alarm_seq"
-        self.position: dict[str, int] = dict(after) if isinstance(after, Mapping) else {}
-        """The ``seq`` of the last label given, by instrument."""
-        self._start = after if isinstance(after, int) else None
+        self._kind = kind
+        self._last_seq_field = _LAST_SEQ_FIELDS[kind]
+        self.position: dict[str, int] = {}
+        """The ``seq`` of the last message returned, by instrument."""
+        self._start: int | None = None
+        if isinstance(after, Mapping):
+            self.position = {name: checked_seq(f"after[{name!r}]", seq) for name, seq in after.items()}
+        elif after is not None:
+            self._start = checked_seq("after", after)
         self._ask = partial(ask, control, keys=keys)
-        self._known_up_to: dict[str, int] = {}
+        self._latest_seq: dict[str, int] = {}
         self._ready: deque[Message] = deque()
         self._socket = client_socket(zmq.SUB, keys)
         for topic in (kind, "status"):
@@ -116,6 +145,7 @@ class Subscriber:
         self.close()
 
     def close(self) -> None:
+        """Disconnect. ``position`` can still be read."""
         self._socket.close()
 
     def __iter__(self) -> Iterator[Message]:
@@ -124,7 +154,22 @@ class Subscriber:
                 yield message
 
     def receive(self, timeout_s: float) -> Message | None:
-        """Return the next label, or ``None`` if none comes in about this time. Outlasts restarts of the daemon."""
+        """Wait for the next message. This outlasts restarts of the daemon.
+
+        Args:
+            timeout_s: About how long to wait, in seconds. Fetching missed messages may overrun it.
+
+        Returns:
+            The message's body, or ``None`` if none came.
+
+        Raises:
+            InputError: ``timeout_s`` is not a number, or the subscriber is closed.
+            NoReplyError: The daemon belongs to another ``installation``.
+            RuntimeError: The daemon refuses to send missed messages.
+        """
+        check_timeout(timeout_s)
+        if self._socket.closed and not self._ready:
+            raise InputError("the subscriber is closed. Call receive inside its `with` block.")
         deadline = time.monotonic() + timeout_s
         while self._fill(deadline):
             message = self._ready.popleft()
@@ -159,14 +204,21 @@ class Subscriber:
         return False
 
     def _identify(self, health: Message | None = None) -> None:
-        if self._installation is None or (health is None and time.monotonic() < self._identified_until):
+        """Check the daemon's installation by this health, or else by asking if the last check is old."""
+        if self._installation is None:
             return
-        for own in [health] if health else self._ask({"op": "status"})["instruments"].values():
-            require_installation(own, self._installation, self._control)
+        if health:
+            require_installation(health, self._installation, self._control)
+        elif time.monotonic() < self._identified_until:
+            return
+        else:
+            for status in self._ask({"op": "status"})["instruments"].values():
+                require_installation(status, self._installation, self._control)
         self._identified_until = time.monotonic() + _IDENTITY_VALID_S
 
     def _catch_up(self) -> bool:
-        for name, latest in self._known_up_to.items():
+        """Fetch one page of missed messages, and tell whether any were missing."""
+        for name, latest in self._latest_seq.items():
             if self.position[name] < latest:
                 self._identify()
                 reply = self._ask(
@@ -178,7 +230,7 @@ class Subscriber:
                     raise RuntimeError(f"missed labels cannot be fetched: {reply['error']}")
                 self._ready.extend(reply["messages"])
                 if not reply["messages"]:
-                    self._known_up_to[name] = self.position[name]
+                    self._latest_seq[name] = self.position[name]
                 return True
         return False
 
@@ -187,22 +239,25 @@ class Subscriber:
             return False
         topic, body = self._socket.recv_multipart()
         message: Message = json.loads(body)
-        self._identify(message if topic.startswith(b"status/") else None)
+        is_heartbeat = topic.startswith(b"status/")
+        self._identify(message if is_heartbeat else None)
         if "seq" not in message:
             self._ready.append(message)
             return True
-        name, is_label = message["instrument"], not topic.startswith(b"status/")
-        seq = message["seq" if is_label else self._last_key]
-        position = self.position.setdefault(name, seq - is_label if self._start is None else self._start)
-        if is_label and seq == position + 1:
+        name = message["instrument"]
+        seq = message[self._last_seq_field if is_heartbeat else "seq"]
+        if name not in self.position:
+            seq_before = seq if is_heartbeat else seq - 1
+            self.position[name] = seq_before if self._start is None else self._start
+        if not is_heartbeat and seq == self.position[name] + 1:
             self._ready.append(message)
-        elif not is_label and seq < position:
+        elif is_heartbeat and seq < self.position[name]:
             self._rewind_if_store_was_replaced(name)
-        self._known_up_to[name] = seq
+        self._latest_seq[name] = seq
         return True
 
     def _rewind_if_store_was_replaced(self, name: str) -> None:
         # The heartbeat may only be older than a catch-up, so ask how things stand now.
         health = self._ask({"op": "status"})["instruments"].get(name)
-        if health and health[self._last_key] < self.position[name]:
+        if health and health[self._last_seq_field] < self.position[name]:
             self.position[name] = health["seq_at_start"] if self._kind == "label" else 0

@@ -12,7 +12,11 @@ from ..drivers.files.dates import in_utc, read_moment
 log = logging.getLogger(__name__)
 
 # After a longer step the earlier time was plainly wrong, and carrying on from it would help nobody.
-_LONGEST_SMOOTHED_MS = 26 * 3_600_000
+_MAX_SMOOTHED_STEP_MS = 26 * 3_600_000
+# Half speed, while the wall clock catches up.
+_SLOWED_MS_PER_S = 500
+# Smaller steps are routine corrections of the clock, and are not logged.
+_MIN_LOGGED_STEP_MS = 1000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 
@@ -34,6 +38,7 @@ class SteadyClock(Clock):
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._last = (0.0, time.monotonic())
+        """The last stamp in milliseconds, and the monotonic time at which it was made."""
         self._is_ahead = False
 
     def resume(self, time_ms: int) -> None:
@@ -43,13 +48,17 @@ class SteadyClock(Clock):
 
     def now_ms(self) -> int:
         with self._lock:
-            wall_ms, at = time.time_ns() / 1e6, time.monotonic()
-            ahead_ms = self._last[0] + 500 * (at - self._last[1]) - wall_ms
-            if ahead_ms > 1000 and not self._is_ahead:
+            wall_ms = time.time_ns() / 1e6
+            monotonic_s = time.monotonic()
+            last_ms, last_monotonic_s = self._last
+            ahead_ms = last_ms + _SLOWED_MS_PER_S * (monotonic_s - last_monotonic_s) - wall_ms
+            is_ahead = ahead_ms > _MIN_LOGGED_STEP_MS
+            if is_ahead and not self._is_ahead:
                 log.warning("The clock went back by %.0f s.", ahead_ms / 1000)
-            self._is_ahead = ahead_ms > 1000
-            self._last = (wall_ms + ahead_ms if 0 < ahead_ms < _LONGEST_SMOOTHED_MS else wall_ms, at)
-            return int(self._last[0])
+            self._is_ahead = is_ahead
+            stamp_ms = wall_ms + ahead_ms if 0 < ahead_ms < _MAX_SMOOTHED_STEP_MS else wall_ms
+            self._last = (stamp_ms, monotonic_s)
+            return int(stamp_ms)
 
     def now(self) -> datetime:
         return from_ms(self.now_ms())
@@ -70,12 +79,16 @@ def _format_second(second: int) -> str:
 
 def parse_ms(text: str, dates: str | None = None, repeated_hour: str | None = None) -> int:
     """Read a time as people write it, or ``now``. One with no zone is this machine's local time."""
-    return (
-        now_ms() if text.strip().lower() == "now" else to_ms(in_utc(read_moment(text, dates), repeated_hour))
-    )
+    if _is_now(text):
+        return now_ms()
+    return to_ms(in_utc(read_moment(text, dates), repeated_hour))
 
 
 def settled(moment: datetime | str, dates: str | None = None, repeated_hour: str | None = None) -> str:
     """Put a time in UTC before it is sent to the daemon, whose zone may be another. ``now`` is left to its clock."""
     text = moment if isinstance(moment, str) else moment.isoformat()
-    return "now" if text.strip().lower() == "now" else format_ms(parse_ms(text, dates, repeated_hour))
+    return "now" if _is_now(text) else format_ms(parse_ms(text, dates, repeated_hour))
+
+
+def _is_now(text: str) -> bool:
+    return text.strip().lower() == "now"

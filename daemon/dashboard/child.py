@@ -1,4 +1,4 @@
-"""The dashboard as the daemon starts it: it reads its orders, prints its address, and serves until its input closes."""
+"""The dashboard as the daemon starts it: it reads its settings, prints its address, and serves until stdin closes."""
 
 import signal
 import sys
@@ -9,6 +9,10 @@ from ...spectra.errors import InputError, TransientError
 from ..config.settings import Dashboard
 from ..protocol.endpoints import Endpoints
 from .web import serving
+
+# The same exit codes as the command line's.
+_EXIT_TRANSIENT = 1
+_EXIT_BAD_INPUT = 2
 
 
 def main() -> None:
@@ -23,7 +27,7 @@ def main() -> None:
             sys.stdin.buffer.read()
     except InputError as error:
         print(error, flush=True)
-        sys.exit(1 if isinstance(error, TransientError) else 2)
+        sys.exit(_EXIT_TRANSIENT if isinstance(error, TransientError) else _EXIT_BAD_INPUT)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What the dashboard knows of one daemon: the latest of what it published, and cached answers to requests."""
+"""What the dashboard knows of one daemon: the latest of what it published, and cached replies to requests."""
 
 import json
 import threading
@@ -11,18 +11,23 @@ import zmq
 from ..protocol.endpoints import Endpoints
 from ..subscriber import Message, NoReplyError
 
+# All are judgements. A daemon is stale after five missed heartbeats. A command may wait for the writer, but
+# a query holds up a page.
 _MAX_CACHED = 64
 _STALE_S = 5.0
+_COMMAND_TIMEOUT_S = 20
+_QUERY_TIMEOUT_S = 2
+_POLL_MS = 200
 
 
 class DaemonLink:
-    """However many pages are open, the daemon gets each question at most once in the time that it is cached."""
+    """However many pages are open, the daemon gets each query at most once in the time that it is cached."""
 
     def __init__(self, endpoints: Endpoints) -> None:
         self.endpoints = endpoints
         self._socket = endpoints.socket(zmq.SUB)
         self._latest: dict[tuple[str, str], dict[str | None, tuple[float, bytes]]] = {}
-        self._answers: dict[str, tuple[float, Message]] = {}
+        self._replies: dict[str, tuple[float, Message]] = {}
         self._asking = threading.Lock()
 
     def listen(self, stop: threading.Event) -> None:
@@ -30,22 +35,24 @@ class DaemonLink:
             socket.subscribe("")
             socket.connect(self.endpoints.events)
             while not stop.is_set():
-                if socket.poll(200):
+                if socket.poll(_POLL_MS):
                     topic, body = socket.recv_multipart()
-                    kind, instrument, _ = topic.decode().split("/")
-                    stream = json.loads(body).get("stream") if kind == "label" else None
-                    by_stream = self._latest.get((kind, instrument), {})
-                    self._latest = self._latest | {
-                        (kind, instrument): by_stream | {stream: (time.monotonic(), body)}
-                    }
+                    self._remember(topic, body)
+
+    def _remember(self, topic: bytes, body: bytes) -> None:
+        """The dictionaries are replaced and never altered, since the web server's threads read them."""
+        kind, instrument, _ = topic.decode().split("/")
+        stream = json.loads(body).get("stream") if kind == "label" else None
+        by_stream = self._latest.get((kind, instrument), {}) | {stream: (time.monotonic(), body)}
+        self._latest = self._latest | {(kind, instrument): by_stream}
 
     def instruments(self) -> list[str]:
         return sorted(name for kind, name in self._latest if kind == "status")
 
     def latest(self, kind: str, instrument: str) -> list[Message]:
         """Return the last message of each stream, with its ``age_s`` by this process's own clock."""
-        heard = self._latest.get((kind, instrument), {}).values()
-        return [json.loads(body) | {"age_s": time.monotonic() - at} for at, body in heard]
+        received = self._latest.get((kind, instrument), {}).values()
+        return [json.loads(body) | {"age_s": time.monotonic() - at} for at, body in received]
 
     def is_alive(self, instrument: str) -> bool:
         return any(health["age_s"] < _STALE_S for health in self.latest("status", instrument))
@@ -56,20 +63,20 @@ class DaemonLink:
         return list(self.ask(request, cache_s=1).get("alarms", ())) if self.is_alive(instrument) else []
 
     def ask(self, request: Mapping[str, Any], cache_s: float = 0) -> Message:
+        """Return a reply at most ``cache_s`` old. Without that it is a command, which empties the cache."""
         if not cache_s:
-            self._answers = {}
-            return self._fresh(request, 20)
+            self._replies = {}
+            return self._ask_daemon(request, _COMMAND_TIMEOUT_S)
         key = json.dumps(request, sort_keys=True)
         with self._asking:
-            asked_at, reply = self._answers.get(key, (-cache_s, {}))
+            asked_at, reply = self._replies.get(key, (-cache_s, {}))
             if time.monotonic() - asked_at >= cache_s:
-                reply = self._fresh(request, 2)
-                self._answers = dict(list(self._answers.items())[-_MAX_CACHED:]) | {
-                    key: (time.monotonic(), reply)
-                }
+                reply = self._ask_daemon(request, _QUERY_TIMEOUT_S)
+                newest = dict(list(self._replies.items())[-_MAX_CACHED:])
+                self._replies = newest | {key: (time.monotonic(), reply)}
             return reply
 
-    def _fresh(self, request: Mapping[str, Any], timeout_s: float) -> Message:
+    def _ask_daemon(self, request: Mapping[str, Any], timeout_s: float) -> Message:
         try:
             return self.endpoints.ask(request, timeout_s)
         except NoReplyError as error:

@@ -3,9 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from ..subscriber import Message
 from .link import DaemonLink
 
 _COUNTERS = ("scans", "invalid", "dropped")
+
+_Sample = tuple[str, Mapping[str, str], float]
+"""A metric's name, its Prometheus labels and its value."""
 
 
 def metrics_text(links: Sequence[DaemonLink]) -> str:
@@ -13,40 +17,42 @@ def metrics_text(links: Sequence[DaemonLink]) -> str:
     for name, labels, value in _samples(links):
         pairs = ",".join(f'{key}="{_escaped(text)}"' for key, text in labels.items())
         families[f"ionnose_{name}"].append(f"ionnose_{name}{{{pairs}}} {float(value)}\n")
-    return "".join(
-        f"# TYPE {name} {'counter' if name.endswith('_total') else 'gauge'}\n{''.join(lines)}"
-        for name, lines in families.items()
-    )
+    lines = []
+    for name, samples in families.items():
+        metric_type = "counter" if name.endswith("_total") else "gauge"
+        lines += [f"# TYPE {name} {metric_type}\n", *samples]
+    return "".join(lines)
 
 
-def _samples(links: Sequence[DaemonLink]) -> Iterator[tuple[str, Mapping[str, str], float]]:
+def _samples(links: Sequence[DaemonLink]) -> Iterator[_Sample]:
     for link in links:
         for instrument in link.instruments():
-            own, (health,) = (
-                {"daemon": link.endpoints.control, "instrument": instrument},
-                link.latest("status", instrument),
-            )
-            yield "up", own, link.is_alive(instrument) and health["state"] == "running"
-            yield "storing", own, health["store_error"] is None
-            yield from ((f"{counter}_total", own, health[counter]) for counter in _COUNTERS)
-            for alarm in link.alarms(instrument):
-                yield (
-                    "alarm",
-                    own | {"stream": alarm["stream"] or "", "alarm": alarm["alarm"]},
-                    alarm["standing"],
-                )
-            for result in link.latest("label", instrument):
-                where = own | {"stream": result["stream"] or ""}
-                yield "result_age_seconds", where, result["age_s"]
-                yield from (
-                    ("probability", where | {"label": label}, p)
-                    for label, p in result["probabilities"].items()
-                )
-                figures = result.get("values", {}) | result.get("offgas", {})
-                yield from (("value", where | {"name": name}, value) for name, value in figures.items())
-                yield from (
-                    (key, where, result[key]) for key in ("progress", "deviation", "drift") if key in result
-                )
+            yield from _instrument_samples(link, instrument)
+
+
+def _instrument_samples(link: DaemonLink, instrument: str) -> Iterator[_Sample]:
+    labels = {"daemon": link.endpoints.control, "instrument": instrument}
+    (health,) = link.latest("status", instrument)
+    yield "up", labels, link.is_alive(instrument) and health["state"] == "running"
+    yield "storing", labels, health["store_error"] is None
+    for counter in _COUNTERS:
+        yield f"{counter}_total", labels, health[counter]
+    for alarm in link.alarms(instrument):
+        yield "alarm", labels | {"stream": alarm["stream"] or "", "alarm": alarm["alarm"]}, alarm["standing"]
+    for result in link.latest("label", instrument):
+        yield from _result_samples(result, labels | {"stream": result["stream"] or ""})
+
+
+def _result_samples(result: Message, labels: dict[str, str]) -> Iterator[_Sample]:
+    yield "result_age_seconds", labels, result["age_s"]
+    for label, probability in result["probabilities"].items():
+        yield "probability", labels | {"label": label}, probability
+    figures = result.get("values", {}) | result.get("offgas", {})
+    for name, value in figures.items():
+        yield "value", labels | {"name": name}, value
+    for key in ("progress", "deviation", "drift"):
+        if key in result:
+            yield key, labels, result[key]
 
 
 def _escaped(text: str) -> str:

@@ -21,13 +21,16 @@ _PAGE_POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
 )
 _REPORT_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_CHANGES = ("label", "batch-start", "batch-stop", "acknowledge", "retrain")
-_LARGEST_REQUEST_BYTES = 2**16
+_ALLOWED_COMMANDS = ("label", "batch-start", "batch-stop", "acknowledge", "retrain")
+# Far more than a command with the longest name and note.
+_MAX_REQUEST_BYTES = 2**16
+# A page that waits for a slow daemon holds one thread. The number is a judgement.
+_SERVER_THREADS = 8
 
 
 def make_app(links: Sequence[DaemonLink], hosts: Sequence[str]) -> flask.Flask:
     app = flask.Flask(__name__)
-    app.config["MAX_CONTENT_LENGTH"] = _LARGEST_REQUEST_BYTES
+    app.config["MAX_CONTENT_LENGTH"] = _MAX_REQUEST_BYTES
 
     def link_at(number: int) -> DaemonLink:
         return links[number] if number < len(links) else flask.abort(404)
@@ -37,28 +40,30 @@ def make_app(links: Sequence[DaemonLink], hosts: Sequence[str]) -> flask.Flask:
         _check_host_and_origin(hosts)
 
     @app.after_request
-    def confine(response: flask.Response) -> flask.Response:
+    def add_security_headers(response: flask.Response) -> flask.Response:
         response.headers.setdefault("Content-Security-Policy", _PAGE_POLICY)
         response.headers["X-Content-Type-Options"] = "nosniff"
         return response
 
     @app.get("/api/<int:daemon>/<instrument>/timeline")
     def timeline(daemon: int, instrument: str) -> Any:
-        given = {key: flask.request.args.get(key) for key in ("from", "stream")}
+        query = {key: flask.request.args.get(key) for key in ("from", "stream")}
         return link_at(daemon).ask(
-            {"op": "timeline", "instrument": instrument, "to": "now", **given}, cache_s=2
+            {"op": "timeline", "instrument": instrument, "to": "now", **query}, cache_s=2
         )
 
     @app.get("/report/<int:daemon>/<model>")
     def report(daemon: int, model: str) -> Any:
         reply = link_at(daemon).ask({"op": "report", "model": model}, cache_s=2)
-        return (reply["page"], {"Content-Security-Policy": _REPORT_POLICY}) if reply["ok"] else (reply, 404)
+        if not reply["ok"]:
+            return reply, 404
+        return reply["page"], {"Content-Security-Policy": _REPORT_POLICY}
 
     @app.post("/api/<int:daemon>/change")
-    def change(daemon: int) -> Any:
+    def command(daemon: int) -> Any:
         """The daemon checks the token, which this process never holds."""
         body = flask.request.get_json()
-        if not isinstance(body, dict) or body.get("op") not in _CHANGES:
+        if not isinstance(body, dict) or body.get("op") not in _ALLOWED_COMMANDS:
             flask.abort(400)
         reply = link_at(daemon).ask(body | {"who": f"dashboard at {flask.request.remote_addr}"})
         return reply, 200 if reply["ok"] else 400
@@ -106,18 +111,19 @@ def _detail(link: DaemonLink, instrument: str) -> dict[str, Any]:
 
 @contextmanager
 def serving(daemons: Sequence[Endpoints], settings: Dashboard) -> Iterator[str]:
-    """Serve from threads that end with the process, and give the address."""
-    links, stop = [DaemonLink(endpoints) for endpoints in daemons], threading.Event()
+    """Serve from threads that end with the process, and yield the address."""
+    links = [DaemonLink(endpoints) for endpoints in daemons]
+    stop = threading.Event()
     host, _, port = settings.listen.rpartition(":")
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server: Any = create_server(
-            make_app(links, (host, *settings.hosts)), host=host, port=int(port), threads=8
+            make_app(links, (host, *settings.hosts)), host=host, port=int(port), threads=_SERVER_THREADS
         )
     except (OSError, ValueError) as error:
         # An address that the machine does not have may come with the network.
-        kind = TransientError if getattr(error, "errno", None) == errno.EADDRNOTAVAIL else InputError
-        raise kind(
+        error_type = TransientError if getattr(error, "errno", None) == errno.EADDRNOTAVAIL else InputError
+        raise error_type(
             f"the dashboard cannot listen on {settings.listen}: {error}. Choose another address."
         ) from error
     for link in links:

@@ -14,43 +14,47 @@ from ...drivers.simulation.tofdaq_writer import acquire
 from ...drivers.srs.emulator import RgaEmulator
 from ...spectra.scan import Axis, Scan
 
+# Far faster than a real instrument, so that a whole batch passes in half a minute.
 SCAN_S = 0.25
 _SWEEPS = 16
+# Drift times lengthen as if the weather changed, so that the demo has something to align.
+_STRETCH_PER_DAY = 0.03
 
 Measure = Callable[[State], Scan]
-Keys = Mapping[str, object]
+ConfigKeys = Mapping[str, object]
 
 
 class Rig(NamedTuple):
-    """``analyser`` makes a seeded instrument. ``serve`` puts its scans behind an emulator, and gives the config."""
+    """``analyser`` makes a seeded instrument. ``serve`` puts its scans behind an emulator, and yields its config."""
 
     description: str
     analyser: Callable[[int], Measure]
-    serve: Callable[[Callable[[], Scan], Path], AbstractContextManager[Keys]]
+    serve: Callable[[Callable[[], Scan], Path], AbstractContextManager[ConfigKeys]]
     hours_between_training_scans: float
 
 
 def _quadrupole(seed: int) -> Measure:
-    analyser, masses = Quadrupole(seed), Axis.of_channels(range(1, 101))
+    analyser = Quadrupole(seed)
+    masses = Axis.of_channels(range(1, 101))
     return lambda state: Scan(analyser.spectrum(state), (masses,), "ms", "A")
 
 
 @contextmanager
-def _serve_rga(next_scan: Callable[[], Scan], _folder: Path) -> Iterator[Keys]:
-    with on_tcp(RgaEmulator(lambda: next_scan().values, noise=False, scan_s=SCAN_S)) as host:
-        yield {"driver": "srs-rga", "port": host.url, "last_mass": 100, "filament": True}
+def _serve_rga(next_scan: Callable[[], Scan], _folder: Path) -> Iterator[ConfigKeys]:
+    with on_tcp(RgaEmulator(lambda: next_scan().values, noise=False, scan_s=SCAN_S)) as server:
+        yield {"driver": "srs-rga", "port": server.url, "last_mass": 100, "filament": True}
 
 
 @contextmanager
-def _serve_scope(next_scan: Callable[[], Scan], _folder: Path) -> Iterator[Keys]:
-    with on_tcp(ScopeEmulator(next_scan, sweeps=_SWEEPS, sweep_s=SCAN_S / _SWEEPS)) as host:
-        yield {"driver": "scpi-scope", "port": host.url, "sweeps": _SWEEPS}
+def _serve_scope(next_scan: Callable[[], Scan], _folder: Path) -> Iterator[ConfigKeys]:
+    with on_tcp(ScopeEmulator(next_scan, sweeps=_SWEEPS, sweep_s=SCAN_S / _SWEEPS)) as server:
+        yield {"driver": "scpi-scope", "port": server.url, "sweeps": _SWEEPS}
 
 
 @contextmanager
 def _serve_files(
     write: Callable[[Callable[[], Scan], Path], Iterator[None]], next_scan: Callable[[], Scan], folder: Path
-) -> Iterator[Keys]:
+) -> Iterator[ConfigKeys]:
     (folder / "incoming").mkdir()
     with stepping(write(next_scan, folder / "incoming"), SCAN_S):
         yield {"driver": "folder", "path": "incoming", "settle_s": SCAN_S / 2}
@@ -58,7 +62,7 @@ def _serve_files(
 
 def _drifting_tube(seed: int) -> Measure:
     tube = DriftTube(seed)
-    return lambda state: tube.scan(state, stretch=1 + 0.03 * state.hour / 24)
+    return lambda state: tube.scan(state, stretch=1 + _STRETCH_PER_DAY * state.hour / 24)
 
 
 RIGS = {

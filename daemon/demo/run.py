@@ -17,12 +17,13 @@ from ..client import Client
 from ..config.loader import load_config
 from ..service.daemon import Daemon
 from ..subscriber import Subscriber
-from .rigs import Keys, Rig
+from .rigs import ConfigKeys, Rig
 
 TRAINING_BATCHES = 4 * len(SCENARIOS)
 SCANS_PER_BATCH = 120
 
 _LIVE_SCENARIO = "yeast contamination"
+# Beyond the seeds of the training batches.
 _LIVE_SEED = 100
 
 
@@ -30,9 +31,12 @@ def train_on_batches(rig: Rig) -> Bundle:
     """Train on batches of every scenario, each measured by an analyser with a gain of its own."""
     samples = []
     for seed in range(TRAINING_BATCHES):
-        batch, measure = Batch(SCENARIOS[seed % len(SCENARIOS)], seed), rig.analyser(seed)
+        batch = Batch(SCENARIOS[seed % len(SCENARIOS)], seed)
+        measure = rig.analyser(seed)
         every_h = rig.hours_between_training_scans
-        for hour in np.arange(seed / TRAINING_BATCHES * every_h, batch.duration_h, every_h).tolist():
+        # Staggered, so that together the batches cover the hours between scans.
+        first_h = seed / TRAINING_BATCHES * every_h
+        for hour in np.arange(first_h, batch.duration_h, every_h).tolist():
             state = batch.state(hour)
             samples.append(
                 Sample(f"batch {seed}, hour {hour}", [measure(state)], state.label, group=str(seed))
@@ -47,11 +51,12 @@ class LiveBatch:
         self._rig = rig
         self._batch = Batch(_LIVE_SCENARIO, _LIVE_SEED)
         self._measure = rig.analyser(_LIVE_SEED)
-        self._scans = 0
+        self._scan_count = 0
 
     def truth(self, seq: int) -> State:
         """Return the state of the vessel during a scan."""
-        return self._batch.state((seq - 1) % SCANS_PER_BATCH / SCANS_PER_BATCH * self._batch.duration_h)
+        progress = (seq - 1) % SCANS_PER_BATCH / SCANS_PER_BATCH
+        return self._batch.state(progress * self._batch.duration_h)
 
     @contextmanager
     def labelled(self, bundle: Bundle) -> Iterator[tuple[Daemon, Subscriber]]:
@@ -71,11 +76,11 @@ class LiveBatch:
                 yield daemon, labels
 
     def _next_scan(self) -> Scan:
-        self._scans += 1
-        return self._measure(self.truth(self._scans))
+        self._scan_count += 1
+        return self._measure(self.truth(self._scan_count))
 
 
-def _config_text(keys: Keys) -> str:
+def _config_text(keys: ConfigKeys) -> str:
     lines = [
         "[publish]",
         'events = "tcp://127.0.0.1:*"',
@@ -83,9 +88,7 @@ def _config_text(keys: Keys) -> str:
         "[dashboard]",
         'listen = "127.0.0.1:0"',
         "[instruments.demo]",
+        *(f"{key} = {json.dumps(value)}" for key, value in keys.items()),
+        'alarms.contamination.state = "yeast"',
     ]
-    return "\n".join(
-        lines
-        + [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
-        + ['alarms.contamination.state = "yeast"']
-    )
+    return "\n".join(lines)

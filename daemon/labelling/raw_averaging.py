@@ -1,5 +1,6 @@
 """Which raw data are stored. A TOF spectrum a second is 120 GB a day, so those are kept as averages."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -7,38 +8,50 @@ import numpy as np
 from ...spectra.scan import Floats, Scan
 from ..store.scans import PackedScan, pack
 
-_LARGEST_KEPT_WHOLE = 32_768
-_POINTS_A_SPECTRUM_AVERAGED = 12_500
+# Unless the config says otherwise, a larger PTR-TOF spectrum is averaged over one scan for each 12,500 of
+# its points, so that the disk fills at about the same rate whatever its size. Both are judgements.
+_MAX_UNAVERAGED_POINTS = 32_768
+_STORED_POINTS_PER_SCAN = 12_500
 # Ten bits of mantissa are finer than the counting noise of a million ions, and the zeros below them compress.
 _KEPT_BITS = np.uint32(0xFFFF_E000)
 _HALF_OF_DROPPED = np.uint32(0x1000)
 
 
 class RawAverager:
-    """Gives what to store for each scan: the scan itself, or every so often the mean of the last few."""
+    """Returns what to store for each scan: the scan itself, or every so often the mean of the last few."""
 
-    def __init__(self, count: int | None) -> None:
-        self._setting = count
-        self._last: Scan | None = None
+    def __init__(self, scans_per_average: int | None) -> None:
+        self._configured_count = scans_per_average
+        self._last_scan: Scan | None = None
         self._sum: Floats = np.empty(0)
-        self._count = self._first_ms = self._last_ms = 0
+        self._scan_count = 0
+        self._first_ms = 0
+        self._last_ms = 0
 
     def stores_whole(self, scan: Scan) -> bool:
-        return self._wanted(scan) == 1 or bool(scan.fault) or not np.isfinite(scan.values).all()
+        return self._scans_per_average(scan) == 1 or bool(scan.fault) or not np.isfinite(scan.values).all()
 
     def add(self, scan: Scan, time_ms: int) -> list[PackedScan]:
         if self.stores_whole(scan):
             return [pack(scan, time_ms)]
-        done = [] if self._last and _alike(self._last, scan) else self.flush()
-        if not self._count:
-            self._sum, self._first_ms = np.zeros(scan.values.shape), time_ms
+        to_store = [] if self._last_scan and _can_be_averaged(self._last_scan, scan) else self.flush()
+        if not self._scan_count:
+            self._sum = np.zeros(scan.values.shape)
+            self._first_ms = time_ms
         self._sum += scan.values
-        self._last, self._last_ms, self._count = scan, time_ms, self._count + 1
-        return done + self.flush() if self._count >= self._wanted(scan) else done
+        self._last_scan = scan
+        self._last_ms = time_ms
+        self._scan_count += 1
+        if self._scan_count >= self._scans_per_average(scan):
+            to_store += self.flush()
+        return to_store
 
     def flush(self) -> list[PackedScan]:
         """Return the mean of what is held, however few."""
-        last, count, self._last, self._count = self._last, self._count, None, 0
+        last = self._last_scan
+        count = self._scan_count
+        self._last_scan = None
+        self._scan_count = 0
         if last is None:
             return []
         bits = (self._sum / count).astype(np.float32).view(np.uint32)
@@ -46,21 +59,20 @@ class RawAverager:
         averaged = replace(last, values=mean, conditions={**last.conditions, "averaged": count})
         return [pack(averaged, self._last_ms, self._first_ms, count)]
 
-    def _wanted(self, scan: Scan) -> int:
-        if self._setting is not None:
-            return self._setting
-        if scan.technique != "ptr-tof" or scan.values.size <= _LARGEST_KEPT_WHOLE:
+    def _scans_per_average(self, scan: Scan) -> int:
+        if self._configured_count is not None:
+            return self._configured_count
+        if scan.technique != "ptr-tof" or scan.values.size <= _MAX_UNAVERAGED_POINTS:
             return 1
-        return -(-scan.values.size // _POINTS_A_SPECTRUM_AVERAGED)
+        return math.ceil(scan.values.size / _STORED_POINTS_PER_SCAN)
 
 
-def _alike(one: Scan, other: Scan) -> bool:
+def _can_be_averaged(one: Scan, other: Scan) -> bool:
     """Spectra of two vessels, two files or two axes are never mixed."""
-    same_source = (one.stream, one.conditions.get("file")) == (other.stream, other.conditions.get("file"))
-    return (
-        same_source
-        and one.values.shape == other.values.shape
-        and all(
-            a is b or np.array_equal(a.values, b.values) for a, b in zip(one.axes, other.axes, strict=True)
-        )
+    if one.stream != other.stream or one.conditions.get("file") != other.conditions.get("file"):
+        return False
+    if one.values.shape != other.values.shape:
+        return False
+    return all(
+        a is b or np.array_equal(a.values, b.values) for a, b in zip(one.axes, other.axes, strict=True)
     )

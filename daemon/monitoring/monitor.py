@@ -1,4 +1,4 @@
-"""All that is added to one instrument's results beyond what its models say."""
+"""All that is added to one instrument's results beyond its models' predictions."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -13,11 +13,14 @@ from ...spectra.scan import Scan
 from ..config.monitoring import Monitoring
 from ..protocol.messages import AlarmMessage, LabelMessage
 from ..store.batches import Batch
-from .alarms import Alarms, Key, rule_conditions
+from .alarm_rules import Condition, rule_conditions
+from .alarms import AlarmKey, AlarmTracker
 from .debounce import SteadyState
 from .readings import Readings
 from .reference import Reference
 from .streams import Streams
+
+_MS_PER_HOUR = 3_600_000
 
 
 class BatchContext:
@@ -30,13 +33,13 @@ class BatchContext:
             self._by_stream.setdefault(batch.stream, []).append(batch)
 
     def running(self, stream: str | None) -> Batch | None:
-        own = self._by_stream.get(stream)
-        return own[-1] if own and own[-1].stop_ms is None else None
+        batches = self._by_stream.get(stream)
+        return batches[-1] if batches and batches[-1].stop_ms is None else None
 
     def batch_at(self, stream: str | None, time_ms: int) -> Batch | None:
-        own = self._by_stream.get(stream, [])
-        at = bisect_right(own, time_ms, key=lambda batch: batch.start_ms) - 1
-        return own[at] if at >= 0 and own[at].holds(stream, time_ms) else None
+        batches = self._by_stream.get(stream, [])
+        index = bisect_right(batches, time_ms, key=lambda batch: batch.start_ms) - 1
+        return batches[index] if index >= 0 and batches[index].holds(stream, time_ms) else None
 
 
 class Monitor:
@@ -47,7 +50,7 @@ class Monitor:
         instrument: str,
         settings: Monitoring,
         memory: Memory,
-        standing: Iterable[Key],
+        active_alarms: Iterable[AlarmKey],
         situation: BatchContext,
     ) -> None:
         self.situation = situation
@@ -56,80 +59,97 @@ class Monitor:
             Reference(settings.reference, settings.offgas, memory) if settings.reference else None
         )
         self._settings = settings
-        self._alarms = Alarms(instrument, standing)
+        self._alarms = AlarmTracker(instrument, active_alarms)
         self._states: defaultdict[str | None, SteadyState] = defaultdict(
             lambda: SteadyState(settings.steady_scans)
         )
-        self._following = situation
+        self._situation_in_use = situation
         self._locators: dict[str | None, Callable[[Scan, float], Position | None]] = {}
 
     def assign(self, scan: Scan, time_ms: int) -> Scan | None:
-        """Return a scan its stream and its correction for drift, or ``None`` if the line was being flushed."""
+        """Return the scan with its stream and its drift correction, or ``None`` if the line was being flushed."""
         if self.streams is None:
             return scan
         stream, is_flushing = self.streams.of(scan, time_ms)
         if is_flushing and not scan.fault:
             return None
-        valve = scan.conditions.get("valve", "not reported")
-        lost = (
-            None
-            if stream
-            else "it was measured on a stream that streams.names no longer has"
-            if self._settings.streams and self._settings.streams.by == "request"
-            else f"the valve's position is {valve}, which is none of the streams. Check streams.by"
-        )
-        scan = replace(scan, stream=stream, fault=scan.fault or lost)
+        fault = scan.fault
+        if not fault and not stream:
+            fault = self.streams.why_unassigned(scan)
+        scan = replace(scan, stream=stream, fault=fault or None)
         return self.reference.with_correction(scan) if self.reference else scan
 
     def observe(
         self, scan: Scan, time_ms: int, message: LabelMessage, readings: Readings
     ) -> list[AlarmMessage]:
-        """Add to a scan's result, and give the alarms that it raises or clears."""
-        conditions = [("invalid", message.reason if message.status == "invalid" else None, False)]
+        """Fill in the monitoring fields of a scan's result, and return the alarms that it raises or clears."""
+        conditions = [Condition("invalid", message.reason if message.status == "invalid" else None)]
         if self.reference and scan.stream == self.reference.settings.stream:
-            if (drift := self.reference.update(scan, readings)) is not None:
-                message.drift, is_out = drift, drift > self.reference.settings.drift_limit
-                conditions.append(
-                    ("drift", f"the response has drifted by {drift:.0%}" if is_out else None, False)
-                )
+            conditions += _track_drift(self.reference, scan, message, readings)
         else:
-            message.offgas = (self.reference and self.reference.offgas(scan)) or UNSET
-            conditions += [*self._state(message), *self._course(scan, time_ms, message)]
+            if self.reference:
+                message.offgas = self.reference.offgas(scan) or UNSET
+            conditions += self._track_state(message)
+            conditions += self._track_batch(scan, time_ms, message)
             conditions += rule_conditions(self._settings.alarms, message, readings.channel)
-        lasting, found = self._settings.steady_scans, []
-        for name, detail, is_steady in conditions:
-            found += self._alarms.update(name, scan.stream, detail, message.time, 1 if is_steady else lasting)
+        steady_scans = self._settings.steady_scans
+        events = []
+        for alarm, detail, is_debounced in conditions:
+            debounce = 1 if is_debounced else steady_scans
+            events += self._alarms.update(alarm, scan.stream, detail, message.time, debounce)
         if scan.stream is not None and message.status != "invalid":
-            # Scans that failed before their stream was known raised theirs on none.
-            found += self._alarms.update("invalid", None, None, message.time, lasting)
-        return found
+            # Scans that failed before their stream was known raised their alarm on no stream.
+            events += self._alarms.update("invalid", None, None, message.time, steady_scans)
+        return events
 
-    def _state(self, message: LabelMessage) -> list[tuple[str, str | None, bool]]:
+    def _track_state(self, message: LabelMessage) -> list[Condition]:
         steady = self._states[message.stream]
-        if message.status in ("ok", "unknown"):
-            steady.update("unknown" if message.status == "unknown" else message.label or "")
+        if message.status == "ok":
+            steady.update(message.label or "")
+        elif message.status == "unknown":
+            steady.update("unknown")
         message.state = steady.state or UNSET
         if steady.state is None or message.status == "invalid":
             return []
-        return [("unknown", message.reason or "unknown scans" if steady.state == "unknown" else None, True)]
+        reason = message.reason or "unknown scans"
+        return [Condition("unknown", reason if steady.state == "unknown" else None, is_debounced=True)]
 
-    def _course(self, scan: Scan, time_ms: int, message: LabelMessage) -> list[tuple[str, str | None, bool]]:
-        if (situation := self.situation) is not self._following:
-            self._following, self._locators = situation, {}
-        if "file" in scan.conditions and (own := situation.batch_at(scan.stream, time_ms)):
+    def _track_batch(self, scan: Scan, time_ms: int, message: LabelMessage) -> list[Condition]:
+        situation = self.situation
+        if situation is not self._situation_in_use:
+            self._situation_in_use = situation
+            self._locators = {}
+        if "file" in scan.conditions:
             # A file may arrive after its batch has ended.
-            message.batch = own.name
+            measured_in = situation.batch_at(scan.stream, time_ms)
+            if measured_in:
+                message.batch = measured_in.name
         batch = situation.running(scan.stream)
         if batch and time_ms < batch.start_ms:
             return []
         if batch:
             message.batch = batch.name
         if batch is None or situation.trajectory is None:
-            return [("deviation", None, True)]
+            return [Condition("deviation", None, is_debounced=True)]
         if scan.stream not in self._locators:
             self._locators[scan.stream] = situation.trajectory.follow()
-        if (position := self._locators[scan.stream](scan, (time_ms - batch.start_ms) / 3.6e6)) is None:
+        age_h = (time_ms - batch.start_ms) / _MS_PER_HOUR
+        position = self._locators[scan.stream](scan, age_h)
+        if position is None:
             return []
-        message.progress, message.deviation = position.progress, position.deviation
+        message.progress = position.progress
+        message.deviation = position.deviation
         detail = f"batch {batch.name} has left the normal course, most at {position.channel}"
-        return [("deviation", detail if position.deviation > 1 else None, False)]
+        # The deviation is in units of its own limit.
+        return [Condition("deviation", detail if position.deviation > 1 else None)]
+
+
+def _track_drift(
+    reference: Reference, scan: Scan, message: LabelMessage, readings: Readings
+) -> list[Condition]:
+    drift = reference.update(scan, readings)
+    if drift is None:
+        return []
+    message.drift = drift
+    is_beyond_limit = drift > reference.settings.drift_limit
+    return [Condition("drift", f"the response has drifted by {drift:.0%}" if is_beyond_limit else None)]

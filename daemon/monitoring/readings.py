@@ -18,9 +18,11 @@ class Readings(NamedTuple):
 
     def channel(self, name: str) -> float | None:
         """Return any channel as ``features`` would, so that an alarm on it outlasts a change of selection."""
+        channel = channel_name(name)
         for chain, reading in self.by_chain:
-            if reading and (own := channel_name(name)) in chain.channels:
-                value = float(chain.levels.normalised(reading.values)[chain.channels.index(own)])
+            if reading and channel in chain.channels:
+                normalised = chain.levels.normalised(reading.values)
+                value = float(normalised[chain.channels.index(channel)])
                 return value if np.isfinite(value) else None
         return None
 
@@ -32,5 +34,8 @@ class Readings(NamedTuple):
         return None
 
     def packed(self) -> bytes | None:
-        found = [reading.values for _, reading in self.by_chain if reading]
-        return np.concatenate(found).astype("<f4").tobytes() if 0 < len(found) == len(self.by_chain) else None
+        """Return all chains' values as little-endian float32, or ``None`` unless every chain has a reading."""
+        values = [reading.values for _, reading in self.by_chain if reading]
+        if not values or len(values) < len(self.by_chain):
+            return None
+        return np.concatenate(values).astype("<f4").tobytes()

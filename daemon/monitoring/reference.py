@@ -17,13 +17,17 @@ from ...spectra.scan import Scan
 from ..config.monitoring import OffGasSettings, ReferenceSettings
 from .readings import Readings
 
+# Keys in the driver's memory.
 DRIFT = "reference drift"
 _CURRENTS = "reference currents"
 # Rates are small differences between large fractions, so their calibration averages over many scans.
 _CALIBRATION_SCANS = 20
+_MINUTES_PER_HOUR = 60
 
 
 class Reference:
+    """Tracks the reference stream. Its state is kept in the driver's memory, and so outlasts a restart."""
+
     def __init__(self, settings: ReferenceSettings, offgas: OffGasSettings | None, memory: Memory) -> None:
         self.settings = settings
         self._offgas = offgas
@@ -33,10 +37,11 @@ class Reference:
         self._correction = self._drift.correction()
 
     def reset(self) -> None:
-        self._drift, self._correction = DriftTracker(), "{}"
+        self._drift = DriftTracker()
+        self._correction = "{}"
 
     def update(self, scan: Scan, readings: Readings) -> float | None:
-        """Take a scan of the reference, and give the drift. One that is no list of channels needs a model's."""
+        """Return the drift after a scan of the reference. A scan without channels uses the first model's."""
         try:
             channels = _by_mass(scan) if _has_channels(scan) else readings.as_scan()
         except InvalidScanError:
@@ -50,13 +55,14 @@ class Reference:
         self._memory.set(DRIFT, msgspec.json.encode(self._drift).decode())
         if self._offgas:
             with suppress(InvalidScanError):
-                currents = gases.own_currents(channels)
-                self._currents = [
-                    *self._currents[1 - _CALIBRATION_SCANS :],
-                    (currents / currents[0]).tolist(),
-                ]
-                self._memory.set(_CURRENTS, msgspec.json.encode(self._currents).decode())
+                self._add_calibration_scan(channels)
         return self._drift.drift
+
+    def _add_calibration_scan(self, channels: Scan) -> None:
+        currents = gases.own_currents(channels)
+        relative = (currents / currents[0]).tolist()
+        self._currents = [*self._currents, relative][-_CALIBRATION_SCANS:]
+        self._memory.set(_CURRENTS, msgspec.json.encode(self._currents).decode())
 
     def with_correction(self, scan: Scan) -> Scan:
         if not (self.settings.correct and self._drift.baseline and _has_channels(scan)):
@@ -71,10 +77,10 @@ class Reference:
             currents = gases.own_currents(_by_mass(scan))
         except InvalidScanError:
             return {}
-        fractions = gases.dry_fractions(
-            currents, gases.sensitivities(np.mean(self._currents, axis=0), self.settings.gas)
-        )
-        flow_mmol_l_h = self._offgas.flow_l_min * 60 * gases.MMOL_PER_NORMAL_LITRE / self._offgas.volume_l
+        sensitivities = gases.sensitivities(np.mean(self._currents, axis=0), self.settings.gas)
+        fractions = gases.dry_fractions(currents, sensitivities)
+        flow_l_h = self._offgas.flow_l_min * _MINUTES_PER_HOUR
+        flow_mmol_l_h = flow_l_h * gases.MMOL_PER_NORMAL_LITRE / self._offgas.volume_l
         return fractions | gases.respiration(self._offgas.inlet, fractions, flow_mmol_l_h)
 
 
@@ -85,6 +91,6 @@ def _has_channels(scan: Scan) -> bool:
 def _by_mass(scan: Scan) -> Scan:
     if scan.fault or not _has_channels(scan):
         raise InvalidScanError("the scan is not a list of channels")
-    return (
-        to_unit_masses(scan, MsRecipe()) if scan.technique == "ms" and scan.axes[0].channels is None else scan
-    )
+    if scan.technique == "ms" and scan.axes[0].channels is None:
+        return to_unit_masses(scan, MsRecipe())
+    return scan

@@ -1,4 +1,4 @@
-"""Which vessel a scan is of."""
+"""Assigning each scan to its stream: by a valve's position, by a schedule, or by request."""
 
 import sys
 from array import array
@@ -13,6 +13,7 @@ from ..times import now_ms, to_ms
 REQUESTED = "requested stream"
 # Systems stamp files by a clock that ticks every 1 to 16 ms, so a file can seem older than a request before it.
 _FILE_TIME_LAG_MS = 16
+_BEFORE_ANY_SCAN_MS = -(2**62)
 
 
 class Streams:
@@ -21,8 +22,9 @@ class Streams:
     def __init__(self, settings: StreamSettings, memory: Memory) -> None:
         self._settings = settings
         self._current: tuple[str | None, int] = (None, 0)
+        """The connected stream, and since when in milliseconds."""
         self._started_ms = now_ms()
-        self._request_times_ms = array("q", [-(2**62)])
+        self._request_times_ms = array("q", [_BEFORE_ANY_SCAN_MS])
         self._requested = [settings.names[0]]
         if settings.by == "request":
             stored = memory.get(REQUESTED)
@@ -30,7 +32,9 @@ class Streams:
 
     def add_requests(self, requests: Iterable[tuple[int, str]]) -> None:
         """Take in the time and the stream of requests, oldest first."""
-        for time_ms, name in requests if self._settings.by == "request" else ():
+        if self._settings.by != "request":
+            return
+        for time_ms, name in requests:
             # Earlier requests with later times were made under a wrong clock. Only the last of them still counts.
             first_wrong = bisect_right(self._request_times_ms, time_ms)
             del self._request_times_ms[first_wrong:]
@@ -43,20 +47,27 @@ class Streams:
 
     def of(self, scan: Scan, time_ms: int) -> tuple[str | None, bool]:
         """Return the stream, if it is known, and whether the line is still being flushed."""
-        settings, names = self._settings, self._settings.names
+        settings = self._settings
+        names = settings.names
         if settings.by == "schedule":
             dwell_ms = max(1, round(1000 * (settings.dwell_s or 0)))
             turn, into_ms = divmod(time_ms - to_ms(settings.start), dwell_ms)
             self._current = (names[turn % len(names)], time_ms - into_ms)
         elif settings.by == "valve" and not scan.fault:
-            positions = enumerate(names, settings.first_position)
-            name = next(
-                (name for position, name in positions if position == scan.conditions.get("valve")), None
-            )
+            name_at: dict[object, str] = dict(enumerate(names, settings.first_position))
+            name = name_at.get(scan.conditions.get("valve"))
             if name != self._current[0]:
                 self._current = (name, time_ms)
         name, since_ms = self._requested_for(scan, time_ms) if settings.by == "request" else self._current
-        return name, name is not None and abs(time_ms - since_ms) < 1000 * settings.flush_s
+        is_flushing = name is not None and abs(time_ms - since_ms) < 1000 * settings.flush_s
+        return name, is_flushing
+
+    def why_unassigned(self, scan: Scan) -> str:
+        """Return the fault of a scan for which ``of`` found no stream."""
+        if self._settings.by == "request":
+            return "it was measured on a stream that streams.names no longer has"
+        valve = scan.conditions.get("valve", "not reported")
+        return f"the valve's position is {valve}, which is none of the streams. Check streams.by"
 
     def _requested_for(self, scan: Scan, time_ms: int) -> tuple[str | None, int]:
         """Return the stream that was connected when a scan was measured, which may be long before it arrives."""
@@ -67,8 +78,9 @@ class Streams:
         if self._request_times_ms[-1] > now_ms():
             # The last request was made while the clock was ahead.
             return self._current[0], 0
-        at = bisect_right(self._request_times_ms, time_ms + is_file * _FILE_TIME_LAG_MS) - 1
-        if self._requested[at] in self._settings.names:
-            return self._requested[at], self._request_times_ms[at]
+        lag_ms = _FILE_TIME_LAG_MS if is_file else 0
+        index = bisect_right(self._request_times_ms, time_ms + lag_ms) - 1
+        if self._requested[index] in self._settings.names:
+            return self._requested[index], self._request_times_ms[index]
         # The config no longer has that stream.
         return self._current if time_ms >= self._started_ms else (None, 0)

@@ -10,6 +10,9 @@ import zmq
 from ...spectra.errors import InputError
 from ..subscriber import Keys, Message, Subscriber, ask, client_socket
 
+_DEFAULT_EVENTS_PORT = 5556
+_DEFAULT_CONTROL_PORT = 5557
+
 
 class Endpoints(msgspec.Struct, frozen=True):
     """Where, and with which keys, a process reaches the daemon."""
@@ -28,7 +31,10 @@ class Endpoints(msgspec.Struct, frozen=True):
             raise InputError(
                 f"{address!r} is no daemon's address. Write it like lab-pc, or lab-pc:5556:5557."
             )
-        return cls(f"tcp://{parts[1]}:{parts[2] or 5556}", f"tcp://{parts[1]}:{parts[3] or 5557}", keys)
+        host, events_port, control_port = parts.groups()
+        events = f"tcp://{host}:{events_port or _DEFAULT_EVENTS_PORT}"
+        control = f"tcp://{host}:{control_port or _DEFAULT_CONTROL_PORT}"
+        return cls(events, control, keys)
 
     def socket(self, kind: int) -> zmq.Socket[bytes]:
         return client_socket(kind, self.keys)

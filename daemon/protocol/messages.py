@@ -119,34 +119,41 @@ def topic(kind: str, instrument: str) -> bytes:
 
 
 def label_message(
-    answers: Mapping[str | None, tuple[str, Prediction]], scan: Scan, instrument: str, time: str
+    predictions: Mapping[str | None, tuple[str, Prediction]], scan: Scan, instrument: str, time: str
 ) -> LabelMessage:
-    """Join the answers of an instrument's models, each with its id. The first model speaks for the scan."""
-    model, answer = next(iter(answers.values()), None) or (
-        None,
-        Prediction("invalid" if scan.fault else "no-model", scan.fault),
-    )
-    estimates = {name: found for name, found in answers.items() if name is not None}
+    """Join the predictions of an instrument's models. The first gives the scan its status and label.
+
+    ``predictions`` holds each model's id and prediction, by its quantity. The classifier's is ``None``.
+    """
+    model: str | None = None
+    if predictions:
+        model, first = next(iter(predictions.values()))
+    else:
+        first = Prediction("invalid" if scan.fault else "no-model", scan.fault)
+    values = {}
+    estimates = {}
+    for quantity, (model_id, prediction) in predictions.items():
+        if quantity is None:
+            continue
+        estimates[quantity] = Estimate(prediction.status, prediction.reason, prediction.interval, model_id)
+        if prediction.value is not None:
+            values[quantity] = prediction.value
     file = scan.conditions.get("file")
     return LabelMessage(
         time=time,
         instrument=instrument,
         stream=scan.stream,
         file=file if isinstance(file, str) else UNSET,
-        status=answer.status,
-        reason=answer.reason,
-        label=answer.label,
-        confidence=answer.confidence,
-        probabilities=answer.probabilities,
-        features=answer.features,
-        diagnostics=answer.diagnostics or UNSET,
+        status=first.status,
+        reason=first.reason,
+        label=first.label,
+        confidence=first.confidence,
+        probabilities=first.probabilities,
+        features=first.features,
+        diagnostics=first.diagnostics or UNSET,
         model=model,
-        values={name: said.value for name, (_, said) in estimates.items() if said.value is not None} or UNSET,
-        quantities={
-            name: Estimate(said.status, said.reason, said.interval, by)
-            for name, (by, said) in estimates.items()
-        }
-        or UNSET,
+        values=values or UNSET,
+        quantities=estimates or UNSET,
     )
 
 

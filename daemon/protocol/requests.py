@@ -5,7 +5,8 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-_LARGEST_SEQ = 2**63 - 1
+# SQLite's largest integer.
+_MAX_SEQ = 2**63 - 1
 
 ModelId = Annotated[str, Meta(pattern="^[0-9a-f]{12}$")]
 Text = Annotated[str, Meta(max_length=2000)]
@@ -23,7 +24,7 @@ class Since(Request, frozen=True, tag="since"):
     """Return a topic's stored messages after ``seq``."""
 
     topic: str
-    seq: Annotated[int, Meta(ge=0, le=_LARGEST_SEQ)]
+    seq: Annotated[int, Meta(ge=0, le=_MAX_SEQ)]
 
 
 class Timeline(Request, frozen=True, kw_only=True, tag="timeline"):
@@ -54,14 +55,14 @@ class Report(Request, frozen=True, tag="report"):
 
 
 class Command(Request, frozen=True, kw_only=True):
-    """A request that needs the token. ``who`` is kept with the change."""
+    """A request that needs the token. ``who`` is kept in the audit trail."""
 
     instrument: str
     who: str = ""
 
 
 class Label(Command, frozen=True, kw_only=True, tag="label"):
-    """Say what the scans of a period were; a ``label`` of null takes the period's labels away."""
+    """Label the scans of a period; a ``label`` of null takes the period's labels away."""
 
     start: str = msgspec.field(name="from")
     end: str = msgspec.field(name="to")
@@ -70,7 +71,7 @@ class Label(Command, frozen=True, kw_only=True, tag="label"):
 
 
 class Promote(Command, frozen=True, tag="promote"):
-    """Put a stored model in force."""
+    """Make a stored model the active one."""
 
     model: str
 
@@ -82,7 +83,7 @@ class Rollback(Command, frozen=True, tag="rollback"):
 
 
 class Values(Command, frozen=True, tag="values"):
-    """Store reference values, each as its quantity, its time and itself."""
+    """Store reference values, each as its quantity, its time and its value."""
 
     values: list[tuple[Annotated[str, Meta(min_length=1, max_length=100)], str, float]]
     stream: str | None = None
@@ -95,6 +96,8 @@ class Reset(Command, frozen=True, tag="reset"):
 
 
 class StartBatch(Command, frozen=True, tag="batch-start"):
+    """Start a batch on a stream."""
+
     name: Text
     stream: str | None = None
     at: str = "now"
@@ -103,6 +106,8 @@ class StartBatch(Command, frozen=True, tag="batch-start"):
 
 
 class StopBatch(Command, frozen=True, tag="batch-stop"):
+    """Stop the batch that is running on a stream."""
+
     stream: str | None = None
     at: str = "now"
     good: bool = False
@@ -134,7 +139,7 @@ class Retrain(Command, frozen=True, tag="retrain"):
 
 
 class SubmitTrajectory(Command, frozen=True, tag="submit-trajectory"):
-    """Put a staged trajectory in force. Not for other programs."""
+    """Make a staged trajectory the active one. Not for other programs."""
 
     lesson: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
 
@@ -142,7 +147,7 @@ class SubmitTrajectory(Command, frozen=True, tag="submit-trajectory"):
 class Submit(Command, frozen=True, tag="submit"):
     """Store a bundle that a command has put in the data folder's staging area. Not for other programs.
 
-    With ``promote``, it goes in force if the model that it was compared with, ``replaces``, still is.
+    With ``promote``, it becomes active if the model that it was compared with, ``replaces``, still is.
     """
 
     model: ModelId

@@ -1,12 +1,15 @@
 """A connection to an MQTT broker, on which every failure is raised and none is only logged."""
 
+import json
 import time
 from collections.abc import Callable
 from typing import Any
 
 from ...spectra.errors import import_extra
 from ..config.settings import Mqtt
+from ..subscriber import Message
 
+# A broker that takes longer to acknowledge counts as gone. A judgement.
 _REPLY_TIMEOUT_S = 10.0
 _POLL_S = 0.1
 
@@ -20,6 +23,10 @@ class Broker:
         self._password = settings.password()
         self._password_in_use: str | None = None
         self._client: Any = None
+
+    @property
+    def description(self) -> str:
+        return f"the MQTT broker {self._settings.host}:{self._settings.port}"
 
     def reload_password(self) -> None:
         """Any thread may call this. A changed password ends the connection at the next ``keep_alive``."""
@@ -46,6 +53,9 @@ class Broker:
             self.connect()
         if failure := self._client.loop(0):
             raise ConnectionError(self._mqtt.error_string(failure))
+
+    def send(self, kind: str, message: Message) -> None:
+        self.publish(f"{self._settings.prefix}/{kind}/{message['instrument']}", json.dumps(message))
 
     def publish(self, topic: str, payload: str) -> None:
         """Return once the broker has acknowledged the message."""

@@ -18,17 +18,22 @@ log = logging.getLogger(__name__)
 Socket = zmq.Socket[bytes]
 
 # A peer that sends more is cut off. Less is still too much for a request, but gets an answer that says so.
-_LARGEST_MESSAGE_BYTES = 2**23
-_QUEUED_A_SUBSCRIBER = 10_000
+_MAX_MESSAGE_BYTES = 2**23
+# ZeroMQ's high-water marks, in messages. A subscriber that falls further behind fetches from the store.
+_MAX_QUEUED_PER_SUBSCRIBER = 10_000
+_MAX_QUEUED_PER_CLIENT = 16
+# Time for the last messages to leave when the daemon stops.
+_LINGER_MS = 1000
 
 
 @contextmanager
 def listening(config: Config) -> Iterator[tuple[Socket, Socket, Endpoints]]:
-    """Return the PUB and the ROUTER socket, and how this machine reaches them."""
+    """Yield the PUB and the ROUTER socket, and how this machine reaches them."""
     publish = config.publish
     with ExitStack() as stack:
         context = stack.enter_context(zmq.Context())
-        publisher, router = (stack.enter_context(context.socket(kind)) for kind in (zmq.PUB, zmq.ROUTER))
+        publisher = stack.enter_context(context.socket(zmq.PUB))
+        router = stack.enter_context(context.socket(zmq.ROUTER))
         if publish.secret_key:
             from zmq.auth.thread import ThreadAuthenticator
 
@@ -38,19 +43,23 @@ def listening(config: Config) -> Iterator[tuple[Socket, Socket, Endpoints]]:
             stack.callback(authenticator.stop)
             authenticator.configure_curve_callback("*", _AllowList(public, publish.allowed_keys))
             for socket in (publisher, router):
-                socket.curve_secretkey, socket.curve_publickey, socket.curve_server = secret, public, True
-        events = _bind(publisher, config, "events", _QUEUED_A_SUBSCRIBER)
-        yield publisher, router, Endpoints(events, _bind(router, config, "control", 16), publish.own_keys())
+                socket.curve_secretkey = secret
+                socket.curve_publickey = public
+                socket.curve_server = True
+        events = _bind(publisher, config, "events", _MAX_QUEUED_PER_SUBSCRIBER)
+        control = _bind(router, config, "control", _MAX_QUEUED_PER_CLIENT)
+        yield publisher, router, Endpoints(events, control, publish.own_keys())
 
 
 class _AllowList:
     """The folder is read at each connection, so a key can be added or withdrawn at any time."""
 
-    def __init__(self, own: bytes, folder: Path | None) -> None:
-        self._own, self._folder = own, folder
+    def __init__(self, own_key: bytes, folder: Path | None) -> None:
+        self._own_key = own_key
+        self._folder = folder
 
     def callback(self, _domain: str, key: bytes) -> bool:
-        return key == self._own or key in self._listed()
+        return key == self._own_key or key in self._listed()
 
     def _listed(self) -> Iterator[bytes]:
         for path in self._folder.glob("*.key") if self._folder else ():
@@ -60,9 +69,12 @@ class _AllowList:
                 log.warning("%s", error)
 
 
-def _bind(socket: Socket, config: Config, key: str, queued: int) -> str:
+def _bind(socket: Socket, config: Config, key: str, max_queued: int) -> str:
     endpoint = getattr(config.publish, key)
-    socket.linger, socket.maxmsgsize, socket.sndhwm, socket.rcvhwm = 1000, _LARGEST_MESSAGE_BYTES, queued, 16
+    socket.linger = _LINGER_MS
+    socket.maxmsgsize = _MAX_MESSAGE_BYTES
+    socket.sndhwm = max_queued
+    socket.rcvhwm = _MAX_QUEUED_PER_CLIENT
     try:
         socket.bind(endpoint)
     except zmq.ZMQError as error:

@@ -1,1 +1,1 @@
-"""The one writer, which commits scans and results before they are published."""
+"""Storing scans and results: the one writer, which commits them and only then publishes them."""

@@ -16,11 +16,11 @@ _OVERHEAD_BYTES = 2048
 
 
 class Result(NamedTuple):
-    """What was said of a scan, and what it takes to work that out again.
+    """The result for a scan, and what it takes to recompute it.
 
     ``reading`` is its value for every channel of each model, if the scan is only kept in an average.
     ``follows`` is how many scans the chain had seen before it.
-    ``has_scan`` tells whether the last scan of its entry is its own, stored whole.
+    ``has_scan`` tells whether the last scan of its record is its own, stored whole.
     """
 
     message: LabelMessage
@@ -40,7 +40,7 @@ class Record(NamedTuple):
     event: tuple[str, str | None] | None = None
     alarms: Sequence[AlarmMessage] = ()
     waits_for_store: bool = False
-    """Whether its source gives it again after a restart. Then it is neither dropped nor published unstored."""
+    """Whether its source delivers it again after a restart. Then it is neither dropped nor published unstored."""
 
     @property
     def size_bytes(self) -> int:

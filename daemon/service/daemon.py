@@ -10,6 +10,7 @@ from typing import Self
 
 from ...spectra.errors import InputError
 from ..acquisition.manager import InstrumentManager, load_models
+from ..argument_checks import check_timeout
 from ..config.loader import Config
 from ..config.monitoring import MQTT_ALARM
 from ..control.server import Control
@@ -32,8 +33,11 @@ from .systemd import notify
 
 log = logging.getLogger(__name__)
 
+# Subscribers notice missed messages by the heartbeat, and alarms on health are debounced in heartbeats.
 _HEARTBEAT_S = 1.0
+# How soon the control thread notices a stop.
 _POLL_MS = 250
+# Heartbeats pass through the writer, so one that is idle this long is stuck. The time is a judgement.
 _WRITER_STALLED_S = 30.0
 # Most commands that hold the lock let go within this time.
 _LOCK_TIMEOUT_S = 2.0
@@ -42,7 +46,19 @@ _LOCK_TIMEOUT_S = 2.0
 class Daemon:
     """Runs a config's instruments in background threads, from entering a ``with`` block until leaving it.
 
-    The constructor checks the models against the instruments, and changes nothing.
+    The constructor checks the models against the instruments, and changes nothing. Entering the block
+    raises ``InputError`` if the data folder or an address is in use, and ``TransientError`` if a later
+    attempt may succeed.
+
+    Args:
+        config: What ``load_config`` returns.
+
+    Attributes:
+        config: The active config.
+        endpoints: The addresses at which the daemon listens, once it has started.
+
+    Raises:
+        InputError: ``config`` is not a config, or a model, key or password that it names cannot be used.
     """
 
     endpoints: Endpoints
@@ -50,17 +66,20 @@ class Daemon:
     _control: Control
 
     def __init__(self, config: Config) -> None:
+        _check_config(config)
         self.config = config
         self._secret_key = _secret_key(config)
-        self._configured = load_models(config)
+        self._configured_models = load_models(config)
         self._stop = threading.Event()
         self._failure: BaseException | None = None
         self._teardown = ExitStack()
+        self._is_running = False
         self._forwarder = Forwarder(config.mqtt, config.data_dir) if config.mqtt else None
         self._dashboard: DashboardProcess | None = None
 
     @property
     def dashboard_url(self) -> str | None:
+        """The dashboard's address, or ``None`` before the start or if the config has no dashboard."""
         return self._dashboard.url if self._dashboard else None
 
     def __enter__(self) -> Self:
@@ -79,10 +98,12 @@ class Daemon:
                     replace_store(folder.database, self.config.instruments, str(damage))
                 stack.enter_context(self._start(folder))
             self._teardown = stack.pop_all()
+        self._is_running = True
         notify("READY=1")
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._is_running = False
         self._teardown.close()
 
     def stop(self) -> None:
@@ -90,7 +111,20 @@ class Daemon:
         self._stop.set()
 
     def wait(self, timeout_s: float | None = None) -> bool:
-        """Wait, and tell whether the daemon has stopped. Raises what stopped it, if that was a failure."""
+        """Wait until the daemon stops.
+
+        Args:
+            timeout_s: The longest wait, in seconds. ``None`` waits for ever.
+
+        Returns:
+            Whether the daemon has stopped.
+
+        Raises:
+            InputError: ``timeout_s`` is not a number, or every instrument rejects its settings.
+            Exception: Whatever else ended one of the daemon's threads.
+        """
+        if timeout_s is not None:
+            check_timeout(timeout_s)
         stopped = self._stop.wait(timeout_s)
         if self._failure:
             raise self._failure
@@ -99,18 +133,31 @@ class Daemon:
     def reload(self, config: Config) -> bool:
         """Take over a config's instruments, storage and backups, and read the secrets' files again.
 
-        Returns false, and does nothing, if anything else differs, or the daemon's own key has changed.
+        Args:
+            config: What ``load_config`` returns.
+
+        Returns:
+            Whether the config was taken over. If anything else differs, or the daemon's own key has
+            changed, nothing is done, and a new daemon is needed.
+
+        Raises:
+            InputError: The daemon is not running, or the config cannot be used. The old one stays active.
         """
+        _check_config(config)
         fixed_keys = ("data_dir", "publish", "dashboard", "mqtt")
         if any(getattr(config, key) != getattr(self.config, key) for key in fixed_keys):
             return False
         if _secret_key(config) != self._secret_key:
             return False
+        if not self._is_running:
+            raise InputError(
+                "the daemon is not running. Call reload inside `with Daemon(config) as daemon:`."
+            )
         if self._forwarder:
             self._forwarder.reload_password()
         self._control.reload_token()
         with explained(DataFolder(config.data_dir).database):
-            self._configured = self._instruments.follow(config)
+            self._configured_models = self._instruments.reconfigure(config)
         self.config = config
         return True
 
@@ -121,8 +168,11 @@ class Daemon:
             publisher, router, self.endpoints = stack.enter_context(listening(config))
             recorder = stack.enter_context(closing(Recorder(folder, publisher)))
             steady_clock.resume(clock.last_stamp_ms(recorder.db))
-            instruments = InstrumentManager(config, self._configured, recorder.db, recorder, self._spawn)
-            control = Control(instruments, recorder, stack.enter_context(closing(Retrainer(config.path))))
+            instruments = InstrumentManager(
+                config, self._configured_models, recorder.db, recorder, self._spawn
+            )
+            retrainer = stack.enter_context(closing(Retrainer(config.path)))
+            control = Control(instruments, recorder, retrainer)
             self._instruments = instruments
             self._control = control
             workers = self._workers(recorder)
@@ -177,19 +227,26 @@ class Daemon:
         while not self._stop.is_set():
             if time.monotonic() >= heartbeat_due:
                 heartbeat_due = time.monotonic() + _HEARTBEAT_S
-                self._beat(recorder)
+                self._heartbeat(recorder)
             if router.poll(_POLL_MS):
                 *envelope, request = router.recv_multipart()
                 router.send_multipart([*envelope, control.reply_to(request)])
 
-    def _beat(self, recorder: Recorder) -> None:
-        health = self._instruments.beat()
-        if making_progress([status.state for status in health], time.monotonic() - recorder.turned_at):
-            notify(
-                "WATCHDOG=1\nSTATUS=" + ", ".join(f"{status.instrument} {status.state}" for status in health)
-            )
+    def _heartbeat(self, recorder: Recorder) -> None:
+        health = self._instruments.heartbeat()
+        writer_idle_s = time.monotonic() - recorder.last_round_at
+        if making_progress([status.state for status in health], writer_idle_s):
+            summary = ", ".join(f"{status.instrument} {status.state}" for status in health)
+            notify(f"WATCHDOG=1\nSTATUS={summary}")
         if self._dashboard:
             self._dashboard.revive()
+
+
+def _check_config(config: object) -> None:
+    if not isinstance(config, Config):
+        raise InputError(
+            f'config must be a Config, not {type(config).__name__}. Pass load_config("ionnose.toml").'
+        )
 
 
 def _lock(folder: DataFolder) -> None:
@@ -207,5 +264,9 @@ def _secret_key(config: Config) -> tuple[bytes, bytes] | None:
 
 
 def making_progress(states: Iterable[State], writer_idle_s: float) -> bool:
-    """A restart interrupts every instrument, so one hung driver among working ones does not earn it."""
-    return writer_idle_s < _WRITER_STALLED_S and set(states) - {"finished"} != {"hung"}
+    """Tell whether to feed systemd's watchdog, which otherwise restarts the daemon.
+
+    A restart interrupts every instrument, so one hung driver among working ones does not call for it.
+    """
+    all_are_hung = set(states) - {"finished"} == {"hung"}
+    return writer_idle_s < _WRITER_STALLED_S and not all_are_hung

@@ -15,6 +15,7 @@ from .systemd import notify
 
 log = logging.getLogger(__name__)
 
+# How soon a signal to stop or reload is noticed.
 _POLL_S = 0.25
 # Within systemd's 90 s for a start. After it the daemon exits with 1, and is restarted.
 _LOCK_TIMEOUT_S = 60.0
@@ -28,12 +29,13 @@ def serve(
     try:
         _serve(config, stop_requested, reload_requested)
     except InputError as error:
-        if mounts.may_pass(error):
+        if mounts.is_transient(error):
             raise TransientError(f"{error} If its disk or share is not mounted yet, start again.") from error
         raise
 
 
 def _serve(config: Config, stop_requested: Callable[[], bool], reload_requested: Callable[[], bool]) -> None:
+    """Run one daemon after another. If one cannot start, go back to the one before it."""
     daemon: Daemon | None = Daemon(config)
     fallback = None
     while daemon:
@@ -73,6 +75,7 @@ def _start(daemon: Daemon, stack: ExitStack, stop_requested: Callable[[], bool])
 def _until_replaced(
     daemon: Daemon, stop_requested: Callable[[], bool], reload_requested: Callable[[], bool]
 ) -> Daemon | None:
+    """Wait for a stop, or for a config that needs a new daemon, and return that daemon."""
     while not stop_requested() and not daemon.wait(_POLL_S):
         if reload_requested():
             try:
@@ -81,7 +84,7 @@ def _until_replaced(
                     successor = Daemon(config)
                     log.info("Starting anew with the new config.")
                     return successor
-                log.info("The new config is in force.")
+                log.info("The new config is active.")
             except InputError as error:
                 log.error("The new config is not used: %s", error)
     notify("STOPPING=1")

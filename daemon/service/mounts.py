@@ -8,7 +8,8 @@ from pathlib import Path
 from ...spectra.errors import InputError, TransientError
 
 _FSTAB = Path("/etc/fstab")
-_PASSING_ERRORS = frozenset(
+# What a full or failing disk, or a network share that is out of reach, reports.
+_TRANSIENT_ERRNOS = frozenset(
     (errno.EIO, errno.ENOSPC, errno.ESTALE, errno.ENODEV, errno.ENOTCONN, errno.EHOSTDOWN, errno.ETIMEDOUT)
 )
 
@@ -24,14 +25,16 @@ def require_mounted(path: Path) -> None:
             raise TransientError(f"{path} is on {mount_point}, which is not mounted. Mount it.")
 
 
-def may_pass(error: InputError) -> bool:
+def is_transient(error: InputError) -> bool:
     """Tell whether an error comes of a file whose folder is missing or empty, or of a failing volume."""
     cause: BaseException | None = error
     while cause is not None and not isinstance(cause, OSError):
         cause = cause.__cause__ or cause.__context__
     if cause is None:
         return False
-    return cause.errno in _PASSING_ERRORS or (bool(cause.filename) and _looks_unmounted(Path(cause.filename)))
+    return cause.errno in _TRANSIENT_ERRNOS or (
+        bool(cause.filename) and _looks_unmounted(Path(cause.filename))
+    )
 
 
 def _looks_unmounted(path: Path) -> bool:

@@ -6,7 +6,7 @@ from lab import free_port, receive, until, write_config
 
 from ionnose.daemon.client import Client
 from ionnose.daemon.config import load_config
-from ionnose.daemon.recording.recorder import Recorder
+from ionnose.daemon.recording.publisher import Publisher
 from ionnose.daemon.service import Daemon
 from ionnose.daemon.subscriber import ask
 
@@ -37,13 +37,14 @@ def test_a_late_subscriber_gets_everything_page_by_page(tmp_path):
 
 @pytest.mark.parametrize("lost", [{3, 4, 9}, {20}], ids=["within", "the last"])
 def test_dropped_messages_are_fetched(tmp_path, monkeypatch, lost):
-    send, client = Recorder._send, replaying(tmp_path, 20, rate=50)
+    send = Publisher.send
+    client = replaying(tmp_path, 20, rate=50)
 
-    def lossy(recorder, kind, instrument, body):
+    def lossy(publisher, kind, instrument, body):
         if kind != "label" or not any(b'"seq":%d,' % seq in body for seq in lost):
-            send(recorder, kind, instrument, body)
+            send(publisher, kind, instrument, body)
 
-    monkeypatch.setattr(Recorder, "_send", lossy)
+    monkeypatch.setattr(Publisher, "send", lossy)
     with client.subscribe(after=0) as labels, Daemon(client.config):
         assert seqs(labels, 20) == list(range(1, 21))
 

@@ -24,7 +24,7 @@ from ionnose.spectra.errors import TransientError
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
     monkeypatch.setattr(recorder, "_RETRY_S", 0.3)
-    monkeypatch.setattr("ionnose.daemon.publishing.mqtt._RETRY_S", 0.1)
+    monkeypatch.setattr("ionnose.daemon.publishing.relay._RETRY_S", 0.1)
     monkeypatch.setattr("ionnose.daemon.service.daemon._HEARTBEAT_S", 0.1)
 
 

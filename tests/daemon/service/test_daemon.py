@@ -14,7 +14,7 @@ import zmq
 from lab import TIMEOUT_S, receive, until
 from scripted import bench
 
-from ionnose.daemon.acquisition import supervisor
+from ionnose.daemon.acquisition import health, supervisor
 from ionnose.daemon.protocol.messages import json_schema
 from ionnose.daemon.service import Daemon
 from ionnose.daemon.subscriber import ask
@@ -100,7 +100,7 @@ def test_a_failing_driver_is_closed_and_opened_again(lab, failure):
 
 
 def test_a_hung_driver_is_reported_and_holds_up_no_other(lab, monkeypatch):
-    monkeypatch.setattr(supervisor, "HUNG_AFTER_S", 0.2)
+    monkeypatch.setattr(health, "HUNG_AFTER_S", 0.2)
     release = threading.Event()
     lab.feeds["ab"].put(lambda _: release.wait() and None)
     until(lambda: lab.client.status()["ab"]["state"] == "hung")
@@ -111,7 +111,7 @@ def test_a_hung_driver_is_reported_and_holds_up_no_other(lab, monkeypatch):
 
 def test_a_defect_in_the_chain_costs_one_label_and_no_scan(lab, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ionnose.models.inference.model.Model.answers", lambda *_: 1 / 0)
+        patch.setattr("ionnose.models.inference.model.Model.predict_readings", lambda *_: 1 / 0)
         assert "ZeroDivisionError" in lab.measure(scans("air"))[0]["reason"]
     assert lab.measure(scans("air"))[0]["label"] == "air"
     assert query(lab, "SELECT count(*) FROM scans") == [(2,)]
@@ -130,11 +130,11 @@ def test_labels_go_out_while_the_store_is_locked_and_are_stored_afterwards(lab):
         lab.feed(scans("cider"))
         (after,) = receive(labels, 1)
     assert (unstored["stored"], "seq" in unstored, unstored["label"]) == (False, False, "beer")
-    assert (after["seq"], "stored" in after) == (2, False)
+    assert (after["seq"], "stored" in after) == (3, False)
     assert query(lab, "SELECT seq, label FROM results ORDER BY id") == [
         (1, "air"),
-        (None, "beer"),
-        (2, "cider"),
+        (2, "beer"),
+        (3, "cider"),
     ]
 
 

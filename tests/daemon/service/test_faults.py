@@ -216,7 +216,7 @@ def test_sighup_applies_a_valid_config_and_keeps_the_old_one_otherwise(configure
         reload("is not used")
         assert list(client.status()) == ["a", "b"]
         configure(a={}, c={})
-        reload("is in force")
+        reload("is active")
         until(lambda: client.status()["c"]["scans"])
         assert (list(client.status()), "a: stopped" in log.read_text()) == (["a", "c"], False)
 
