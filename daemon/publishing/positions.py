@@ -10,7 +10,7 @@ from pathlib import Path
 import msgspec
 from sqlite_utils import Database
 
-from ..store import sequences
+from ..store import durable, sequences
 
 log = logging.getLogger(__name__)
 
@@ -57,9 +57,7 @@ class Positions:
         content = json.dumps(self.sent).encode()
         with suppress(OSError):
             if not self._file.exists() or self._file.read_bytes() != content:
-                partial = self._file.with_suffix(".partial")
-                partial.write_bytes(content)
-                partial.replace(self._file)
+                durable.write(self._file, content, sync=False)
 
 
 def last_seqs(db: Database, kind: str) -> dict[str, int]:
