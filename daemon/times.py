@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 from ..drivers.base import Clock
-from ..drivers.files.dates import in_utc, read_moment
+from ..drivers.files.dates import in_utc, parse_datetime
 
 log = logging.getLogger(__name__)
 
@@ -81,10 +81,10 @@ def parse_ms(text: str, dates: str | None = None, repeated_hour: str | None = No
     """Read a time as people write it, or ``now``. One with no zone is this machine's local time."""
     if _is_now(text):
         return now_ms()
-    return to_ms(in_utc(read_moment(text, dates), repeated_hour))
+    return to_ms(in_utc(parse_datetime(text, dates), repeated_hour))
 
 
-def settled(moment: datetime | str, dates: str | None = None, repeated_hour: str | None = None) -> str:
+def to_utc_text(moment: datetime | str, dates: str | None = None, repeated_hour: str | None = None) -> str:
     """Put a time in UTC before it is sent to the daemon, whose zone may be another. ``now`` is left to its clock."""
     text = moment if isinstance(moment, str) else moment.isoformat()
     return "now" if _is_now(text) else format_ms(parse_ms(text, dates, repeated_hour))

@@ -89,13 +89,13 @@ def label(
     has_one_action = clear != (label is not None)
     if values or not has_one_action or start is None or end is None:
         raise InputError("Give --from and --to with either a LABEL or --clear; or give --values alone.")
-    from ...daemon.times import settled
+    from ...daemon.times import to_utc_text
     from ...drivers.files.tables.options import TableOptions
 
     client, name = one_instrument(config, instrument)
     options = TableOptions(**table)
-    start = settled(start, options.dates, options.repeated_hour)
-    end = settled(end, options.dates, options.repeated_hour)
+    start = to_utc_text(start, options.dates, options.repeated_hour)
+    end = to_utc_text(end, options.dates, options.repeated_hour)
     reply = client.label(name, start, end, label, stream)
     if json:
         print_json({"instrument": name, "label": label, **reply})

@@ -104,7 +104,11 @@ class InstrumentManager:
         """Restart only the instruments whose scanning differs, and return their supervisors."""
         old = self.config.instruments
         new = config.instruments
-        kept = {name: self.supervisors[name] for name in new if name in old and old[name].scans_as(new[name])}
+        kept = {
+            name: self.supervisors[name]
+            for name in new
+            if name in old and old[name].has_same_acquisition(new[name])
+        }
         self.stop(old.keys() - kept.keys())
 
         def replace(db: Database) -> None:

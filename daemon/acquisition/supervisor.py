@@ -91,7 +91,7 @@ class Supervisor:
         elif isinstance(command, SetStream) and monitor.streams:
             monitor.streams.add_requests(events.stream_requests(db, self.name, newest=1))
         elif isinstance(command, StartBatch | StopBatch | SubmitTrajectory):
-            monitor.situation = _batch_context(db, self.name)
+            monitor.batch_context = _batch_context(db, self.name)
         else:
             self.follow_models(db)
 

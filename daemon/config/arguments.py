@@ -11,7 +11,7 @@ from types import UnionType
 import numpy as np
 
 from ...spectra.errors import InputError
-from ..times import settled
+from ..times import to_utc_text
 from .loader import Config, InstrumentConfig
 
 
@@ -78,7 +78,7 @@ def as_time(name: str, value: object) -> str:
     if not isinstance(value, str | date):
         raise _mistake(name, value, 'a datetime, or text such as "2026-01-05 09:30" or "now"')
     try:
-        return settled(value if isinstance(value, str) else value.isoformat())
+        return to_utc_text(value if isinstance(value, str) else value.isoformat())
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
 

@@ -62,7 +62,7 @@ class InstrumentConfig:
         )
         raise InputError(f"{self.name} has {problem}. {cure}.")
 
-    def scans_as(self, other: Self) -> bool:
+    def has_same_acquisition(self, other: Self) -> bool:
         """Tell whether the two differ at most in their models and recipe."""
         return self._scanning_keys() == other._scanning_keys()
 

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from ...drivers.files.dates import order_of
+from ...drivers.files.dates import date_order
 from ...drivers.files.tables.options import NO_OPTIONS, TableOptions
 from ...drivers.files.tables.sheet import Sheet, is_bookkeeping
 from ...spectra.errors import InputError
@@ -30,7 +30,7 @@ def read_references(path: Path, options: TableOptions = NO_OPTIONS) -> list[tupl
     time_columns = _time_columns(sheet)
     columns = _quantity_columns(sheet, options)
     rows = [(row, sheet.cells(row)) for row in sheet.rows()]
-    order = options.dates or order_of(cells[time_columns[0]] for _, cells in rows)
+    order = options.dates or date_order(cells[time_columns[0]] for _, cells in rows)
     values = []
     for row, cells in rows:
         text = " ".join(cells[at] for at in time_columns)

@@ -122,7 +122,7 @@ class Control:
             raise TransientError("the database is damaged, and is being salvaged. Try again.") from error
 
     def _overview(self, db: Database, name: str) -> Reply:
-        trajectory = self._supervisors[name].monitor.situation.trajectory
+        trajectory = self._supervisors[name].monitor.batch_context.trajectory
         bands = trajectory.bands if trajectory else {}
         return {
             "batches": queries.batch_list(db, name),

@@ -77,7 +77,7 @@ class DashboardProcess:
         self._process, self.url = self._start()
         self._revive_at = 0.0
 
-    def revive(self) -> None:
+    def restart_if_ended(self) -> None:
         """Restart the process if it has ended."""
         if self._process.poll() is not None and time.monotonic() > self._revive_at:
             self._revive_at = time.monotonic() + _RESTART_INTERVAL_S

@@ -53,7 +53,7 @@ class Monitor:
         active_alarms: Iterable[AlarmKey],
         situation: BatchContext,
     ) -> None:
-        self.situation = situation
+        self.batch_context = situation
         self.streams = Streams(settings.streams, memory) if settings.streams else None
         self.reference = (
             Reference(settings.reference, settings.offgas, memory) if settings.reference else None
@@ -115,7 +115,7 @@ class Monitor:
         return [Condition("unknown", reason if steady.state == "unknown" else None, is_debounced=True)]
 
     def _track_batch(self, scan: Scan, time_ms: int, message: LabelMessage) -> list[Condition]:
-        situation = self.situation
+        situation = self.batch_context
         if situation is not self._situation_in_use:
             self._situation_in_use = situation
             self._locators = {}

@@ -48,7 +48,7 @@ class Reference:
             return None
         if channels is None:
             return None
-        if not self._drift.knows(channels):
+        if not self._drift.matches(channels):
             self.reset()
         self._drift.update(channels)
         self._correction = self._drift.correction()
@@ -59,7 +59,7 @@ class Reference:
         return self._drift.drift
 
     def _add_calibration_scan(self, channels: Scan) -> None:
-        currents = gases.own_currents(channels)
+        currents = gases.base_peak_currents(channels)
         relative = (currents / currents[0]).tolist()
         self._currents = [*self._currents, relative][-_CALIBRATION_SCANS:]
         self._memory.set(_CURRENTS, msgspec.json.encode(self._currents).decode())
@@ -74,7 +74,7 @@ class Reference:
         if not (self._offgas and self._currents):
             return {}
         try:
-            currents = gases.own_currents(_by_mass(scan))
+            currents = gases.base_peak_currents(_by_mass(scan))
         except InvalidScanError:
             return {}
         sensitivities = gases.sensitivities(np.mean(self._currents, axis=0), self.settings.gas)

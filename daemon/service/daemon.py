@@ -239,7 +239,7 @@ class Daemon:
             summary = ", ".join(f"{status.instrument} {status.state}" for status in health)
             notify(f"WATCHDOG=1\nSTATUS={summary}")
         if self._dashboard:
-            self._dashboard.revive()
+            self._dashboard.restart_if_ended()
 
 
 def _check_config(config: object) -> None:

@@ -17,7 +17,7 @@ _MAX_DATE_LENGTH = 64
 _DEFAULTS = (datetime(2000, 1, 1), datetime(2004, 3, 2))  # noqa: DTZ001
 
 
-def order_of(texts: Iterable[str]) -> str | None:
+def date_order(texts: Iterable[str]) -> str | None:
     """Tell ``dmy`` from ``mdy``, if some date in a column can be only one of them."""
     orders = set()
     for text in texts:
@@ -43,7 +43,7 @@ def is_date(text: str) -> bool:
     return bool(has_month_and_year and _parse_free_form(text))
 
 
-def read_moment(text: str, order: str | None = None) -> datetime:
+def parse_datetime(text: str, order: str | None = None) -> datetime:
     """Read a date, with any time and zone after it. ``order`` is ``dmy`` or ``mdy``, if known."""
     plain = re.sub(r"(?i) ?(UTC|GMT)(?=[+-])", "", " ".join(text.split()))
     numeric = _NUMERIC_DATE.match(plain)
@@ -85,7 +85,7 @@ def in_utc(moment: datetime, repeated_hour: str | None = None) -> datetime:
 def _year_first(numeric: re.Match[str], order: str | None, text: str) -> str:
     one, mark, other, year = numeric.groups()
     # Nobody writes the month first with dots.
-    order = "dmy" if mark == "." else order or order_of([numeric[0]])
+    order = "dmy" if mark == "." else order or date_order([numeric[0]])
     if order is None and not (int(one) == int(other) and len(year) == 4):
         raise InputError(
             f"{text!r} cannot be read only one way: the day or the month may come first. "

@@ -8,7 +8,7 @@ from typing import Any, Never
 
 from ...spectra.errors import InputError
 from ...spectra.scan import Sample, Scan
-from .dates import is_date, order_of, read_moment
+from .dates import date_order, is_date, parse_datetime
 from .formats import TABLE, FileScans, find_format
 from .formats import read_scans as read_file
 from .manifest import is_manifest, read_manifest
@@ -47,10 +47,11 @@ def _with_sortable_dates(samples: list[Sample], sheet: Sheet) -> list[Sample]:
     names = {sample.batch for sample in samples if sample.batch}
     if not (names and all(map(is_date, names))):
         return samples
-    order = sheet.options.dates or order_of(names)
+    order = sheet.options.dates or date_order(names)
     try:
         sortable = {
-            name: read_moment(name, order).isoformat(" ").removesuffix(" 00:00:00") for name in sorted(names)
+            name: parse_datetime(name, order).isoformat(" ").removesuffix(" 00:00:00")
+            for name in sorted(names)
         }
     except InputError as error:
         raise InputError(f"{sheet.path}, column batch: {error}") from error

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from tempfile import mkdtemp
 
-from ...spectra.chain.chain import Kept
+from ...spectra.chain.chain import ScanCollection
 from ...spectra.scan import Scan
 
 # A judgement: scans under 64 KiB cost less to hold than to read again in every fold.
@@ -51,7 +51,7 @@ class DiskCache:
         self._folder: _Folder | None = None
         self._file_count = 0
 
-    def keep(self, scans: Iterable[Scan]) -> Kept:
+    def keep(self, scans: Iterable[Scan]) -> ScanCollection:
         """Return the scans in a form that can be counted, and iterated more than once."""
         scans = iter(scans)
         first = next(scans, None)

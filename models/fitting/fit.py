@@ -19,7 +19,7 @@ from ..inference.novelty import Novelty
 from ..inference.tasks import Calibration, Classification, Quantity
 from ..learners import Learner
 from ..recipe import Recipe
-from ..selection.discrimination import ability_of
+from ..selection.discrimination import univariate_scores
 from .model_selection import HeldOut, Table, chain_options, choose_learner, choose_table
 from .outliers import outlying_samples
 from .registry import AnyLearner, make_learner, make_selector
@@ -108,7 +108,7 @@ def _select_channels(
 ) -> tuple[Indices, Choice]:
     selector = make_selector(recipe, learner)
     if selector is None:
-        ranking = _ranking(ability_of(table.X, table.y), channels)
+        ranking = _ranking(univariate_scores(table.X, table.y), channels)
         choice = Choice(recipe.method, "none", {"measured": len(channels)}, {}, ranking)
         return np.arange(len(channels)), choice
     selector.fit(table.X, table.y, table.groups)

@@ -13,7 +13,7 @@ from ...spectra.scan import Floats, Indices
 from ..datasets.folds import Fold, renumbered
 from ..learners import Learner
 from ..recipe import Recipe
-from ..selection.trials import draw_trial
+from ..selection.trials import draw_inner_folds
 from .registry import make_learner, make_selector
 
 # A later, less simple option must beat an earlier one by this many standard errors of their difference.
@@ -136,7 +136,7 @@ def _learner_options(recipe: Recipe, is_quantity: bool) -> list[Recipe]:
 
 def _folds(table: Table, seed: int, repeats: int) -> Iterator[tuple[int, Fold]]:
     for repeat_seed in range(seed, seed + repeats):
-        rows, folds = draw_trial(table.y, table.groups, repeat_seed)
+        rows, folds = draw_inner_folds(table.y, table.groups, repeat_seed)
         for train, test in folds:
             yield repeat_seed, (rows[train], rows[test])
 

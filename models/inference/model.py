@@ -6,7 +6,7 @@ from functools import cached_property
 import msgspec
 import numpy as np
 
-from ...spectra.chain.chain import Chain, own_scans
+from ...spectra.chain.chain import Chain, sample_scans
 from ...spectra.chain.registry import technique_mismatch
 from ...spectra.channels import list_channels
 from ...spectra.errors import InputError, InvalidScanError
@@ -112,7 +112,7 @@ class Model(Stored, frozen=True):
         check_flag(strict, "strict")
         label = self.follow()
         predictions = []
-        for scan in own_scans(sample, self.chain.recipe):
+        for scan in sample_scans(sample, self.chain.recipe):
             prediction = label(scan)
             if strict and prediction.status == "invalid" and not scan.fault:
                 self._check_compatible(scan)

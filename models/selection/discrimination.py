@@ -17,7 +17,7 @@ _CHANCE_STANDARD_ERRORS = 3.0
 _MAX_CLASS_PAIRS = 1000
 
 
-def ability_of(X: Floats, y: NDArray[Any]) -> Floats:
+def univariate_scores(X: Floats, y: NDArray[Any]) -> Floats:
     """Rate each channel by itself, for classes or for a quantity."""
     return explained_ratio(X, y) if is_quantity(y) else discrimination_ability(X, y)
 

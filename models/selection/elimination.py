@@ -10,7 +10,7 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from ...spectra.scan import Floats, Indices
 from ..learners.parameters import check_integer, check_seed
 from .base import Selector, best_first, is_quantity
-from .trials import draw_trial
+from .trials import draw_inner_folds
 
 # Dropping a fixed fraction makes the rounds grow with the logarithm of the channels. The value is a judgement.
 _KEPT_EACH_ROUND = 0.7
@@ -44,7 +44,7 @@ class ForestElimination(Selector):
         check_seed(self)
 
     def _choose(self, X: Floats, y: NDArray[Any], groups: Indices) -> Indices:
-        rows, folds = draw_trial(y, groups, self.random_state)
+        rows, folds = draw_inner_folds(y, groups, self.random_state)
         max_size = min(self.max_features, X.shape[1])
         sizes = _sizes_to_try(X.shape[1], max_size)
         forest_type = RandomForestRegressor if is_quantity(y) else RandomForestClassifier

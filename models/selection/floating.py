@@ -12,8 +12,8 @@ from .annealing import Cost, make_energy, sorted_indices
 from .base import Selector, best_first
 from .consensus import consensus
 from .costs import make_cost
-from .discrimination import ability_of
-from .trials import draw_trial
+from .discrimination import univariate_scores
+from .trials import draw_inner_folds
 
 # Each step of each search tries every candidate, so these two bound the time. Both are judgements.
 _MAX_CANDIDATES = 60
@@ -51,9 +51,9 @@ class FloatingSelector(Selector):
         check_integer(self, "random_state", minimum=0)
 
     def _choose(self, X: Floats, y: NDArray[Any], groups: Indices) -> Indices:
-        self.merit_ = ability_of(X, y)
+        self.merit_ = univariate_scores(X, y)
         candidates = best_first(self.merit_)[: max(_MAX_CANDIDATES, self.max_features)]
-        trials = (draw_trial(y, groups, self.random_state + search) for search in range(_SEARCHES))
+        trials = (draw_inner_folds(y, groups, self.random_state + search) for search in range(_SEARCHES))
         costs = [make_cost(self.estimator, X[rows][:, candidates], y[rows], folds) for rows, folds in trials]
         found = [floating_search(cost, len(candidates), self.max_features) for cost in costs]
         votes = np.bincount(np.concatenate(found), minlength=len(candidates))

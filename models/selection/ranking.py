@@ -13,7 +13,7 @@ from ...spectra.scan import Floats, Indices
 from ..learners.parameters import check_choice, check_seed
 from .base import Selector, best_first, is_quantity
 from .collinearity import unit_columns
-from .trials import draw_trial
+from .trials import draw_inner_folds
 
 Score = Literal["vip", "correlation", "mutual-information", "rank-products"]
 
@@ -86,7 +86,7 @@ class RankingSelector(Selector):
         check_seed(self)
 
     def _choose(self, X: Floats, y: NDArray[Any], groups: Indices) -> Indices:
-        rows, folds = draw_trial(y, groups, self.random_state)
+        rows, folds = draw_inner_folds(y, groups, self.random_state)
         for fold_train, _ in folds:
             train = rows[fold_train]
             scores = _SCORES[self.by](X[train], y[train], self.random_state)

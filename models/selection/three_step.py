@@ -24,10 +24,10 @@ from .base import Selector, is_quantity
 from .collinearity import drop_collinear
 from .consensus import consensus
 from .costs import make_cost
-from .discrimination import ability_of, class_separations, discriminating_channels
+from .discrimination import class_separations, discriminating_channels, univariate_scores
 from .pairs import rescue_pairs
 from .quantities import complementary_channels
-from .trials import draw_trial
+from .trials import draw_inner_folds
 
 Pairs = list[list[int]]
 
@@ -81,7 +81,7 @@ class ThreeStepSelector(Selector):
 
     def _choose(self, X: Floats, y: NDArray[Any], groups: Indices) -> Indices:
         settings = checked_settings(self, ThreeStepSettings)
-        self.merit_ = ability_of(X, y)
+        self.merit_ = univariate_scores(X, y)
         ranked = discriminating_channels(self.merit_, settings.min_discrimination, self.max_features)
         self.funnel_["discrimination"] = len(ranked)
         if is_quantity(y):
@@ -115,7 +115,7 @@ class ThreeStepSelector(Selector):
     ) -> tuple[Indices, Floats]:
         """Run step 3 on the candidates. Returns the chosen ones, and the frequency of each."""
         seeds = check_random_state(self.random_state).randint(SEED_LIMIT, size=settings.searches).tolist()
-        trials = [draw_trial(y, groups, seed) for seed in seeds]
+        trials = [draw_inner_folds(y, groups, seed) for seed in seeds]
         costs = [make_cost(self.estimator, X[rows], y[rows], folds) for rows, folds in trials]
         # The compiled costs release the interpreter lock, and a process would take longer to start.
         found = Parallel(n_jobs=self.n_jobs or 1, prefer="threads")(

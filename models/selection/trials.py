@@ -15,7 +15,7 @@ _MAX_ROWS = 150
 _MIN_ROWS_PER_CLASS = 10
 
 
-def draw_trial(y: NDArray[Any], groups: Indices, seed: int) -> tuple[Indices, list[Fold]]:
+def draw_inner_folds(y: NDArray[Any], groups: Indices, seed: int) -> tuple[Indices, list[Fold]]:
     """Draw a bounded number of rows, and folds that index them, each training part in a random order.
 
     Every class is in every training part. A class with one group is therefore split by row: that flatters

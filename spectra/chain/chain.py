@@ -23,7 +23,7 @@ _MAX_SCANS_PER_FILE = 100
 _BLOCKS_PER_WINDOW = 10
 
 
-class Kept(Protocol):
+class ScanCollection(Protocol):
     """Scans that can be counted, and iterated more than once."""
 
     def __len__(self) -> int: ...
@@ -88,7 +88,7 @@ def is_background(sample: Sample, recipe: ChainRecipe) -> bool:
     return recipe.background is not None and sample.label == recipe.background
 
 
-def own_scans(sample: Sample, recipe: ChainRecipe, max_scans: int | None = None) -> Iterator[Scan]:
+def sample_scans(sample: Sample, recipe: ChainRecipe, max_scans: int | None = None) -> Iterator[Scan]:
     """Return a sample's scans without the background around it, and of a long window only some blocks."""
     scans = iter(sample.scans)
     first = next(scans, None)
@@ -114,7 +114,7 @@ def prepare(
     samples: Iterable[Sample],
     recipe: ChainRecipe,
     refuse: Callable[[Sample, str], None],
-    keep: Callable[[Iterable[Scan]], Kept] = list,
+    keep: Callable[[Iterable[Scan]], ScanCollection] = list,
 ) -> list[Sample]:
     """Run the steps that learn nothing, and have ``keep`` hold each sample's scans.
 
@@ -125,7 +125,7 @@ def prepare(
     def valid_scans(sample: Sample, faults: dict[int, str]) -> Iterator[Scan]:
         nonlocal kind
         prepare_scan = None
-        for position, scan in enumerate(own_scans(sample, recipe, _MAX_SCANS_PER_FILE)):
+        for position, scan in enumerate(sample_scans(sample, recipe, _MAX_SCANS_PER_FILE)):
             kind = kind or FRONT_ENDS[scan.technique]
             prepare_scan = prepare_scan or _checked_preparer(kind, recipe)
             try:

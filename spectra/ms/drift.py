@@ -32,7 +32,7 @@ class DriftTracker(msgspec.Struct):
     baseline: dict[str, float] = {}
     change: dict[str, float] = {}
 
-    def knows(self, reference: Scan) -> bool:
+    def matches(self, reference: Scan) -> bool:
         """Tell whether a scan has most of the channels that are tracked."""
         return 2 * len(self.baseline.keys() & (reference.axes[0].channels or ())) >= len(self.baseline)
 

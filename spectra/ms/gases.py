@@ -37,7 +37,7 @@ _UNMIXING = np.linalg.inv(
 _MIN_UPTAKE_FRACTION = 0.002
 
 
-def own_currents(scan: Scan) -> Floats:
+def base_peak_currents(scan: Scan) -> Floats:
     """Return the base-peak current of each of the ``KEY_MASSES``' gases, without the fragments of the others."""
     channels = scan.axes[0].channels or ()
     if not all(str(mass) in channels for mass in KEY_MASSES.values()):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....spectra.errors import InputError
 from ....spectra.scan import Axis, Floats, Scan
-from ..dates import in_utc, read_moment
+from ..dates import in_utc, parse_datetime
 from ..matrix import is_number, parse_numbers
 from ..text import read_lines
 
@@ -51,7 +51,7 @@ def read_scans(path: Path) -> Iterator[Scan]:
 def _start_time(header: dict[str, str]) -> datetime | None:
     """The time is that of the PC that wrote the file, which is taken to be this one's."""
     try:
-        start = in_utc(read_moment(header.get("start time", "")))
+        start = in_utc(parse_datetime(header.get("start time", "")))
     except InputError:
         return None
     return start if start.year < _MAX_START_YEAR else None

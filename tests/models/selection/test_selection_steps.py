@@ -10,7 +10,7 @@ from ionnose.models.selection.consensus import consensus
 from ionnose.models.selection.costs import artmap_margins, lda_margins
 from ionnose.models.selection.discrimination import class_separations, discrimination_ability
 from ionnose.models.selection.pairs import rescue_pairs
-from ionnose.models.selection.trials import draw_trial
+from ionnose.models.selection.trials import draw_inner_folds
 
 
 def test_merit_follows_the_papers_equations():
@@ -77,6 +77,6 @@ def test_compiled_margins_are_positive_where_the_estimator_is_right(margins, lea
 
 def test_a_long_recording_crowds_no_group_out_of_a_trial():
     groups = np.repeat(np.arange(6), [2000, 5, 5, 5, 5, 5])
-    rows, folds = draw_trial(groups % 2, groups, 0)
+    rows, folds = draw_inner_folds(groups % 2, groups, 0)
     assert np.bincount(groups[rows]).tolist() == [65, 5, 5, 5, 5, 5]
     assert all(set(groups[rows][train]).isdisjoint(groups[rows][test]) for train, test in folds)
