@@ -16,6 +16,8 @@ class Reading(NamedTuple):
 
     values: Floats
     diagnostics: Mapping[str, float]
+    unexplained: str | None = None
+    """Where the scan has a strong signal that no channel covers. That makes it ``unknown``, with this reason."""
 
 
 Preparer = Callable[[Scan], Scan]

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ...spectra.errors import InputError
 from ...spectra.stored import require
 
-FORMAT = 1
+FORMAT = 2
 # Bounds the memory that a damaged or hostile file can take, and lies far above any real model.
 MAX_BYTES = 512 * 2**20
 

@@ -12,22 +12,21 @@ from ...spectra.errors import InputError
 from ...spectra.scan import Floats, Indices
 from ..bundle.provenance import Choice
 from ..datasets.dataset import Dataset
-from ..datasets.folds import group_folds, renumbered, strata
+from ..datasets.folds import renumbered
 from ..genetic.regressor import GeneticProgram
 from ..inference.model import Model
-from ..inference.novelty import Novelty
 from ..inference.tasks import Calibration, Classification, Quantity
+from ..inference.training_rows import TrainingRows
 from ..learners import Learner
 from ..recipe import Recipe
 from ..selection.discrimination import univariate_scores
 from .model_selection import HeldOut, Table, chain_options, choose_learner, choose_table
+from .novelty_limits import fit_novelty
 from .outliers import outlying_samples
 from .registry import AnyLearner, make_learner, make_selector
 
 # Neighbouring scans are near copies: more of them add time and weight, but no knowledge.
 _MAX_ROWS_PER_SAMPLE = 30
-# Each fold then keeps nine tenths of the groups, so its distances are close to those from the final model.
-_NOVELTY_FOLDS = 10
 # These two only bound the lists in the report.
 _MAX_RANKED_CHANNELS = 30
 _MIN_RECURRENCE = 0.25
@@ -48,12 +47,12 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fit:
     """Fit on these samples alone."""
     # BLAS sums in another order with more threads, and the model must not depend on the machine's load.
     with threadpool_limits(1):
-        chain, table = _fit_chain(dataset, recipe)
+        chain, readings, table = _fit_chain(dataset, recipe)
         outlying = outlying_samples(table.X, table.sample_of_row)
         outliers = tuple(dataset.samples[position].name for position in outlying)
         if recipe.remove_outliers and len(outlying):
             dataset = dataset.without(outlying)
-            chain, table = _fit_chain(dataset, recipe)
+            chain, readings, table = _fit_chain(dataset, recipe)
         chosen_recipe, held_out = choose_learner(table, recipe)
         learner = make_learner(chosen_recipe, table.is_quantity)
         selected, choice = _select_channels(table, chosen_recipe, learner, chain.channels)
@@ -62,12 +61,14 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fit:
             names = [chain.channels[position] for position in selected]
             choice = msgspec.structs.replace(choice, recurrence=_recurrence(learner.recurrence_, names))
         task = _fit_task(learner, dataset, table, selected, held_out, recipe)
-        model = Model(chain, selected, task, _fit_novelty(table, recipe.seed))
+        known = fit_novelty(table.X, table.y, table.groups, table.sample_of_row, recipe.seed)
+        training_rows = _training_rows_to_keep(readings, table, known.rows)
+        model = Model(chain, selected, task, known.novelty, training_rows, known.neighbours)
         return Fit(model, choice, outliers, dataset, table)
 
 
-def _fit_chain(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Table]:
-    """Fit each preprocessing that the recipe allows, and return the best with its scaled rows."""
+def _fit_chain(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Floats, Table]:
+    """Fit each preprocessing that the recipe allows, and return the best with its rows, as read and as scaled."""
     default, rows, blanks = Chain.fit([*dataset.samples, *dataset.blanks], recipe.chain)
     default_recipe = msgspec.structs.replace(
         recipe.chain, normalise=default.levels.normalise, transform=default.levels.transform
@@ -88,7 +89,7 @@ def _fit_chain(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Table]:
     if not np.ptp(tables[0].X, axis=0).any():
         raise InputError("every channel is the same in all samples, so nothing can be learned.")
     best = choose_table(tables, recipe)
-    return chains[best], tables[best]
+    return chains[best], rows.values[kept], tables[best]
 
 
 def _training_rows(chains: list[Chain], rows: Rows) -> Indices:
@@ -147,8 +148,7 @@ def _fit_task(
     return Quantity.fit(recipe.quantity or "target", learner.export(), table.X[:, selected], table.y, errors)
 
 
-def _fit_novelty(table: Table, seed: int) -> Novelty:
-    """Hold out whole groups: limits set on replicates of the fitted rows would make every new group unknown."""
-    has_several_groups = table.groups.any()
-    groups = table.groups if has_several_groups else None
-    return Novelty.fit(table.X, group_folds(strata(table.y), groups, _NOVELTY_FOLDS, seed))
+def _training_rows_to_keep(readings: Floats, table: Table, rows: Indices) -> TrainingRows:
+    if table.is_quantity:
+        return TrainingRows(readings[rows], table.groups[rows], targets=table.y[rows])
+    return TrainingRows(readings[rows], table.groups[rows], classes=table.y[rows])

@@ -14,9 +14,11 @@ from ...spectra.front_end import Reading
 from ...spectra.scan import Axis, Floats, Indices, Sample, Scan
 from ...spectra.stored import Stored, require
 from ..arguments import check_flag, check_sample, wrong_argument
-from .novelty import Novelty
+from .neighbours import NeighbourIndex, NeighbourTest
+from .novelty import Novelty, describe_novelty
 from .prediction import Prediction, vote
 from .tasks import Classification, Quantity
+from .training_rows import TrainingRows
 
 Labeller = Callable[[Scan], Prediction]
 
@@ -27,12 +29,17 @@ MAX_FEATURES_SHOWN = 200
 
 
 class Model(Stored, frozen=True):
-    """The chain, the channels selected from it, what is predicted from those, and the novelty limits."""
+    """The chain, the channels selected from it, what is predicted from those, and the novelty limits.
+
+    A bundle of format 1 has neither ``training_rows`` nor ``neighbours``.
+    """
 
     chain: Chain
     selected: Indices
     task: Classification | Quantity
     novelty: Novelty | None
+    training_rows: TrainingRows | None = None
+    neighbours: NeighbourTest | None = None
 
     def __post_init__(self) -> None:
         width = len(self.chain.channels)
@@ -41,6 +48,20 @@ class Model(Stored, frozen=True):
         )
         require(((self.selected >= 0) & (self.selected < width)).all(), "a selected channel does not exist")
         require(self.novelty is None or len(self.novelty.centre) == width, "bad novelty limits")
+        if self.training_rows:
+            require(
+                self.training_rows.readings.shape[1] == width, "the training rows do not fit the channels"
+            )
+            classes = self.training_rows.classes
+            require(
+                classes is None or np.isin(classes, range(len(self.classes))).all(),
+                "a training row has no class",
+            )
+        if self.neighbours:
+            require(
+                self.novelty and self.training_rows, "the nearest row cannot be found without training rows"
+            )
+            require(len(self.neighbours.discriminant) == width, "the discriminant does not fit the channels")
 
     @cached_property
     def features(self) -> tuple[str, ...]:
@@ -88,7 +109,7 @@ class Model(Stored, frozen=True):
             if not isinstance(scan, Scan):
                 raise wrong_argument("scan", scan, "a Scan, as from read_scans(path)")
             try:
-                return self.predict_reading(*read(scan))
+                return self.predict_readings([read(scan)])[0]
             except InvalidScanError as error:
                 return Prediction("invalid", str(error))
 
@@ -135,7 +156,7 @@ class Model(Stored, frozen=True):
             normalised = self.chain.levels.normalised(np.array([reading.values for reading in readings]))
             scaled = self.chain.levels.scaled(normalised)
         invalid_reasons = self._mask_unusable(scaled, readings)
-        novelty_reasons = self.novelty.novelty_reasons(scaled, self.chain.channels) if self.novelty else {}
+        novelty_reasons = self._novelty_reasons(scaled, readings)
         shown_channels = self.selected if len(self.selected) <= MAX_FEATURES_SHOWN else self.selected[:0]
         shown = normalised[:, shown_channels].tolist()
         predictions = []
@@ -153,6 +174,32 @@ class Model(Stored, frozen=True):
                 msgspec.structs.replace(prediction, features=features, diagnostics=diagnostics)
             )
         return predictions
+
+    @cached_property
+    def _neighbour_index(self) -> NeighbourIndex | None:
+        if not (self.neighbours and self.novelty and self.training_rows):
+            return None
+        scaled = self.chain.levels.scaled(self.chain.levels.normalised(self.training_rows.readings))
+        return NeighbourIndex(self.novelty.standardised(scaled), self.neighbours.discriminant)
+
+    def _novelty_reasons(self, scaled: Floats, readings: Sequence[Reading]) -> dict[int, str]:
+        """Where several tests fail, the reason is that of the one which places the cause best."""
+        channels = self.chain.channels
+        reasons = {}
+        if self._neighbour_index and self.neighbours and self.novelty:
+            standardised = self._neighbour_index.completed(
+                (scaled - self.novelty.centre) / self.novelty.spread
+            )
+            distances, nearest = self._neighbour_index.distances(standardised)
+            ratios = (distances / self.neighbours.limits).max(axis=1)
+            for row in np.flatnonzero(ratios > 1).tolist():
+                differences = standardised[row] - self._neighbour_index.rows[nearest[row]]
+                reasons[row] = describe_novelty(ratios[row], np.square(differences), channels)
+        if self.novelty:
+            reasons |= self.novelty.novelty_reasons(scaled, channels)
+        return reasons | {
+            row: reading.unexplained for row, reading in enumerate(readings) if reading.unexplained
+        }
 
     def _mask_unusable(self, scaled: Floats, readings: Sequence[Reading]) -> dict[int, str]:
         """Set unusable values to NaN, in place. Zero the rows that cannot do without them, and return why."""

@@ -81,7 +81,7 @@ class Novelty(Stored, frozen=True):
 
     @classmethod
     def _without_limits(cls, rows: Floats, count: int) -> Self:
-        centre, spread = _standardisation(rows)
+        centre, spread = standardisation(rows)
         _, singular, components = np.linalg.svd((rows - centre) / spread, full_matrices=False)
         variances = np.maximum(singular[:count] ** 2 / len(rows), _MIN_VARIANCE)
         return cls(centre, spread, components[:count].copy(), variances, (np.inf, np.inf, np.inf))
@@ -97,18 +97,21 @@ class Novelty(Stored, frozen=True):
                 contributions = squared_residuals[row]
             else:
                 contributions = np.square(scores[row] @ self.components)
-            times_limit = ratios[row].max() ** 0.5
-            worst = _main_contributors(contributions, channels)
-            reasons[row] = f"unlike the training data ({times_limit:.1f} times the limit), most at {worst}"
+            reasons[row] = describe_novelty(ratios[row].max(), contributions, channels)
         return reasons
 
-    def _project(self, rows: Floats) -> _Projection:
+    def standardised(self, rows: Floats) -> Floats:
+        """Centre and scale rows. A channel that was not measured gets its most probable value."""
         standardised = (rows - self.centre) / self.spread
-        scores = standardised @ self.components.T
-        for row in np.isnan(scores[:, 0]).nonzero()[0]:
+        for row in np.isnan(standardised.sum(axis=1)).nonzero()[0]:
             measured = ~np.isnan(standardised[row])
-            scores[row] = self._scores_from_part(standardised[row, measured], measured)
-            standardised[row, ~measured] = scores[row] @ self.components[:, ~measured]
+            scores = self._scores_from_part(standardised[row, measured], measured)
+            standardised[row, ~measured] = scores @ self.components[:, ~measured]
+        return standardised
+
+    def _project(self, rows: Floats) -> _Projection:
+        standardised = self.standardised(rows)
+        scores = standardised @ self.components.T
         squared_residuals = np.square(standardised - scores @ self.components)
         t2 = np.square(scores) @ (1 / self.variances)
         distances = np.array([t2, squared_residuals.sum(axis=1), squared_residuals.max(axis=1)])
@@ -121,13 +124,15 @@ class Novelty(Stored, frozen=True):
         return np.asarray(np.linalg.solve(precision, loadings @ values))
 
 
-def _main_contributors(contributions: Floats, channels: Sequence[str]) -> str:
+def describe_novelty(squared_ratio: float, contributions: Floats, channels: Sequence[str]) -> str:
+    """Say how far a squared distance is past its limit, and which channels add most to it."""
     largest = np.argsort(-contributions)[:_MAX_CHANNELS_NAMED]
     threshold = contributions.max() / _MAX_CONTRIBUTION_RATIO
-    return ", ".join(channels[position] for position in largest if contributions[position] >= threshold)
+    worst = ", ".join(channels[position] for position in largest if contributions[position] >= threshold)
+    return f"unlike the training data ({squared_ratio**0.5:.1f} times the limit), most at {worst}"
 
 
-def _standardisation(rows: Floats) -> tuple[Floats, Floats]:
+def standardisation(rows: Floats) -> tuple[Floats, Floats]:
     """Return each channel's mean and standard deviation. A constant channel gets the median of the others'."""
     spread = rows.std(axis=0)
     varies = spread > _MIN_RELATIVE_SPREAD * spread.max()
@@ -136,7 +141,7 @@ def _standardisation(rows: Floats) -> tuple[Floats, Floats]:
 
 
 def _component_count(rows: Floats) -> int:
-    centre, spread = _standardisation(rows)
+    centre, spread = standardisation(rows)
     singular = np.linalg.svd((rows - centre) / spread, compute_uv=False)
     explained = np.cumsum(singular**2)
     enough = int(np.searchsorted(explained, _VARIANCE_EXPLAINED * explained[-1])) + 1

@@ -187,7 +187,7 @@ def _averaged(read: Reader, count: int) -> Reader:
         weights = np.isfinite(stack) * np.array([[spectra] for _, spectra in recent])
         total = (np.where(weights, stack, 0) * weights).sum(axis=0)
         mean = total / np.maximum(weights.sum(axis=0), 1)
-        return Reading(np.where(weights[-1], mean, np.nan), reading.diagnostics)
+        return reading._replace(values=np.where(weights[-1], mean, np.nan))
 
     return averaged
 

@@ -66,8 +66,8 @@ def test_an_edit_is_noticed(bundle):
 
 
 def test_a_newer_format_is_refused_as_such(bundle):
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
-        Bundle.from_bytes(rewritten(bundle, lambda _, header: header.update(format=2)))
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+        Bundle.from_bytes(rewritten(bundle, lambda _, header: header.update(format=3)))
 
 
 def test_damage_anywhere_is_refused_or_harmless(bundle):
