@@ -82,12 +82,12 @@ def _alarms():
     bundle = train([replace(s, target=None) for batch in batches for s in batch], validate=False)
     good = [course("lactic culture", seed) for seed in range(30, 50)]
     trajectory = fit_trajectory(good, bundle.model.chain.recipe, bundle.model.chain, [bundle])
-    situation = BatchContext([Batch("b", None, 0, None, False, "")], trajectory)
+    batch_context = BatchContext([Batch("b", None, 0, None, False, "")], trajectory)
 
     def first_alarm(scenario, seed):
         """Return the hours from the contaminant's showing in the gas to the first alarm."""
         settings = Monitoring(alarms={"yeast": AlarmRule(state="yeast")})
-        pipeline = Pipeline("a", {None: bundle}, Monitor("a", settings, Memory(), [], situation), None)
+        pipeline = Pipeline("a", {None: bundle}, Monitor("a", settings, Memory(), [], batch_context), None)
         pace = np.random.default_rng(seed).uniform(0.7, 1.2)
         samples = course(scenario, seed, 720, pace)
         shows = next((s.target for s in samples if s.label in ("yeast", "clostridium")), 0)

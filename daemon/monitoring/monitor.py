@@ -43,7 +43,7 @@ class BatchContext:
 
 
 class Monitor:
-    """Runs in the instrument's thread. Any thread may set ``situation``."""
+    """Runs in the instrument's thread. Any thread may set ``batch_context``."""
 
     def __init__(
         self,
@@ -51,9 +51,9 @@ class Monitor:
         settings: Monitoring,
         memory: Memory,
         active_alarms: Iterable[AlarmKey],
-        situation: BatchContext,
+        batch_context: BatchContext,
     ) -> None:
-        self.batch_context = situation
+        self.batch_context = batch_context
         self.streams = Streams(settings.streams, memory) if settings.streams else None
         self.reference = (
             Reference(settings.reference, settings.offgas, memory) if settings.reference else None
@@ -63,7 +63,7 @@ class Monitor:
         self._states: defaultdict[str | None, SteadyState] = defaultdict(
             lambda: SteadyState(settings.steady_scans)
         )
-        self._situation_in_use = situation
+        self._context_in_use = batch_context
         self._locators: dict[str | None, Callable[[Scan, float], Position | None]] = {}
 
     def assign(self, scan: Scan, time_ms: int) -> Scan | None:
@@ -115,24 +115,24 @@ class Monitor:
         return [Condition("unknown", reason if steady.state == "unknown" else None, is_debounced=True)]
 
     def _track_batch(self, scan: Scan, time_ms: int, message: LabelMessage) -> list[Condition]:
-        situation = self.batch_context
-        if situation is not self._situation_in_use:
-            self._situation_in_use = situation
+        batch_context = self.batch_context
+        if batch_context is not self._context_in_use:
+            self._context_in_use = batch_context
             self._locators = {}
         if "file" in scan.conditions:
             # A file may arrive after its batch has ended.
-            measured_in = situation.batch_at(scan.stream, time_ms)
+            measured_in = batch_context.batch_at(scan.stream, time_ms)
             if measured_in:
                 message.batch = measured_in.name
-        batch = situation.running(scan.stream)
+        batch = batch_context.running(scan.stream)
         if batch and time_ms < batch.start_ms:
             return []
         if batch:
             message.batch = batch.name
-        if batch is None or situation.trajectory is None:
+        if batch is None or batch_context.trajectory is None:
             return [Condition("deviation", None, is_debounced=True)]
         if scan.stream not in self._locators:
-            self._locators[scan.stream] = situation.trajectory.follow()
+            self._locators[scan.stream] = batch_context.trajectory.follow()
         age_h = (time_ms - batch.start_ms) / _MS_PER_HOUR
         position = self._locators[scan.stream](scan, age_h)
         if position is None:
