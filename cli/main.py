@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..spectra.errors import InputError, TransientError
-from .commands import demo, export, files, init, maintenance, model, monitoring, operate, run, train
+from .commands import demo, export, files, init, maintenance, model, monitoring, operate, retrain, run, train
 
 app = typer.Typer(
     help="Turn a mass spectrometer or an ion mobility spectrometer into a live electronic nose.",
@@ -28,7 +28,7 @@ for command in (
     monitoring.dashboard,
     monitoring.stream,
     operate.label,
-    operate.retrain,
+    retrain.retrain,
     operate.reset,
     export.export,
     maintenance.backup,
