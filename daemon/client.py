@@ -23,7 +23,7 @@ from .control.reference_table import read_references
 from .protocol import requests
 from .protocol.endpoints import Endpoints
 from .protocol.requests import AnyCommand, Label, Promote, Reset, Rollback, Submit, Values
-from .store import alarms, models, sequences
+from .store import alarms, models, sequences, shadows
 from .store.audit_log import user
 from .store.data_folder import DataFolder, open_store
 from .subscriber import NoReplyError, Subscriber, require_installation
@@ -211,13 +211,32 @@ class Client:
         Raises:
             InputError: No such model is stored, or the instrument does not scan its channels.
         """
-        arguments.require("model", model, str | Bundle, "a stored model's id, or a Bundle from Bundle.load")
-        if isinstance(model, Bundle):
-            self.config.instrument(instrument).check_fit(model)
-            reason = "imported from a file"
-            self.submit(model, Submit(model.id, reason, promote=False, replaces=None, instrument=instrument))
-            model = model.id
+        model = self._stored_id(instrument, model)
         return str(self.change(Promote(model, instrument=instrument))["model"])
+
+    def start_shadow(self, instrument: str, model: str | Bundle) -> str:
+        """Run a stored model, or a new bundle, beside the active one until a promotion. Returns the id.
+
+        Raises:
+            InputError: No such model is stored, it is active, or the instrument does not scan its channels.
+        """
+        request = requests.StartShadow(self._stored_id(instrument, model), instrument=instrument)
+        return str(self.change(request)["model"])
+
+    def stop_shadow(self, instrument: str, quantity: str | None = None) -> str:
+        """Stop the candidate for the classifier, or for a quantity. Returns its id."""
+        require_optional_text(quantity=quantity)
+        return str(self.change(requests.StopShadow(quantity, instrument=instrument))["model"])
+
+    def shadows(self, instrument: str) -> list[dict[str, Any]]:
+        """Report on the latest candidate for the classifier, and for each quantity.
+
+        Returns:
+            Its ``model``, ``quantity``, and whether it is ``running``; the numbers of scans ``compared``,
+            ``disagreed`` on and ``skipped``; and the last 50 ``disagreements``. Each is a period of a ``stream``,
+            ``from`` and ``to``, with its ``scans`` and the last answers of the ``active`` model and the ``candidate``.
+        """
+        return self._read(shadows.reports, instrument)
 
     def rollback(self, instrument: str, quantity: str | None = None) -> str | None:
         """Undo the last promotion of the classifier, or of a quantity's model. Returns the active id, if any."""
@@ -261,6 +280,16 @@ class Client:
         is_local = control.startswith("tcp://127.") or self.folder.database.exists()
         installation = self.folder.installation if is_local else None
         return Endpoints(events, control, self.config.publish.own_keys(), installation)
+
+    def _stored_id(self, instrument: str, model: str | Bundle) -> str:
+        """Store a model that is given as a bundle, without activating it."""
+        arguments.require("model", model, str | Bundle, "a stored model's id, or a Bundle from Bundle.load")
+        if isinstance(model, Bundle):
+            self.config.instrument(instrument).check_fit(model)
+            reason = "imported from a file"
+            self.submit(model, Submit(model.id, reason, promote=False, replaces=None, instrument=instrument))
+            model = model.id
+        return model
 
     def _with_staged(self, name: str, data: bytes, command: AnyCommand) -> Reply:
         self._require_store()

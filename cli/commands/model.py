@@ -16,13 +16,15 @@ from ..options import (
     one_instrument,
 )
 from ..output.console import print_json, print_table
+from . import shadow
 
 if TYPE_CHECKING:
     from ...daemon.client import Client
 
 app = typer.Typer(
-    help="List, show, promote and roll back models.", no_args_is_help=True, rich_markup_mode=None
+    help="List, show, try out, promote and roll back models.", no_args_is_help=True, rich_markup_mode=None
 )
+app.add_typer(shadow.app, name="shadow")
 
 
 @app.command("list")

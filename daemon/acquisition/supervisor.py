@@ -11,6 +11,7 @@ from ...spectra.errors import InputError
 from ...spectra.scan import Scan
 from ..config.loader import InstrumentConfig
 from ..labelling.pipeline import Pipeline
+from ..labelling.shadow import Shadow
 from ..monitoring.alarms import AlarmKey
 from ..monitoring.monitor import BatchContext, Monitor
 from ..protocol.messages import State, StatusMessage
@@ -20,7 +21,7 @@ from ..recording import backlog
 from ..recording.recorder import Recorder
 from ..recording.records import Record
 from ..recording.write_queue import LIVE_QUOTA_BYTES, WAITING_QUOTA_BYTES
-from ..store import alarms, batches, driver_memory, events, models
+from ..store import alarms, batches, driver_memory, events, models, shadows
 from ..times import now_ms, steady_clock
 from .health import HealthReporter
 
@@ -55,6 +56,7 @@ class Supervisor:
         self.pipeline = Pipeline(
             self.name, models.active_bundles(db, self.name), self.monitor, config.raw_average
         )
+        self._follow_shadows(db)
         self._health = HealthReporter(config, recorder, active_alarms)
         self._health.clear_obsolete_alarms()
         self.settings_error: InputError | None = None
@@ -96,7 +98,8 @@ class Supervisor:
             self.follow_models(db)
 
     def follow_models(self, db: Database) -> None:
-        """Switch to the models that the store has as active."""
+        """Switch to the models that the store has as active, and to its candidates."""
+        self._follow_shadows(db)
         ids_in_use = {quantity: bundle.id for quantity, bundle in self.pipeline.bundles.items()}
         if models.active_ids(db, self.name) == ids_in_use:
             return
@@ -104,6 +107,16 @@ class Supervisor:
         self.pipeline.bundles = bundles
         ids = ", ".join(bundle.id for bundle in bundles.values())
         log.info("%s: now using %s", self.name, ids or "no model")
+
+    def _follow_shadows(self, db: Database) -> None:
+        running = {shadow.bundle.id: shadow for shadow in self.pipeline.shadows}
+        wanted = []
+        for model_id in shadows.running_ids(db, self.name).values():
+            try:
+                wanted.append(running.get(model_id) or Shadow(models.load(db, model_id)))
+            except InputError as error:
+                log.error("%s: the shadow model does not run: %s", self.name, error)
+        self.pipeline.shadows = wanted
 
     def run(self) -> None:
         while not self._context.stop.is_set():

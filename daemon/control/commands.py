@@ -17,7 +17,7 @@ from ..monitoring.streams import REQUESTED
 from ..protocol import requests
 from ..protocol.messages import AlarmMessage
 from ..protocol.requests import AnyCommand, Label, Promote, Reset, Rollback, Submit, Values
-from ..store import alarms, batches, driver_memory, events, labels, models, references, scans
+from ..store import alarms, batches, driver_memory, events, labels, models, references, scans, shadows
 from ..store.data_folder import DataFolder
 from ..times import format_ms, now_ms, parse_ms
 from . import batch_commands
@@ -124,6 +124,25 @@ def _roll_back(db: Database, config: Config, command: Rollback) -> Reply:
     return {"model": restored.id if restored else None}
 
 
+def _start_shadow(db: Database, config: Config, command: requests.StartShadow) -> Reply:
+    bundle = models.load(db, command.model)
+    config.instrument(command.instrument).check_fit(bundle)
+    if bundle.id in models.active_ids(db, command.instrument).values():
+        raise InputError(f"{bundle.id} is already active. Choose another from `ionnose model list`.")
+    shadows.start(db, command.instrument, bundle.model.quantity, bundle.id)
+    return {"model": bundle.id}
+
+
+def _stop_shadow(db: Database, _config: Config, command: requests.StopShadow) -> Reply:
+    model_id = shadows.end(db, command.instrument, command.quantity)
+    if model_id is None:
+        raise InputError(
+            f"{command.instrument} runs no candidate for {command.quantity or 'the classifier'}. "
+            "See `ionnose model shadow show`."
+        )
+    return {"model": model_id}
+
+
 def _submit(db: Database, config: Config, command: Submit) -> Reply:
     bundle = Bundle.load(DataFolder(config.data_dir).staged(command.model))
     promote = command.promote
@@ -196,6 +215,8 @@ _HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
     Values: _store_values,
     Promote: _promote,
     Rollback: _roll_back,
+    requests.StartShadow: _start_shadow,
+    requests.StopShadow: _stop_shadow,
     Submit: _submit,
     Reset: _reset,
     requests.SubmitTrajectory: _submit_trajectory,

@@ -9,7 +9,7 @@ from sqlite_utils import Database
 from ...spectra.errors import InputError
 from ..config.loader import Config
 from ..protocol.requests import Since, Timeline
-from ..store import batches, labels, models, results, sequences
+from ..store import batches, labels, models, results, sequences, shadows
 from ..times import format_ms, parse_ms
 from . import batch_commands
 
@@ -46,9 +46,11 @@ def timeline(db: Database, config: Config, request: Timeline) -> dict[str, Any]:
 
 def model_history(db: Database, instrument: str) -> list[dict[str, Any]]:
     active_lines = [stack[-1] for stack in models.lineages(db, instrument).values()]
+    candidates = shadows.running_ids(db, instrument).values()
     return [
         {"instrument": instrument, "time": format_ms(line.time_ms), "active": line in active_lines}
         | {key: getattr(line, key) for key in ("quantity", "action", "model", "reason", "who")}
+        | {"shadow": line.model in candidates}
         for line in models.history(db, instrument)
     ]
 

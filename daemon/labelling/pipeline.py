@@ -11,10 +11,11 @@ from ...spectra.front_end import Reader, Reading
 from ...spectra.scan import Scan
 from ..monitoring.monitor import Monitor
 from ..monitoring.readings import Readings
-from ..protocol.messages import label_message
+from ..protocol.messages import LabelMessage, label_message
 from ..recording.records import Record, Result
 from ..times import format_ms, now_ms, to_ms
 from .raw_averaging import RawAverager
+from .shadow import Shadow
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +26,11 @@ Outcome = tuple[Reading | None, Prediction]
 
 
 class Pipeline:
-    """Labels one instrument's scans. Any thread may set ``bundles``: they take over between two scans."""
+    """Labels one instrument's scans. Any thread may set ``bundles`` and ``shadows``: they apply between two scans."""
 
     def __init__(self, instrument: str, bundles: Bundles, monitor: Monitor, raw_average: int | None) -> None:
         self.bundles = bundles
+        self.shadows: Sequence[Shadow] = ()
         self._instrument = instrument
         self._monitor = monitor
         self._averager = RawAverager(raw_average)
@@ -55,6 +57,7 @@ class Pipeline:
         chains = self._chains[stream]
         outcomes = {quantity: self._predict(scans, quantity, chains) for quantity in bundles}
         records = []
+        messages = []
         for index, (scan, time_ms) in enumerate(zip(scans, times, strict=True)):
             predictions = {}
             by_chain = []
@@ -71,13 +74,30 @@ class Pipeline:
             packed_readings = None if is_whole else readings.packed()
             result = Result(message, packed_readings, chains.scan_count + index, is_whole)
             records.append(Record(self._instrument, time_ms, raw, result, alarms=alarms))
+            messages.append(message)
         chains.scan_count += len(scans)
+        self._add_shadows(scans, outcomes, messages)
         return records
 
     def interrupt(self) -> Record:
         """Return the raw data still held, and start afresh, so that nothing is averaged across a break."""
         self._chains = {}
+        for shadow in self.shadows:
+            shadow.interrupt()
         return Record(self._instrument, now_ms(), self._averager.flush())
+
+    def _add_shadows(
+        self,
+        scans: Sequence[Scan],
+        outcomes: Mapping[str | None, list[Outcome]],
+        messages: list[LabelMessage],
+    ) -> None:
+        """Candidates come last, when the states and the alarms are settled."""
+        no_model: list[Outcome] = [(None, Prediction("no-model"))] * len(scans)
+        for shadow in self.shadows:
+            active = [prediction for _, prediction in outcomes.get(shadow.bundle.model.quantity, no_model)]
+            for message, result in zip(messages, shadow.compare(scans, active), strict=True):
+                message.shadow = [*(message.shadow or ()), result]
 
     def _predict(self, scans: Sequence[Scan], quantity: str | None, chains: "_Chains") -> list[Outcome]:
         preprocessed: list[Reading | Prediction] = []

@@ -26,6 +26,18 @@ class Estimate(msgspec.Struct):
     model: str
 
 
+class ShadowResult(msgspec.Struct, frozen=True):
+    """What a candidate model made of the scan. Do not act on it. agrees is null if it skipped the scan."""
+
+    model: str
+    quantity: str | None
+    status: Literal["ok", "unknown", "invalid", "no-model", "skipped"]
+    reason: str | None
+    label: str | None = None
+    value: float | None = None
+    agrees: bool | None = None
+
+
 class _Numbered(msgspec.Struct, kw_only=True):
     """What begins every message that is stored, and that a subscriber can fetch again by its seq."""
 
@@ -58,6 +70,7 @@ class LabelMessage(_Numbered, kw_only=True):
     deviation: float | UnsetType = UNSET
     offgas: dict[str, float] | UnsetType = UNSET
     drift: float | UnsetType = UNSET
+    shadow: list[ShadowResult] | UnsetType = UNSET
 
 
 class AlarmMessage(_Numbered, kw_only=True):

@@ -1,6 +1,6 @@
 """The requests that the control socket takes. ``op`` names each."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import msgspec
 from msgspec import Meta
@@ -10,6 +10,15 @@ _MAX_SEQ = 2**63 - 1
 
 ModelId = Annotated[str, Meta(pattern="^[0-9a-f]{12}$")]
 Text = Annotated[str, Meta(max_length=2000)]
+
+
+class FittedPeriod(NamedTuple):
+    """Scans that a model was fitted on, with the label or value that they then had. Format 1 kept only the times."""
+
+    from_ms: int
+    to_ms: int
+    stream: str | None = None
+    truth: str | float | None = None
 
 
 class Request(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="op"):
@@ -78,6 +87,18 @@ class Promote(Command, frozen=True, tag="promote"):
 
 class Rollback(Command, frozen=True, tag="rollback"):
     """Undo the last promotion of the classifier, or of a quantity's model."""
+
+    quantity: str | None = None
+
+
+class StartShadow(Command, frozen=True, tag="shadow-start"):
+    """Run a stored model beside the active one."""
+
+    model: str
+
+
+class StopShadow(Command, frozen=True, tag="shadow-stop"):
+    """Stop the candidate for the classifier, or for a quantity's model."""
 
     quantity: str | None = None
 
@@ -155,7 +176,7 @@ class Submit(Command, frozen=True, tag="submit"):
     promote: bool
     replaces: str | None
     lesson: str | None = None
-    fitted_on: tuple[tuple[int, int], ...] = ()
+    fitted_on: tuple[FittedPeriod, ...] = ()
 
 
 AnyCommand = (
@@ -163,6 +184,8 @@ AnyCommand = (
     | Values
     | Promote
     | Rollback
+    | StartShadow
+    | StopShadow
     | Reset
     | Submit
     | SubmitTrajectory

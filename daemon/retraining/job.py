@@ -16,7 +16,7 @@ from ...spectra.scan import Sample
 from ..client import Client
 from ..config import arguments
 from ..config.loader import Config
-from ..protocol.requests import Submit
+from ..protocol.requests import FittedPeriod, Submit
 from ..store import models, references, training_sets
 from ..store.data_folder import database_path, open_store
 from ..store.recipes import recipe_for
@@ -132,6 +132,6 @@ def _shortfall(training_set: training_sets.TrainingSet, quantity: str | None) ->
     return None
 
 
-def _within(sample: Sample, periods: list[models.Period]) -> bool:
+def _within(sample: Sample, periods: list[FittedPeriod]) -> bool:
     times = [to_ms(scan.time) for scan in sample.scans if scan.time]
-    return any(start <= time_ms <= end for time_ms in times for start, end in periods)
+    return any(start <= time_ms <= end for time_ms in times for start, end, *_ in periods)

@@ -8,8 +8,9 @@ from sqlite_utils import Database
 
 from ...models.bundle.bundle import Bundle
 from ...spectra.errors import InputError
+from ..protocol.requests import FittedPeriod
 from ..times import now_ms
-from . import events
+from . import events, shadows
 
 Action = Literal["configured", "promoted", "kept", "rolled-back"]
 Period = tuple[int, int]
@@ -27,7 +28,7 @@ class HistoryLine(NamedTuple):
 
 
 def add(
-    db: Database, bundle: Bundle, fingerprint: str | None = None, fitted_on: Sequence[Period] = ()
+    db: Database, bundle: Bundle, fingerprint: str | None = None, fitted_on: Sequence[FittedPeriod] = ()
 ) -> None:
     """Store a bundle. For a retrained one, ``fingerprint`` hashes its scans, labels and recipe."""
     db.execute(
@@ -47,10 +48,10 @@ def load(db: Database, model_id: str) -> Bundle:
     return Bundle.from_bytes(db.table("models").get(matches[0])["bundle"], f"stored model {matches[0]}")
 
 
-def fitted_on(db: Database, model_id: str) -> list[Period]:
+def fitted_on(db: Database, model_id: str) -> list[FittedPeriod]:
     """Return the recorded periods that a model was fitted on."""
     (periods,) = db.execute("SELECT fitted_on FROM models WHERE id = ?", (model_id,)).fetchone()
-    return msgspec.json.decode(periods, type=list[Period])
+    return msgspec.json.decode(periods, type=list[FittedPeriod])
 
 
 def with_fingerprint(db: Database, fingerprint: str) -> str | None:
@@ -60,8 +61,11 @@ def with_fingerprint(db: Database, fingerprint: str) -> str | None:
 
 
 def record(db: Database, instrument: str, action: Action, bundle: Bundle, reason: str, who: str) -> None:
+    """Add a line to the history. A change of the active model ends the shadow trial beside it."""
     line = HistoryLine(now_ms(), bundle.model.quantity, action, bundle.id, reason, who)
     db.table("model_history").insert({"instrument": instrument, **line._asdict()})
+    if action != "kept":
+        shadows.end(db, instrument, line.quantity)
 
 
 def history(db: Database, instrument: str) -> list[HistoryLine]:

@@ -12,6 +12,7 @@ from sqlite_utils import Database
 from ...models.recipe import Recipe
 from ...spectra.recipe import ChainRecipe
 from ...spectra.scan import Sample
+from ..protocol.requests import FittedPeriod
 from ..times import format_ms
 from . import batches, labels, models, references, scans
 
@@ -27,7 +28,7 @@ class TrainingSet:
     """The samples, the periods that they come from, and the recipe adjusted to how the scans are stored."""
 
     samples: list[Sample]
-    periods: list[models.Period]
+    periods: list[FittedPeriod]
     recipe: Recipe
 
 
@@ -43,7 +44,8 @@ def from_labels(db: Database, instrument: str, recipe: Recipe) -> TrainingSet:
         for run in spread_over(listed, SCANS_PER_INTERVAL, window):
             group = _batch_of(all_batches, interval.stream, run) or f"interval {interval.group}"
             samples.append(_sample(db, run, group, label=interval.label))
-    return TrainingSet(samples, periods, msgspec.structs.replace(recipe, chain=chain))
+    fitted = [FittedPeriod(*period) for period in periods]
+    return TrainingSet(samples, fitted, msgspec.structs.replace(recipe, chain=chain))
 
 
 def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe) -> TrainingSet:
@@ -59,7 +61,7 @@ def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe
             last = min(range(len(near)), key=lambda at: abs(near[at].time_ms - at_ms))
             run = near[max(0, last - window + 1) : last + 1]
             samples[run[-1].id] = _sample(db, run, _batch_of(all_batches, stream, run), target=value)
-            periods.append((run[0].time_ms, run[-1].time_ms))
+            periods.append(FittedPeriod(run[0].time_ms, run[-1].time_ms))
     return TrainingSet(
         list(samples.values()), periods, msgspec.structs.replace(recipe, chain=chain, quantity=quantity)
     )

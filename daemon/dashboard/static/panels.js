@@ -57,13 +57,14 @@ export function drawBatch(batch) {
 
 export function drawModels(daemon, models, retraining) {
   byId("retraining").textContent = retraining === "running" ? "Retraining…" : (retraining ?? "");
-  const item = ({ model, quantity, action, time, reason, active, report }) =>
+  const item = ({ model, quantity, action, time, reason, active, shadow, report }) =>
     element(
       "li",
       {},
       element(report ? "a" : "span", report ? { href: `report/${daemon}/${model}`, target: "_blank" } : {}, model),
       ` ${quantity ?? ""} ${action}`,
       active && element("b", {}, ", in force"),
+      shadow && element("b", {}, ", running in the shadow"),
       element("div", { className: "quiet" }, `${localTime(time)}: ${reason}`),
     );
   fill(byId("models"), models, () => models.slice(-8).reverse().map(item));
