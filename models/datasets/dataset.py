@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,11 +16,17 @@ from ...spectra.errors import InputError
 from ...spectra.scan import Indices, Sample
 from ..recipe import Recipe
 from .disk_cache import DiskCache
+from .gaps import without_gaps
+from .grouping import Grouping, group_samples
+from .replicates import numbered
+from .spellings import with_one_spelling
 
 # A judgement: with fewer, the folds inside the folds have next to nothing to fit a line to.
 MIN_SAMPLES_FOR_QUANTITY = 6
 
 _METHODS_FOR_QUANTITIES_ONLY = ("mlp", "rbf", "gp")
+# One for each of the folds inside a fit.
+_MIN_SELECTION_GROUPS = 5
 # Keeps a message to a line or two.
 _MAX_CLASSES_NAMED = 5
 
@@ -33,6 +39,9 @@ class Dataset:
     blanks: Sequence[Sample]
     is_quantity: bool
     left_out: Sequence[str] = ()
+    repairs: Sequence[str] = ()
+    """Warnings on the spellings that were merged, and on what missing values cost."""
+    grouping: Grouping = field(default_factory=Grouping)
 
     @classmethod
     def of(
@@ -44,8 +53,11 @@ class Dataset:
         cache_on_disk: bool = True,
     ) -> Self:
         """Prepare labelled samples. One with no valid scan is an error, unless ``skip_invalid`` is set."""
-        samples = list(samples)
+        samples, repairs = with_one_spelling(list(samples))
         is_quantity = _is_quantity([s for s in samples if not is_background(s, recipe.chain)], recipe)
+        if not skip_invalid:
+            samples, gap_warnings = without_gaps(samples, MIN_SAMPLES_FOR_QUANTITY if is_quantity else 0)
+            repairs += gap_warnings
         left_out: list[str] = []
 
         def refuse(sample: Sample, reason: str) -> None:
@@ -60,18 +72,15 @@ class Dataset:
                 f"the recipe's background is {recipe.chain.background!r}, but no sample has that label. "
                 "Label the blanks so, or remove the key."
             )
-        # A sample with no group is a group of its own, and stays one when the bootstrap draws it twice.
-        grouped = [
-            replace(sample, group=f"\0{position}") if sample.group is None else sample
-            for position, sample in enumerate(prepared)
-            if sample not in blanks
-        ]
-        dataset = cls(grouped, blanks, is_quantity, left_out)
+        dataset = cls(
+            [sample for sample in prepared if sample not in blanks], blanks, is_quantity, left_out, repairs
+        )
         if is_quantity:
             dataset._check_targets()
         else:
             dataset._check_classes()
-        return dataset
+        grouped, grouping = group_samples(dataset.samples, dataset.y, recipe.validation)
+        return replace(dataset, samples=grouped, grouping=grouping)
 
     def subset(self, positions: Indices) -> Self:
         """Take some of the samples, with the blanks that belong to none of the other samples' groups."""
@@ -92,17 +101,26 @@ class Dataset:
         """Permute the labels or targets: among the groups if each has only one, and otherwise within each."""
         random = np.random.default_rng(seed)
         members = [np.flatnonzero(self.groups == group) for group in range(self.group_count)]
-        donors = np.arange(len(self.samples))
         if all(len(set(self.y[rows])) == 1 for rows in members):
             donors = random.permutation([rows[0] for rows in members])[self.groups]
         else:
-            for rows in members:
-                donors[rows] = random.permutation(rows)
+            donors = self._donors_within(members, random)
         permuted = [
             replace(sample, label=self.samples[donor].label, target=self.samples[donor].target)
             for sample, donor in zip(self.samples, donors.tolist(), strict=True)
         ]
         return replace(self, samples=permuted)
+
+    def _donors_within(self, members: Sequence[Indices], random: np.random.Generator) -> Indices:
+        """Permute within each group. Replicates that share a label or target go on sharing one."""
+        has_replicates = self.grouping.unit != "group"
+        specimens = numbered(zip(self.replicate_groups.tolist(), self.y.tolist(), strict=True))
+        donors = np.arange(len(self.samples))
+        for rows in members:
+            units = specimens[rows] if has_replicates else rows
+            _, firsts, unit_of_row = np.unique(units, return_index=True, return_inverse=True)
+            donors[rows] = random.permutation(rows[firsts])[unit_of_row]
+        return donors
 
     @cached_property
     def samples_by_class(self) -> dict[str, int]:
@@ -124,11 +142,27 @@ class Dataset:
 
     @cached_property
     def groups(self) -> Indices:
-        """Each sample's group, numbered from 0 in order of appearance."""
-        numbers: dict[str | None, int] = {}
-        return np.array(
-            [numbers.setdefault(sample.group, len(numbers)) for sample in self.samples], dtype=np.intp
-        )
+        """What validation holds out whole: each sample's batch, stretch of time or group, numbered from 0."""
+        return numbered(map(self.grouping.block_of, self.samples))
+
+    @cached_property
+    def replicate_groups(self) -> Indices:
+        """Each sample's given group or set of replicates, without batches or stretches, numbered from 0."""
+        return numbered(sample.group for sample in self.samples)
+
+    @cached_property
+    def selection_groups(self) -> Indices:
+        """What the folds inside a fit hold out whole.
+
+        These are the ``groups``, so that confidences and intervals hold for a new batch. But a few of them
+        make too coarse a test, and a batch that holds several classes does not give its class away.
+        """
+        if self.grouping.unit == "crossed batch":
+            return self.replicate_groups
+        if self.is_quantity:
+            return self.groups if self.group_count >= _MIN_SELECTION_GROUPS else self.replicate_groups
+        side_by_side = self.grouping.unit == "batch" and sum(self.groups_by_class.values()) > self.group_count
+        return self.replicate_groups if side_by_side or self.classes_in_one_group() else self.groups
 
     @property
     def group_count(self) -> int:

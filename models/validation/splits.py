@@ -15,6 +15,12 @@ _DEFAULT_BOOTSTRAP_DRAWS = 25
 _MAX_ATTEMPTS_PER_DRAW = 1000
 # One to hold out, and two for the cross-validation inside the fit.
 _MIN_GROUPS = 3
+# How the scheme names one unit, and several.
+_UNIT_WORDS = {
+    "group": ("group", "whole groups"),
+    "batch": ("unseen batch", "whole, unseen batches"),
+    "stretch": ("stretch of time", "whole stretches of time"),
+}
 
 
 def make_splits(dataset: Dataset, settings: ValidationRecipe, seed: int) -> tuple[list[Fold], str]:
@@ -30,22 +36,34 @@ def make_splits(dataset: Dataset, settings: ValidationRecipe, seed: int) -> tupl
             f"all samples of class {untestable[0]!r} are in one group, so none can be held out to test it. "
             "Measure it in another group, or train with --no-validate."
         )
-    if dataset.group_count < _MIN_GROUPS:
+    if dataset.replicate_groups.max() + 1 < _MIN_GROUPS:
         raise InputError("validation needs three or more groups. Measure more, or train with --no-validate.")
+    if dataset.grouping.unit == "crossed batch":
+        return _crossed_batches(dataset)
+    one, several = _UNIT_WORDS[dataset.grouping.unit]
     if settings.scheme == "bootstrap":
         draws = settings.repeats or _DEFAULT_BOOTSTRAP_DRAWS
-        return _bootstrap(dataset, draws, seed), f"{draws} bootstrap draws of whole groups"
+        return _bootstrap(dataset, draws, seed), f"{draws} bootstrap draws of {several}"
     if settings.scheme == "leave-one-out" or settings.folds >= dataset.group_count:
         splits = [hold_out(dataset.groups == group) for group in range(dataset.group_count)]
-        return splits, f"{len(splits)} folds of one group each"
+        return splits, f"{len(splits)} folds of one {one} each"
     return _repeated_folds(dataset, settings.folds, settings.repeats or 1, seed)
+
+
+def _crossed_batches(dataset: Dataset) -> tuple[list[Fold], str]:
+    """Hold out batches, and train on no sample that shares a group with them."""
+    replicates = dataset.replicate_groups
+    tests = [np.flatnonzero(dataset.groups == group) for group in range(dataset.group_count)]
+    splits = [(np.flatnonzero(~np.isin(replicates, replicates[test])), test) for test in tests]
+    return splits, f"{len(splits)} folds of whole, unseen batches, whose groups were kept out of training too"
 
 
 def _repeated_folds(dataset: Dataset, n_folds: int, repeats: int, seed: int) -> tuple[list[Fold], str]:
     splits = []
     for repeat in range(repeats):
         splits += group_folds(strata(dataset.y), dataset.groups, n_folds, seed + repeat)
-    description = f"{len(splits) // repeats} folds of whole groups"
+    _, several = _UNIT_WORDS[dataset.grouping.unit]
+    description = f"{len(splits) // repeats} folds of {several}"
     if repeats > 1:
         description = f"{repeats} × {description}"
     return splits, description
@@ -79,7 +97,7 @@ def _early_to_late(dataset: Dataset, early_count: int | None) -> tuple[list[Fold
             f"there are {len(order)} batches, so none would be left to test on. Add later ones, or lower early_batches."
         )
     early = np.array([sample.batch in order[:count] for sample in dataset.samples])
-    if not set(dataset.groups[early]).isdisjoint(dataset.groups[~early]):
+    if not set(dataset.replicate_groups[early]).isdisjoint(dataset.replicate_groups[~early]):
         raise InputError(
             "a group has samples in both early and late batches. Regroup them, or use --validation folds."
         )

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...spectra.scan import Sample
 from ..bundle.provenance import ClassValidation, Validation
 from ..datasets.dataset import Dataset
+from ..datasets.replicates import exact_copies
+from .confounding import time_confounding
 
 # These four are rules of thumb. They decide only whether a warning is given.
 _MIN_GROUPS_PER_CLASS = 5
@@ -28,7 +29,11 @@ def training_warnings(
 ) -> Iterator[str]:
     """Yield the warnings that a bundle keeps, on the design of the data and on the result."""
     yield from dataset.left_out[:_MAX_LEFT_OUT_NAMED]
+    yield from dataset.repairs
+    yield from dataset.grouping.warnings
     yield from _quantity_warnings(dataset) if dataset.is_quantity else _class_warnings(dataset)
+    if confounding := time_confounding(dataset):
+        yield confounding
     yield from _duplicate_warnings(dataset)
     if outliers:
         outcome = (
@@ -49,18 +54,20 @@ def _beats_chance(validation: Validation) -> bool:
 
 
 def _duplicate_warnings(dataset: Dataset) -> Iterator[str]:
-    originals: dict[int, Sample] = {}
-    duplicates = []
-    for sample in dataset.samples:
-        first_scan = next(iter(sample.scans))
-        original = originals.setdefault(hash(first_scan.values.tobytes()), sample)
-        if original.group != sample.group:
-            duplicates.append(f"{sample.name} of {original.name}")
-    if duplicates:
-        yield (
-            f"{len(duplicates)} samples are exact copies of others, such as {duplicates[0]}. "
-            "That flatters the validation: remove them, or give them one group."
-        )
+    _, firsts, copy_of = np.unique(exact_copies(dataset.samples), return_index=True, return_inverse=True)
+    originals = firsts[copy_of]
+    is_copy = originals != np.arange(len(originals))
+    leaks = dataset.groups[originals] != dataset.groups
+    if not is_copy.any():
+        return
+    copies = np.flatnonzero(leaks if leaks.any() else is_copy)
+    example = f"{dataset.samples[copies[0]].name} of {dataset.samples[originals[copies[0]]].name}"
+    advice = (
+        "That flatters the validation: remove them, or give them one group."
+        if leaks.any()
+        else "Validation kept them together, but they add nothing: remove them."
+    )
+    yield f"{len(copies)} samples are exact copies of others, such as {example}. {advice}"
 
 
 def _class_warnings(dataset: Dataset) -> Iterator[str]:

@@ -57,7 +57,9 @@ def test_near_copies_in_a_group_do_not_pass_for_accuracy():
         ]
     recipe = msgspec.structs.replace(ARTMAP, select="none")
     assert train(rows, recipe).training.validation.accuracy < 0.75
-    assert train([replace(row, group=None) for row in rows], recipe).training.validation.accuracy > 0.95
+    assert train([replace(row, group=None) for row in rows], recipe).training.validation.accuracy < 0.75
+    apart = [replace(row, group=row.name) for row in rows]
+    assert train(apart, recipe).training.validation.accuracy > 0.95
 
 
 def test_the_interval_is_wilsons_and_widens_when_groups_err_together():
