@@ -61,8 +61,9 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fit:
             names = [chain.channels[position] for position in selected]
             choice = msgspec.structs.replace(choice, recurrence=_recurrence(learner.recurrence_, names))
         task = _fit_task(learner, dataset, table, selected, held_out, recipe)
-        known = fit_novelty(table.X, table.y, table.groups, table.sample_of_row, recipe.seed)
-        training_rows = _training_rows_to_keep(readings, table, known.rows)
+        replicates = renumbered(dataset.replicate_groups[table.sample_of_row])
+        known = fit_novelty(table.X, table.y, replicates, table.sample_of_row, recipe.seed)
+        training_rows = _training_rows_to_keep(readings, table, replicates, known.rows)
         model = Model(chain, selected, task, known.novelty, training_rows, known.neighbours)
         return Fit(model, choice, outliers, dataset, table)
 
@@ -77,7 +78,7 @@ def _fit_chain(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Floats, Table]:
     kept = _training_rows(chains, rows)
     sample_of_row = rows.sample[kept]
     y = dataset.y[sample_of_row]
-    groups = renumbered(dataset.groups[sample_of_row])
+    groups = renumbered(dataset.selection_groups[sample_of_row])
     if len(set(y)) < max(2, len(dataset.classes)):
         raise InputError(
             "a class or the target is left without valid scans. Check the recipe's normalise key."
@@ -148,7 +149,9 @@ def _fit_task(
     return Quantity.fit(recipe.quantity or "target", learner.export(), table.X[:, selected], table.y, errors)
 
 
-def _training_rows_to_keep(readings: Floats, table: Table, rows: Indices) -> TrainingRows:
+def _training_rows_to_keep(
+    readings: Floats, table: Table, replicates: Indices, rows: Indices
+) -> TrainingRows:
     if table.is_quantity:
-        return TrainingRows(readings[rows], table.groups[rows], targets=table.y[rows])
-    return TrainingRows(readings[rows], table.groups[rows], classes=table.y[rows])
+        return TrainingRows(readings[rows], replicates[rows], targets=table.y[rows])
+    return TrainingRows(readings[rows], replicates[rows], classes=table.y[rows])
