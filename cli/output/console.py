@@ -60,8 +60,18 @@ def _describe_prediction(result: Mapping[str, Any]) -> str:
         parts.append(f"{result['value']:.4g} (90% interval {low:.4g} to {high:.4g})")
     elif result["label"] is not None:
         parts.append(f"{result['label']} ({result['confidence']:.0%})")
-    parts += [f"{name} {value:.4g}" for name, value in result.get("values", {}).items()]
-    return ", ".join(parts)
+    return ", ".join(parts + _describe_quantities(result))
+
+
+def _describe_quantities(result: Mapping[str, Any]) -> list[str]:
+    """Each has a status of its own. Its reason is left out where the result's own says the same."""
+    texts = {name: f"{name} {value:.4g}" for name, value in result.get("values", {}).items()}
+    for name, estimate in result.get("quantities", {}).items():
+        is_implied = name not in texts and estimate["status"] == result["status"]
+        if estimate["status"] != "ok" and not is_implied:
+            reason = "" if estimate["reason"] == result["reason"] else f": {estimate['reason']}"
+            texts[name] = f"{texts.get(name, name)} ({estimate['status']}{reason})"
+    return list(texts.values())
 
 
 @contextmanager

@@ -2,11 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import get_args
 
+from ...models.inference.prediction import Status
 from ..subscriber import Message
 from .link import DaemonLink
 
 _COUNTERS = ("scans", "invalid", "dropped")
+_STATUSES = get_args(Status)
 
 _Sample = tuple[str, Mapping[str, str], float]
 """A metric's name, its Prometheus labels and its value."""
@@ -45,6 +48,10 @@ def _instrument_samples(link: DaemonLink, instrument: str) -> Iterator[_Sample]:
 
 def _result_samples(result: Message, labels: dict[str, str]) -> Iterator[_Sample]:
     yield "result_age_seconds", labels, result["age_s"]
+    for status in _STATUSES:
+        yield "result_status", labels | {"status": status}, result["status"] == status
+        for name, estimate in result.get("quantities", {}).items():
+            yield "value_status", labels | {"name": name, "status": status}, estimate["status"] == status
     for label, probability in result["probabilities"].items():
         yield "probability", labels | {"label": label}, probability
     figures = result.get("values", {}) | result.get("offgas", {})

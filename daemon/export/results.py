@@ -36,6 +36,8 @@ _COLUMN_PREFIXES = {
     "features": "feature",
     "diagnostics": "diagnostic",
 }
+# A quantity's own columns, such as "status ethanol". The plain "status" is that of the first model.
+_ESTIMATE_KEYS = ("status", "reason", "low", "high", "model")
 
 
 def write_jsonl(config: Config, instrument: str, output: TextIO) -> None:
@@ -58,6 +60,8 @@ def write_jsonl(config: Config, instrument: str, output: TextIO) -> None:
 def write_csv(config: Config, instrument: str, output: TextIO) -> None:
     """Write a row for each result, with a column for every class and channel that any of the models used.
 
+    Each quantity has its own status, reason, interval and model, in columns such as ``status ethanol``.
+
     Args:
         config: The installation.
         instrument: The instrument's name.
@@ -73,7 +77,10 @@ def write_csv(config: Config, instrument: str, output: TextIO) -> None:
         columns = dict.fromkeys(_COLUMNS)
         for body in results.all_bodies(db, instrument, last_id):
             columns.update(_flatten(body))
-        writer = csv.DictWriter(output, list(columns), lineterminator="\n")
+        # These come last, so that the others are where programs that count columns expect them.
+        of_estimates = tuple(f"{key} " for key in _ESTIMATE_KEYS)
+        header = sorted(columns, key=lambda column: column.startswith(of_estimates))
+        writer = csv.DictWriter(output, header, lineterminator="\n")
         writer.writeheader()
         writer.writerows(map(_flatten, results.all_bodies(db, instrument, last_id)))
 
@@ -83,4 +90,8 @@ def _flatten(body: str) -> dict[str, Any]:
     row = {column: as_cell(message.get(column)) for column in _COLUMNS}
     for key, prefix in _COLUMN_PREFIXES.items():
         row.update({f"{prefix} {name}": value for name, value in message.get(key, {}).items()})
+    for name, estimate in message.get("quantities", {}).items():
+        low, high = estimate["interval"] or (None, None)
+        cells = estimate | {"low": low, "high": high}
+        row.update({f"{key} {name}": as_cell(cells[key]) for key in _ESTIMATE_KEYS})
     return row

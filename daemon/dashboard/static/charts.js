@@ -7,7 +7,8 @@ const plots = new WeakMap();
 const labelColours = new Map();
 
 const seconds = (time) => Date.parse(time) / 1000;
-const shown = (message) => (message.status === "ok" ? (message.label ?? "ok") : message.status);
+const worstQuantity = (message) => Object.values(message.quantities ?? {}).find(({ status }) => status !== "ok")?.status;
+const shown = (message) => (message.status === "ok" ? (message.label ?? worstQuantity(message) ?? "ok") : message.status);
 const valueAxis = { size: 62, values: (_, ticks) => ticks.map(rounded) };
 
 function colour(name) {
@@ -80,11 +81,14 @@ export function drawTraces(grid, messages, bands) {
     const band = name === "deviation" ? [[0], [1]] : Object.hasOwn(bands, name) ? bands[name] : [[], []];
     const edges = band.map((edge) => messages.map(({ progress }) => edge[Math.round(progress * (edge.length - 1))] ?? null));
     const hidden = { stroke: "transparent", points: { show: false } };
-    draw(grid.children[at], [times, ...edges, figures.map((found) => found.get(name) ?? null)], {
+    const isOk = messages.map(({ quantities }) => (quantities?.[name]?.status ?? "ok") === "ok");
+    const [ok, unknown] = [true, false].map((wanted) => figures.map((found, row) => (isOk[row] === wanted ? (found.get(name) ?? null) : null)));
+    const dots = { paths: () => null, points: { show: true, size: 5, stroke: "#8a7400", fill: STATUS_COLOURS.get("unknown") } };
+    draw(grid.children[at], [times, ...edges, ok, unknown], {
       title: /^[\d.]+$/.test(name) ? `m/z ${name}` : name,
       height: 140,
       axes: [{ space: 90 }, valueAxis],
-      series: [{}, hidden, hidden, { stroke: PALETTE[0], width: 1.5, points: { show: false } }],
+      series: [{}, hidden, hidden, { stroke: PALETTE[0], width: 1.5, points: { show: false } }, dots],
       bands: [{ series: [2, 1], fill: "#009e7330" }],
       cursor: { show: false },
     });

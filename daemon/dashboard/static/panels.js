@@ -4,11 +4,23 @@ const STALE_S = 5;
 
 export const isStale = (health) => health.age_s > STALE_S;
 
+/** Such as "ethanol unknown", for each quantity that is worse off than its result's own status says. */
+const doubtsOf = (result) =>
+  Object.entries(result?.quantities ?? {})
+    .filter(([, { status }]) => status !== "ok" && status !== result.status)
+    .map(([name, { status }]) => `${name} ${status}`);
+
+/** The steady state, or failing that any status but ok; and then the doubts. */
+function headline(result, otherwise) {
+  const state = result?.state ?? (result && result.status !== "ok" ? result.status : null);
+  return [state, ...doubtsOf(result)].filter(Boolean).join(", ") || otherwise;
+}
+
 export function drawCards(views, chosen, onChoose) {
   const cards = views.map(({ key, name, stream, health, result, alarmed }) => ({
     key,
-    text: `${name}${stream ? ` · ${stream}` : ""}\n${isStale(health) ? "no contact" : health.state === "running" ? (result?.state ?? "running") : health.state}`,
-    troubled: alarmed || isStale(health) || health.state !== "running" || health.detail !== null,
+    text: `${name}${stream ? ` · ${stream}` : ""}\n${isStale(health) ? "no contact" : health.state === "running" ? headline(result, "running") : health.state}`,
+    troubled: alarmed || doubtsOf(result).length > 0 || isStale(health) || health.state !== "running" || health.detail !== null,
     pressed: key === chosen,
   }));
   fill(byId("cards"), cards, () =>
@@ -26,13 +38,13 @@ export function drawState({ health, result }) {
     figures.push(["at", `${localTime(result.time)}, ${Math.round(result.age_s)} s ago`]);
     for (const key of ["progress", "drift"]) if (key in result) figures.push([key, percent(result[key])]);
     if ("deviation" in result) figures.push(["deviation", `${result.deviation.toFixed(2)} of the limit`]);
-    for (const [name, value] of Object.entries(result.values ?? {})) {
-      const { interval, status } = result.quantities[name];
-      figures.push([name, `${rounded(value)} (${interval.map(rounded).join(" to ")})${status === "ok" ? "" : `, ${status}`}`]);
+    for (const [name, { interval, status, reason }] of Object.entries(result.quantities ?? {})) {
+      const value = interval && `${rounded(result.values[name])} (${interval.map(rounded).join(" to ")})`;
+      figures.push([name, [status !== "ok" && status, value, reason !== result.reason && reason].filter(Boolean).join(", ")]);
     }
   }
   figures.push(["scans", `${health.scans}; ${health.invalid} invalid, ${health.dropped} dropped`]);
-  byId("state").textContent = result?.state ?? (result && result.status !== "ok" ? result.status : "–");
+  byId("state").textContent = headline(result, "–");
   fill(byId("figures"), figures, () => figures.flatMap(([name, text]) => [element("dt", {}, name), element("dd", {}, text)]));
 }
 

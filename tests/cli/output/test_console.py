@@ -10,6 +10,11 @@ RESULT = {"status": "ok", "reason": None, "label": "lag", "confidence": 0.974}
     [
         ({}, "lag (97%)"),
         ({"values": {"ethanol": 12.345678}}, "lag (97%), ethanol 12.35"),
+        (
+            {"values": {"od": 9}, "quantities": {"od": {"status": "unknown", "reason": "far out"}}},
+            "lag (97%), od 9 (unknown: far out)",
+        ),
+        ({"quantities": {"od": {"status": "invalid", "reason": "no 31"}}}, "lag (97%), od (invalid: no 31)"),
         ({"label": None, "value": 0.0, "interval": (-1, 1)}, "0 (90% interval -1 to 1)"),
         ({"status": "unknown", "reason": "44 is high"}, "unknown, nearest lag (97%): 44 is high"),
         ({"status": "invalid", "reason": "too short", "label": None}, "invalid: too short"),

@@ -4,12 +4,13 @@ import pytest
 
 from ionnose.daemon.config.monitoring import AlarmRule
 from ionnose.daemon.monitoring.alarm_rules import rule_conditions
+from ionnose.daemon.protocol.messages import Estimate
 
 USABLE = ("rule", None, False)
 
 
 def judge(rule, channels=None, **fields):
-    empty = dict.fromkeys(("diagnostics", "offgas", "values", "state"))
+    empty = dict.fromkeys(("diagnostics", "offgas", "values", "quantities", "state"))
     result = SimpleNamespace(**{"status": "ok", "probabilities": {"air": 1, "beer": 0}} | empty | fields)
     return list(rule_conditions({"mine": AlarmRule(**rule)}, result, (channels or {}).get))
 
@@ -52,3 +53,14 @@ def test_a_quotient_that_is_left_out_is_within_its_limit():
 
 def test_an_invalid_scan_is_not_judged():
     assert judge({"state": "wine"}, status="invalid") == []
+
+
+def test_what_is_unknown_raises_an_alarm_that_says_so_and_clears_none():
+    rule = {"value": "x", "above": 1}
+    unknown = {"x": Estimate("unknown", "far out", (0, 9), "id")}
+    raised = ("mine", "x is 5, but unknown: far out", False)
+    assert judge(rule, values={"x": 5}, quantities=unknown) == [raised, USABLE]
+    assert judge(rule, values={"x": 0}, quantities=unknown) == [USABLE]
+    assert judge({"state": "beer"}, state="unknown") == [USABLE]
+    (condition,) = judge(rule, quantities={"x": Estimate("invalid", "too short", None, "id")})
+    assert condition.detail == "mine watches 'x', which is invalid: too short"
