@@ -9,7 +9,20 @@ from typing import Annotated
 import typer
 
 from ..spectra.errors import InputError, TransientError
-from .commands import demo, export, files, init, maintenance, model, monitoring, operate, retrain, run, train
+from .commands import (
+    demo,
+    export,
+    files,
+    init,
+    maintenance,
+    model,
+    monitoring,
+    operate,
+    retrain,
+    run,
+    train,
+    values,
+)
 
 app = typer.Typer(
     help="Turn a mass spectrometer or an ion mobility spectrometer into a live electronic nose.",
@@ -44,6 +57,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(model.app, name="model")
+app.add_typer(values.app, name="values")
 app.add_typer(monitoring.batch, name="batch")
 app.add_typer(monitoring.alarm, name="alarm")
 

@@ -96,32 +96,41 @@ class Client:
         label: str | None,
         stream: str | None = None,
     ) -> Reply:
-        """Label the scans from ``start`` to ``end``, both included. A ``label`` of ``None`` removes labels.
+        """Label the scans from ``start`` to ``end``, both included. An ``end`` that is a date includes that day.
+
+        A ``label`` of ``None`` removes the period's labels, and withdraws its reference values.
 
         Returns:
             The number of ``scans``, and the period as ``from`` and ``to``. It ends at the last scan at most.
+            After a removal, also the number of values ``withdrawn``.
 
         Raises:
             InputError: The period has no scans, or the label differs from another only in letter case.
         """
         require_optional_text(label=label, stream=stream)
         start = as_time("start", start)
-        end = as_time("end", end)
+        end = as_time("end", end, is_end=True)
         return self.change(Label(instrument=instrument, start=start, end=end, label=label, stream=stream))
 
     def import_values(
         self, instrument: str, table: str | PathLike[str], stream: str | None = None, **options: Any
     ) -> Reply:
-        """Store timed reference values, such as HPLC results, for retraining.
+        """Store timed reference values, such as HPLC results, for retraining and to check the active models.
+
+        Rows of one time are injections of one sample, whose mean counts. They replace what an earlier import
+        said of that sample.
 
         Args:
             instrument: The one whose scans they belong to.
             table: A file with a ``time`` column, and a column for each quantity.
-            stream: The stream that was sampled.
+            stream: The stream that was sampled. Not needed if the table has a ``vessel`` or ``batch`` column.
             **options: What the table leaves open, such as ``dates="dmy"``, as for ``read_samples``.
 
         Returns:
-            The number of ``values``, how many are ``near_a_scan``, and the names of the ``quantities``.
+            The number of ``values``, how many are ``near_a_scan``, and the names of the ``quantities``;
+            how many were stored already (``unchanged``), and how many earlier ones are ``replaced``; the number of
+            the ``import``, or ``None`` if nothing was new; ``notes`` on what was passed over or looks wrong; and
+            the ``agreement``, as from ``compare_values``.
 
         Raises:
             InputError: The table cannot be read, or no value is within ten minutes of a scan.
@@ -130,8 +139,67 @@ class Client:
         known = [field.name for field in fields(TableOptions)]
         if unknown := options.keys() - known:
             raise InputError(f"{min(unknown)} is not an option of a table. Use any of: {', '.join(known)}.")
-        values = read_references(arguments.as_path("table", table), TableOptions(**options))
-        return self.change(Values(values, stream, instrument=instrument))
+        path = arguments.as_path("table", table)
+        values, notes = read_references(path, TableOptions(**options))
+        source = path.name.encode(errors="replace").decode()
+        reply = self.change(Values(values, stream, source, instrument=instrument))
+        return reply | {"notes": notes + reply["notes"]}
+
+    def value_imports(self, instrument: str) -> list[dict[str, Any]]:
+        """List the imports of reference values, oldest first.
+
+        Returns:
+            For each its number (``import``), ``time``, ``who``, ``source``, ``streams`` and ``quantities``, the
+            period sampled as ``from`` and ``to``, and how many values are ``active``, ``replaced`` and ``withdrawn``.
+        """
+        return self._read(queries.import_list, instrument)
+
+    def withdraw_values(
+        self,
+        instrument: str,
+        number: int | None = None,
+        *,
+        start: datetime | str | None = None,
+        end: datetime | str | None = None,
+        stream: str | None = None,
+        quantity: str | None = None,
+    ) -> Reply:
+        """Withdraw the reference values that meet all the conditions given. Models trained on them stay active.
+
+        Args:
+            instrument: The one that they were imported for.
+            number: That of an import, from ``value_imports``. Give this, or a period, or both.
+            start: The start of the period in which they were sampled.
+            end: Its end, included. A date includes that day.
+            stream: The stream that was sampled. Not needed with a ``number``.
+            quantity: Only this quantity.
+
+        Returns:
+            The number of values ``withdrawn``, and how many that they had replaced are ``restored``.
+
+        Raises:
+            InputError: There are no such values.
+        """
+        require_optional_text(stream=stream, quantity=quantity)
+        command = requests.WithdrawValues(
+            instrument=instrument,
+            number=None if number is None else arguments.as_integer("number", number),
+            start=None if start is None else as_time("start", start),
+            end=None if end is None else as_time("end", end, is_end=True),
+            stream=stream,
+            quantity=quantity,
+        )
+        return self.change(command)
+
+    def compare_values(self, instrument: str) -> list[dict[str, Any]]:
+        """Compare what the active models published with the latest 20 reference values of each stream.
+
+        Returns:
+            For each ``quantity`` and ``stream``: the ``model``, the number of ``samples`` and the time of the
+            ``last_sample``; ``rmse``, ``bias`` and ``median_error`` of the model less the lab, in the quantity's
+            unit; how many were ``within_interval``, and how many ``unknown``; and whether the model is ``off``.
+        """
+        return self._read(queries.agreement_list, instrument)
 
     def history(self, instrument: str) -> list[dict[str, Any]]:
         """Return the changes of model, oldest first. ``active`` marks those that activated the present ones."""

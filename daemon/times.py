@@ -1,6 +1,7 @@
 """Times are stored as milliseconds since 1970, and published in UTC to the same precision."""
 
 import logging
+import re
 import threading
 import time
 from datetime import UTC, datetime, timedelta
@@ -8,6 +9,7 @@ from functools import lru_cache
 
 from ..drivers.base import Clock
 from ..drivers.files.dates import in_utc, parse_datetime
+from ..spectra.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +21,8 @@ _SLOWED_MS_PER_S = 500
 _MIN_LOGGED_STEP_MS = 1000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
+# The ways to spell out midnight: 00:00, T00, 12 am, 0h, or 0000 after the date.
+_TIME_OF_DAY = re.compile(r":|\dT\d|\d ?(a|a\.?m|h)\b|\s0+ ?(Z|UTC|[+-]\d+)?$", re.IGNORECASE)
 
 
 def to_ms(moment: datetime) -> int:
@@ -84,10 +88,38 @@ def parse_ms(text: str, dates: str | None = None, repeated_hour: str | None = No
     return to_ms(in_utc(parse_datetime(text, dates), repeated_hour))
 
 
-def to_utc_text(moment: datetime | str, dates: str | None = None, repeated_hour: str | None = None) -> str:
+def parse_end_ms(text: str, dates: str | None = None, repeated_hour: str | None = None) -> int:
+    """Read the end of a period as ``parse_ms`` does, except that a date alone means that day's last millisecond."""
+    if _is_now(text):
+        return now_ms()
+    moment = parse_datetime(text, dates)
+    if moment.time() != _EPOCH.time() or _TIME_OF_DAY.search(text.strip()):
+        return to_ms(in_utc(moment, repeated_hour))
+    # Where the clocks go back at midnight, the day ends with the second of its two last hours.
+    return to_ms(in_utc(moment + (timedelta(days=1) - _MILLISECOND), "second"))
+
+
+def parse_period_ms(start: str, end: str) -> tuple[int, int]:
+    """Read both ends of a period, which belong to it. Raises ``InputError`` if they are swapped."""
+    start_ms = parse_ms(start)
+    end_ms = parse_end_ms(end)
+    if start_ms > end_ms:
+        period = f"{format_ms(start_ms)} to {format_ms(end_ms)}"
+        raise InputError(f"the period {period} ends before it starts. Swap --from and --to.")
+    return start_ms, end_ms
+
+
+def to_utc_text(
+    moment: datetime | str,
+    dates: str | None = None,
+    repeated_hour: str | None = None,
+    *,
+    is_end: bool = False,
+) -> str:
     """Put a time in UTC before it is sent to the daemon, whose zone may be another. ``now`` is left to its clock."""
     text = moment if isinstance(moment, str) else moment.isoformat()
-    return "now" if _is_now(text) else format_ms(parse_ms(text, dates, repeated_hour))
+    parse = parse_end_ms if is_end else parse_ms
+    return "now" if _is_now(text) else format_ms(parse(text, dates, repeated_hour))
 
 
 def _is_now(text: str) -> bool:

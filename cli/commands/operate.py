@@ -18,8 +18,7 @@ from ..options import (
 from ..output.console import describe_result, print_json, print_table, remark
 from ..table_options import OF_VALUES, with_table_options
 from .run import POLL_S, stop_requests
-
-_TIME = "Such as 2026-01-05T09:30 (local), 2026-01-05T09:30Z (UTC), or now."
+from .values import End, Start, import_values
 
 
 def status(config: ConfigPath, json: Json = False) -> None:
@@ -68,11 +67,13 @@ def watch(
 def label(
     config: ConfigPath,
     label: Annotated[str | None, typer.Argument(help="The class of the scans.", show_default=False)] = None,
-    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help=_TIME)] = None,
-    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Both ends are included.")] = None,
+    start: Start = None,
+    end: End = None,
     instrument: Instrument = None,
     stream: Stream = None,
-    clear: Annotated[bool, typer.Option("--clear", help="Remove the period's labels.")] = False,
+    clear: Annotated[
+        bool, typer.Option("--clear", help="Remove the period's labels and lab values.")
+    ] = False,
     values: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Import timed reference values.")
     ] = None,
@@ -82,7 +83,7 @@ def label(
 ) -> None:
     """Label recorded scans, or import reference values. A later label overrides an earlier one."""
     if values and not (label or start or end or clear):
-        _import_values(config, instrument, stream, values, table, json)
+        import_values(config, instrument, stream, values, table, json)
         return
     has_one_action = clear != (label is not None)
     if values or not has_one_action or start is None or end is None:
@@ -93,27 +94,15 @@ def label(
     client, name = one_instrument(config, instrument)
     options = TableOptions(**table)
     start = to_utc_text(start, options.dates, options.repeated_hour)
-    end = to_utc_text(end, options.dates, options.repeated_hour)
+    end = to_utc_text(end, options.dates, options.repeated_hour, is_end=True)
     reply = client.label(name, start, end, label, stream)
     if json:
         print_json({"instrument": name, "label": label, **reply})
     else:
         outcome = "now have no label" if clear else f"are labelled {label}"
         print(f"{reply['scans']} scans of {name}, from {reply['from']} to {reply['to']}, {outcome}.")
-
-
-def _import_values(
-    config: Path, instrument: str | None, stream: str | None, path: Path, table: dict[str, Any], json: bool
-) -> None:
-    client, name = one_instrument(config, instrument)
-    reply = client.import_values(name, path, stream, **table)
-    if json:
-        print_json({"instrument": name, **reply})
-    else:
-        print(
-            f"{reply['values']} values of {', '.join(reply['quantities'])} are stored for {name}; "
-            f"{reply['near_a_scan']} are within ten minutes of a scan."
-        )
+        if reply.get("withdrawn"):
+            print(f"{reply['withdrawn']} lab values of that period are withdrawn too.")
 
 
 def reset(

@@ -73,12 +73,12 @@ def as_path(name: str, value: str | PathLike[str]) -> Path:
     return Path(value)
 
 
-def as_time(name: str, value: object) -> str:
-    """Return a time in UTC, or ``now``, as a request carries it."""
+def as_time(name: str, value: object, *, is_end: bool = False) -> str:
+    """Return a time in UTC, or ``now``, as a request carries it. An end that is a date includes that day."""
     if not isinstance(value, str | date):
         raise _mistake(name, value, 'a datetime, or text such as "2026-01-05 09:30" or "now"')
     try:
-        return to_utc_text(value if isinstance(value, str) else value.isoformat())
+        return to_utc_text(value if isinstance(value, str) else value.isoformat(), is_end=is_end)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
 

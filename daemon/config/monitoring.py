@@ -14,8 +14,9 @@ Count = Annotated[int, Meta(ge=1, le=1000)]
 
 BUILT_IN_ALARMS = ("deviation", "unknown", "invalid", "drift", "instrument", "store", "disk", "rule")
 MQTT_ALARM = "mqtt-broker"
-BACKGROUND_ALARMS = (MQTT_ALARM, "backup-failed", "store-salvage")
-"""Raised for work that serves all instruments."""
+LAB_ALARM = "lab-disagrees"
+BACKGROUND_ALARMS = (MQTT_ALARM, LAB_ALARM, "backup-failed", "store-salvage")
+"""Raised by work outside the instruments' threads."""
 
 # Lets pass fractions that were rounded, or that leave out a trace gas.
 _FRACTION_SUM_TOLERANCE = 0.01

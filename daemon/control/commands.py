@@ -12,15 +12,16 @@ from ...models.bundle.bundle import Bundle
 from ...models.trajectory.model import Trajectory
 from ...spectra.errors import InputError
 from ..config.loader import Config
+from ..monitoring import lab_agreement
 from ..monitoring.reference import DRIFT
 from ..monitoring.streams import REQUESTED
 from ..protocol import requests
 from ..protocol.messages import AlarmMessage
 from ..protocol.requests import AnyCommand, Label, Promote, Reset, Rollback, Submit, Values
-from ..store import alarms, batches, driver_memory, events, labels, models, references, scans, shadows
+from ..store import alarms, batches, driver_memory, events, labels, models, scans, shadows
 from ..store.data_folder import DataFolder
-from ..times import format_ms, now_ms, parse_ms
-from . import batch_commands
+from ..times import format_ms, now_ms, parse_period_ms
+from . import batch_commands, value_commands
 
 Reply = dict[str, Any]
 
@@ -28,13 +29,17 @@ Reply = dict[str, Any]
 _MAX_LABEL_LENGTH = 100
 # The audit trail has columns for some of these. The others are secret or long.
 _NOT_IN_AUDIT_DETAIL = ("op", "token", "who", "instrument", "values", "fitted_on")
+# These change no value, batch or model, and a valve's controller may send one every few seconds.
+_NO_BEARING_ON_LAB_ALARM = (requests.SetStream, requests.Acknowledge, Reset)
 
 
 def apply_command(db: Database, config: Config, command: AnyCommand) -> Reply:
     """Apply a command and add it to the audit trail in one transaction, or raise ``InputError`` and do neither."""
-    config.instrument(command.instrument)
+    instrument = config.instrument(command.instrument)
     with db.atomic():
         reply = _HANDLERS[type(command)](db, config, command)
+        if not isinstance(command, _NO_BEARING_ON_LAB_ALARM):
+            lab_agreement.update_alarms(db, instrument)
         fields = msgspec.to_builtins(command)
         asked = {key: value for key, value in fields.items() if key not in _NOT_IN_AUDIT_DETAIL}
         detail = msgspec.json.encode(asked | reply).decode()
@@ -46,25 +51,28 @@ def _label(db: Database, config: Config, command: Label) -> Reply:
     instrument = config.instrument(command.instrument)
     # Labels can be taken from a stream that has left the config.
     stream = command.stream if command.label is None else instrument.stream(command.stream)
-    from_ms = parse_ms(command.start)
-    to_ms = parse_ms(command.end)
-    period = f"{format_ms(from_ms)} to {format_ms(to_ms)}"
-    if from_ms > to_ms:
-        raise InputError(f"the period {period} ends before it starts. Swap --from and --to.")
+    from_ms, to_ms = parse_period_ms(command.start, command.end)
+    reply: Reply = {}
+    if command.label is None:
+        reply["withdrawn"] = value_commands.withdraw_period(
+            db, command.instrument, stream, (from_ms, to_ms), command.who
+        )
     recorded = scans.period(db, command.instrument)
     count = scans.count(db, command.instrument, stream, from_ms, to_ms)
-    if recorded is None or not count:
+    if recorded and count:
+        label = None if command.label is None else _checked_label(db, command.instrument, command.label)
+        # A label speaks of scans that exist. Left open, it would claim whatever the instrument smells next.
+        to_ms = min(to_ms, recorded[1])
+        labels.add(db, command.instrument, from_ms, to_ms, label, command.who, stream)
+    elif not reply.get("withdrawn"):
         # A misspelt stream is the likelier cause, and has its own message.
         instrument.stream(stream)
+        period = f"{format_ms(from_ms)} to {format_ms(to_ms)}"
         known = (
             f"Its scans run from {' to '.join(map(format_ms, recorded))}." if recorded else "It has none yet."
         )
         raise InputError(f"{command.instrument} has no scans from {period}. {known}")
-    label = None if command.label is None else _checked_label(db, command.instrument, command.label)
-    # A label speaks of scans that exist. Left open, it would claim whatever the instrument smells next.
-    to_ms = min(to_ms, recorded[1])
-    labels.add(db, command.instrument, from_ms, to_ms, label, command.who, stream)
-    return {"scans": count, "from": format_ms(from_ms), "to": format_ms(to_ms)}
+    return {"scans": count, "from": format_ms(from_ms), "to": format_ms(to_ms), **reply}
 
 
 def _checked_label(db: Database, instrument: str, text: str) -> str:
@@ -87,22 +95,6 @@ def _spellings_in_use(db: Database, instrument: str, label: str) -> set[str]:
     if not uses or max(uses, key=uses.__getitem__) == label:
         return set(uses)
     return {interval.label for interval in labels.intervals(db, instrument)}
-
-
-def _store_values(db: Database, config: Config, command: Values) -> Reply:
-    stream = config.instrument(command.instrument).stream(command.stream)
-    values = [(quantity, parse_ms(time), value) for quantity, time, value in command.values]
-    reach_ms = references.REACH_MS
-    near = sum(
-        scans.count(db, command.instrument, stream, at_ms - reach_ms, at_ms + reach_ms) > 0
-        for _, at_ms, _ in values
-    )
-    if not near:
-        raise InputError(
-            f"no value is within ten minutes of a scan of {command.instrument}. Check the times and their zone."
-        )
-    references.add(db, command.instrument, stream, values, command.who)
-    return {"values": len(values), "near_a_scan": near, "quantities": sorted({value[0] for value in values})}
 
 
 def _promote(db: Database, config: Config, command: Promote) -> Reply:
@@ -212,7 +204,8 @@ def _batch_handler(make: Callable[..., batches.Batch]) -> Callable[[Database, Co
 
 _HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
     Label: _label,
-    Values: _store_values,
+    Values: value_commands.store,
+    requests.WithdrawValues: value_commands.withdraw,
     Promote: _promote,
     Rollback: _roll_back,
     requests.StartShadow: _start_shadow,

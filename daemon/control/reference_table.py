@@ -1,51 +1,104 @@
 """A table of timed reference values: a ``time`` column, and a column for each quantity."""
 
 import math
+import re
+from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 from ...drivers.files.dates import date_order
 from ...drivers.files.tables.options import NO_OPTIONS, TableOptions
-from ...drivers.files.tables.sheet import Sheet, is_bookkeeping
+from ...drivers.files.tables.sheet import Row, Sheet, is_bookkeeping
 from ...spectra.errors import InputError
+from ..protocol.requests import Value
 from ..times import format_ms, parse_ms
 
 _TIME_HEADERS = ("date", "time", "datetime", "date time", "date/time", "timestamp")
-_OTHER_HEADERS = (
-    *_TIME_HEADERS,
-    "",
-    "sample",
-    "batch",
-    "note",
-    "notes",
-    "remark",
-    "remarks",
-    "comment",
-    "comments",
+_SUFFIX = r"([ _-]?(name|id|no\.?|nr\.?|number|#))?"
+_VESSEL_HEADER = re.compile(rf"(stream|vessel|tank|(bio)?reactor|ferment[eo]r){_SUFFIX}")
+_BATCH_HEADER = re.compile(rf"batch{_SUFFIX}")
+_OTHER_HEADER = re.compile(rf"|(sample|injection|inj\.?|replicate|rep\.?){_SUFFIX}|(note|remark|comment)s?")
+# What labs write where an assay gave no number. A limit is no measurement, so nothing is put in its place.
+_NO_NUMBER = re.compile(
+    r"""[<>≤≥].*                                          # <LOD, < 0.05, >ULOQ
+    | (below|above|under|over|out\ of|not|no)\ [^\d]+     # below LOQ, not detected, no peak
+    | n[./ ]*[abdmnqrst]\.?                               # n.d., n/a, n.q., and German n.b. and n.n.
+    | [abul]{0,2}(lo[dq]|lq|dl|ql) | mdl                  # LOD, BLQ, BDL, ULOQ
+    | traces? | tr\.? | missing | pending | none | null | nan
+    | [-\N{EN DASH}\N{EM DASH}]+ | \#[a-z/0]+[!?]?         # a dash, or a spreadsheet's #N/A or #DIV/0!
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
+_MAX_LINES_NAMED = 5
 
 
-def read_references(path: Path, options: TableOptions = NO_OPTIONS) -> list[tuple[str, str, float]]:
-    """Return the quantity, the time in UTC and the value of each filled cell."""
+class ReferenceTable(NamedTuple):
+    """A value for each cell that holds a number, with its time in UTC, and notes on the cells passed over."""
+
+    values: list[Value]
+    notes: list[str]
+
+
+def read_references(path: Path, options: TableOptions = NO_OPTIONS) -> ReferenceTable:
+    """Read a table, or raise an ``InputError`` that names the cell at fault."""
     sheet = Sheet(path, options, _TIME_HEADERS)
     time_columns = _time_columns(sheet)
-    columns = _quantity_columns(sheet, options)
+    place_columns = [_place_column(sheet, header) for header in (_VESSEL_HEADER, _BATCH_HEADER)]
+    columns = _quantity_columns(sheet, options, {*time_columns, *place_columns})
     rows = [(row, sheet.cells(row)) for row in sheet.rows()]
     order = options.dates or date_order(cells[time_columns[0]] for _, cells in rows)
     values = []
+    passed_over = defaultdict(list)
     for row, cells in rows:
-        text = " ".join(cells[at] for at in time_columns)
-        try:
-            if ":" not in text:
-                raise InputError(f"{text!r} has no time of day. Write it like 2026-01-05 09:30.")
-            time = format_ms(parse_ms(text, order, options.repeated_hour))
-        except InputError as error:
-            raise sheet.error(row, str(error), time_columns[0]) from error
-        numbers = {sheet.headers[column]: sheet.number(row, column, cells[column]) for column in columns}
-        values += [(name, time, value) for name, value in numbers.items() if not math.isnan(value)]
+        time = _time(sheet, row, time_columns, order)
+        vessel, batch = (None if at is None else cells[at] or None for at in place_columns)
+        for column in columns:
+            quantity = sheet.headers[column]
+            cell = " ".join(cells[column].split())
+            number = math.nan if _NO_NUMBER.fullmatch(cell) else sheet.number(row, column, cell)
+            if not math.isnan(number):
+                values.append(Value(quantity, time, number, vessel, batch))
+            elif cell:
+                passed_over[quantity, cell].append(row.line)
     sheet.check_decimal_mark()
+    notes = [_passed_over_note(quantity, cell, lines) for (quantity, cell), lines in passed_over.items()]
     if not values:
-        raise sheet.error(sheet.header, "there are no values. Add a column for each quantity.")
-    return values
+        cure = " ".join(notes) or "Add a column for each quantity."
+        raise sheet.error(sheet.header, f"there are no values. {cure}")
+    return ReferenceTable(values, notes)
+
+
+def _time(sheet: Sheet, row: Row, columns: list[int], order: str | None) -> str:
+    cells = sheet.cells(row)
+    text = " ".join(cells[at] for at in columns)
+    try:
+        if ":" not in text:
+            raise InputError(f"{text!r} has no time of day. Write it like 2026-01-05 09:30.")
+        return format_ms(parse_ms(text, order, sheet.options.repeated_hour))
+    except InputError as error:
+        raise sheet.error(row, str(error), columns[0]) from error
+
+
+def _passed_over_note(quantity: str, cell: str, lines: list[int]) -> str:
+    named = ", ".join(map(str, lines[:_MAX_LINES_NAMED]))
+    if len(lines) > _MAX_LINES_NAMED:
+        named += f" and {len(lines) - _MAX_LINES_NAMED} more"
+    noun = "lines" if len(lines) > 1 else "line"
+    return f"{cell!r} is no number, so {quantity} is passed over on {noun} {named}."
+
+
+def _place_column(sheet: Sheet, header: re.Pattern[str]) -> int | None:
+    """Return the column that names the vessel, or the batch, if there is one."""
+    confirmed = sheet.columns_named(sheet.options.channel_column or (), "channel")
+    columns = [
+        at
+        for at, key in enumerate(sheet.keys)
+        if header.fullmatch(key) and at not in sheet.ignored + confirmed
+    ]
+    if len(columns) > 1:
+        problem = f"{sheet.headers[columns[0]]!r} says the same. Name one of them with --ignore-column."
+        raise sheet.error(sheet.header, problem, columns[1])
+    return columns[0] if columns else None
 
 
 def _time_columns(sheet: Sheet) -> list[int]:
@@ -58,11 +111,15 @@ def _time_columns(sheet: Sheet) -> list[int]:
     return [sheet.keys.index(key) for key in headers]
 
 
-def _quantity_columns(sheet: Sheet, options: TableOptions) -> list[int]:
-    columns = [
-        at for at, key in enumerate(sheet.keys) if key not in _OTHER_HEADERS and at not in sheet.ignored
-    ]
+def _quantity_columns(sheet: Sheet, options: TableOptions, taken: set[int | None]) -> list[int]:
     confirmed = sheet.columns_named(options.channel_column or (), "channel")
+    columns = [
+        at
+        for at, key in enumerate(sheet.keys)
+        if at not in taken
+        and at not in sheet.ignored
+        and (at in confirmed or not _OTHER_HEADER.fullmatch(key))
+    ]
     if suspect := [at for at in columns if is_bookkeeping(sheet.headers[at]) and at not in confirmed]:
         problem = "this may be no quantity. Name it with --ignore-column or --channel-column."
         raise sheet.error(sheet.header, problem, suspect[0])

@@ -71,7 +71,7 @@ class Command(Request, frozen=True, kw_only=True):
 
 
 class Label(Command, frozen=True, kw_only=True, tag="label"):
-    """Label the scans of a period; a ``label`` of null takes the period's labels away."""
+    """Label the scans of a period; a ``label`` of null takes its labels and reference values away."""
 
     start: str = msgspec.field(name="from")
     end: str = msgspec.field(name="to")
@@ -103,11 +103,32 @@ class StopShadow(Command, frozen=True, tag="shadow-stop"):
     quantity: str | None = None
 
 
-class Values(Command, frozen=True, tag="values"):
-    """Store reference values, each as its quantity, its time and its value."""
+class Value(NamedTuple):
+    """One injection's result, with the vessel and the batch that its table names, if any."""
 
-    values: list[tuple[Annotated[str, Meta(min_length=1, max_length=100)], str, float]]
+    quantity: Annotated[str, Meta(min_length=1, max_length=100)]
+    time: str
+    value: float
+    vessel: Text | None = None
+    batch: Text | None = None
+
+
+class Values(Command, frozen=True, tag="values"):
+    """Store reference values as one import. ``source`` is the name of their file."""
+
+    values: list[Value]
     stream: str | None = None
+    source: Text | None = None
+
+
+class WithdrawValues(Command, frozen=True, kw_only=True, tag="values-withdraw"):
+    """Withdraw the reference values of an import, or of a period, or those of an import within a period."""
+
+    number: int | None = msgspec.field(default=None, name="import")
+    start: str | None = msgspec.field(default=None, name="from")
+    end: str | None = msgspec.field(default=None, name="to")
+    stream: str | None = None
+    quantity: str | None = None
 
 
 class Reset(Command, frozen=True, tag="reset"):
@@ -182,6 +203,7 @@ class Submit(Command, frozen=True, tag="submit"):
 AnyCommand = (
     Label
     | Values
+    | WithdrawValues
     | Promote
     | Rollback
     | StartShadow

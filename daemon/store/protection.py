@@ -39,11 +39,14 @@ class Protection:
         self._periods: defaultdict[str, _Periods] = defaultdict(_Periods)
         self._salvage_id = _last_salvage_id(db)
         self._label_id = db.execute("SELECT coalesce(max(id), 0) FROM labels").fetchone()[0]
-        self._reference_id = 0
+        self._reference_id = db.execute("SELECT coalesce(max(id), 0) FROM reference_values").fetchone()[0]
         self._batches: set[tuple[str, int, int]] = set()
         for (instrument,) in db.execute("SELECT DISTINCT instrument FROM labels").fetchall():
             for interval in labels.intervals(db, instrument):
                 self._periods[instrument].add(interval.from_ms, interval.to_ms)
+        for (instrument,) in db.execute("SELECT DISTINCT instrument FROM reference_values").fetchall():
+            for key in references.active(db, instrument):
+                self._spare_around(instrument, key.at_ms)
         self.update(db)
 
     def covers(self, instrument: str, time_ms: int) -> bool:
@@ -69,10 +72,16 @@ class Protection:
                 self._periods[instrument].add(from_ms, to_ms)
 
     def _add_references(self, db: Database) -> None:
-        query = "SELECT id, instrument, at_ms FROM reference_values WHERE id > ? ORDER BY id"
-        for row_id, instrument, at_ms in db.execute(query, (self._reference_id,)).fetchall():
+        query = "SELECT id, instrument, at_ms, value FROM reference_values WHERE id > ? ORDER BY id"
+        for row_id, instrument, at_ms, value in db.execute(query, (self._reference_id,)).fetchall():
             self._reference_id = row_id
-            self._periods[instrument].add(at_ms - references.REACH_MS, at_ms + references.REACH_MS)
+            if value is None:
+                self.is_outdated = True
+            else:
+                self._spare_around(instrument, at_ms)
+
+    def _spare_around(self, instrument: str, at_ms: int) -> None:
+        self._periods[instrument].add(at_ms - references.REACH_MS, at_ms + references.REACH_MS)
 
     def _add_batches(self, db: Database) -> None:
         query = "SELECT instrument, start_ms, coalesce(stop_ms, ?) FROM batches WHERE good OR stop_ms IS NULL"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import msgspec
 from sqlite_utils import Database
 
 from ..protocol.messages import LabelMessage
@@ -73,6 +74,24 @@ def sampled(
         "step": abs(to_ms - from_ms) // part_count + 1,
     }
     return [body for (body,) in db.execute(query, parameters).fetchall()]
+
+
+def nearest(
+    db: Database, instrument: str, stream: str | None, at_ms: int, period: tuple[int, int]
+) -> LabelMessage | None:
+    """Return the result nearest to a time, among a period's that are not invalid, unless damage has garbled it."""
+    query = """SELECT abs(time_ms - :at), body FROM results WHERE instrument = :name AND stream IS :stream
+               AND time_ms BETWEEN {} AND status != 'invalid' ORDER BY time_ms {} LIMIT 1"""
+    parameters = {"name": instrument, "stream": stream, "at": at_ms, "a": period[0], "b": period[1]}
+    before = db.execute(query.format(":a AND :at", "DESC"), parameters).fetchall()
+    after = db.execute(query.format(":at AND :b", "ASC"), parameters).fetchall()
+    if not (before or after):
+        return None
+    _, body = min(before + after)
+    try:
+        return msgspec.json.decode(body, type=LabelMessage)
+    except msgspec.DecodeError:
+        return None
 
 
 def last_id(db: Database) -> int:

@@ -121,6 +121,8 @@ def m001_first_tables(db: Database) -> None:
 @migrations()
 def m002_clock_and_indexes(db: Database) -> None:
     db.execute("ALTER TABLE results ADD COLUMN stored_ms INTEGER")
+    db.execute("ALTER TABLE reference_values ADD COLUMN import_ms INTEGER")
+    db.execute("ALTER TABLE reference_values ADD COLUMN source TEXT")
     db.table("clock").create({"id": int, "time_ms": int}, pk="id")
     db.table("clock_leaps").create(
         {"id": int, "scan": int, "result": int, "leap_ms": int, "time_ms": int}, pk="id"

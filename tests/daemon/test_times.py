@@ -3,7 +3,7 @@ import time
 import pytest
 
 from ionnose.daemon.control.reference_table import read_references
-from ionnose.daemon.times import format_ms, parse_ms
+from ionnose.daemon.times import format_ms, parse_end_ms, parse_ms
 from ionnose.drivers.files.tables.options import TableOptions
 from ionnose.spectra.errors import InputError
 
@@ -67,7 +67,18 @@ def test_reference_values_take_a_date_and_a_time_and_the_repeated_hour_by_option
     )
     with pytest.raises(InputError, match=r"line 4.*--repeated-hour"):
         read_references(path)
-    assert read_references(path, TableOptions(repeated_hour="second")) == [
-        ("Ethanol", "2026-10-03T10:00:00.000Z", 1.5),
-        ("Ethanol", "2026-10-25T01:30:00.000Z", 2),
+    assert read_references(path, TableOptions(repeated_hour="second")).values == [
+        ("Ethanol", "2026-10-03T10:00:00.000Z", 1.5, None, None),
+        ("Ethanol", "2026-10-25T01:30:00.000Z", 2, None, None),
     ]
+
+
+@pytest.mark.usefixtures("berlin")
+@pytest.mark.parametrize("text", ["2026-10-25", "20261025", "25.10.2026", "25 Oct 2026", "October 25, 2026"])
+def test_a_date_alone_ends_with_its_local_day_even_one_of_25_hours(text):
+    assert format_ms(parse_end_ms(text)) == "2026-10-25T22:59:59.999Z"
+
+
+@pytest.mark.parametrize("text", ["2026-01-05 00:00", "2026-01-05T00", "20260105T0000Z", "5 Jan 2026 12 am"])
+def test_an_end_at_midnight_stays_there(text):
+    assert parse_end_ms(text) == parse_ms(text)

@@ -60,7 +60,8 @@ def build(path, count=480, is_first_format=False):
                 at = START_MS + 1000 * n
                 db.execute("INSERT INTO labels VALUES (NULL, 'a', NULL, ?1, ?1, 'growth', ?1, 'me')", (at,))
                 db.execute(
-                    "INSERT INTO reference_values VALUES (NULL, 'a', 'od', NULL, ?1, ?2, ?1, 'me')",
+                    "INSERT INTO reference_values (instrument, quantity, at_ms, value, time_ms, who)"
+                    " VALUES ('a', 'od', ?1, ?2, ?1, 'me')",
                     (at, n / 2),
                 )
                 db.execute("INSERT INTO events VALUES (NULL, 'a', ?, 'connected', 'again', NULL)", (at,))
