@@ -10,6 +10,7 @@ from sqlite_utils import Database
 from ...models.bundle.bundle import Bundle
 from ...spectra.errors import InputError
 from ..config.loader import Config, InstrumentConfig
+from ..monitoring import lab_agreement
 from ..protocol.messages import StatusMessage
 from ..recording.recorder import Recorder
 from ..store import audit_log, models
@@ -37,6 +38,12 @@ def _adopt(configured: ConfiguredModels, db: Database) -> None:
             models.adopt_configured(db, name, bundle)
 
 
+def _update_lab_alarms(config: Config, db: Database) -> None:
+    with db.atomic():
+        for instrument in config.instruments.values():
+            lab_agreement.update_alarms(db, instrument)
+
+
 def _settings_errors(supervisors: Iterable[Supervisor]) -> list[str]:
     return [str(supervisor.settings_error) for supervisor in supervisors if supervisor.settings_error]
 
@@ -55,6 +62,7 @@ class InstrumentManager:
         self._is_first_config = True
         self._register(config, db)
         _adopt(configured, db)
+        _update_lab_alarms(config, db)
         self.supervisors: Mapping[str, Supervisor] = {
             name: self._make_supervisor(instrument, db) for name, instrument in config.instruments.items()
         }
@@ -94,6 +102,7 @@ class InstrumentManager:
 
         def adopt(db: Database) -> None:
             _adopt(configured, db)
+            _update_lab_alarms(config, db)
             for supervisor in self.supervisors.values():
                 supervisor.follow_models(db)
 

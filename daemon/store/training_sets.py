@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 import msgspec
 import numpy as np
@@ -52,15 +53,19 @@ def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe
     """Return the scan nearest to each reference value of a quantity, with that value as its target."""
     values = references.values(db, instrument, quantity)
     all_batches = batches.all_of(db, instrument)
-    around = [(at_ms - references.REACH_MS, at_ms + references.REACH_MS) for _, at_ms in values]
+    around = [references.reach(all_batches, stream, at_ms) for stream, at_ms in values]
     chain, window = for_stored_averages(db, instrument, around, recipe.chain)
     samples = {}
+    targets = defaultdict(list)
     periods = []
     for ((stream, at_ms), value), period in zip(values.items(), around, strict=True):
         if near := scans.valid(db, instrument, stream, *period):
             last = min(range(len(near)), key=lambda at: abs(near[at].time_ms - at_ms))
             run = near[max(0, last - window + 1) : last + 1]
-            samples[run[-1].id] = _sample(db, run, _batch_of(all_batches, stream, run), target=value)
+            # Injections that were stamped minutes apart may share their nearest scan.
+            targets[run[-1].id].append(value)
+            target = fmean(targets[run[-1].id])
+            samples[run[-1].id] = _sample(db, run, _batch_of(all_batches, stream, run), target=target)
             periods.append(FittedPeriod(run[0].time_ms, run[-1].time_ms))
     return TrainingSet(
         list(samples.values()), periods, msgspec.structs.replace(recipe, chain=chain, quantity=quantity)
