@@ -30,6 +30,7 @@ def train(
 
     Args:
         samples: Samples that each have a ``label``, or each a ``target``. Replicates should share a ``group``.
+            Validation holds out whole batches, if samples have a ``batch``.
         recipe: How to train; by default ``Recipe()``.
         validate: Whether to estimate the accuracy on held-out groups, which takes one more fit per split.
         jobs: Number of processes that fit at once, or -1 for one per core.

@@ -82,11 +82,11 @@ class TrainingRecord(Stored, frozen=True):
     Attributes:
         data_hash: SHA-256 of the prepared values, the labels or targets, and the grouping.
         samples: The number of samples, without blanks.
-        groups: The number of independent groups among them.
+        groups: The number of groups, batches or stretches of time that validation keeps whole.
         samples_by_class: Empty for a quantity.
         choice: The method and the channels.
         validation: ``None`` if the model was not validated.
-        outliers: The names of samples that lie far from the rest.
+        outliers: The names of samples that lie far from the rest, or whose target seems mistyped.
         warnings: What to know before trusting the model.
     """
 

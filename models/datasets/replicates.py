@@ -53,6 +53,7 @@ def by_name(samples: Sequence[Sample], classes: Indices) -> Indices:
     stems = numbered(keys)
     names = numbered(str(sample.name) for sample in samples)
     for members in (np.flatnonzero(classes == number) for number in np.unique(classes)):
+        # Failing the stems, equal names are joined; failing those, none.
         for fallback in (len(samples) + names[members], 2 * len(samples) + members):
             if not np.ptp(stems[members]):
                 stems[members] = fallback
@@ -81,7 +82,7 @@ def exact_copies(samples: Sequence[Sample]) -> Indices:
 
 
 def near_copies(signatures: Floats, classes: Indices) -> Indices:
-    """Join samples of one class by single linkage, if a wide gap parts such pairs from all others."""
+    """Join samples of one class by single linkage, into small clusters that a wide gap parts from the rest."""
     clusters = np.arange(len(classes))
     if signatures.shape[1] < _MIN_CHANNELS:
         return clusters
@@ -91,6 +92,7 @@ def near_copies(signatures: Floats, classes: Indices) -> Indices:
         tree = linkage(signatures[rows], "single")
         heights = tree[: len(rows) - _MIN_CLUSTERS_PER_CLASS + 1, 2]
         gaps = np.flatnonzero(heights[1:] > _COPY_GAP * heights[:-1])
-        if len(gaps):
-            clusters[rows] = clusters.max() + fcluster(tree, heights[gaps[-1]], "distance")
+        max_size = min(_MAX_REPLICATES, len(rows) // 2)
+        if small := [gap for gap in gaps if tree[: gap + 1, 3].max() <= max_size]:
+            clusters[rows] = clusters.max() + fcluster(tree, heights[small[-1]], "distance")
     return clusters

@@ -29,10 +29,10 @@ def stretches(signatures: Floats, y: NDArray[Any]) -> Indices | None:
 
 
 def _residuals(signatures: Floats, y: NDArray[Any]) -> Floats:
-    if y.dtype.kind == "f":
-        design = np.vander((y - y.mean()) / y.std(), _TARGET_DEGREE + 1)
-    else:
-        design = np.eye(y.max() + 1)[y]
+    is_quantity = y.dtype.kind == "f"
+    design = (
+        np.vander((y - y.mean()) / y.std(), _TARGET_DEGREE + 1) if is_quantity else np.eye(y.max() + 1)[y]
+    )
     return np.asarray(signatures - design @ np.linalg.lstsq(design, signatures, rcond=None)[0])
 
 

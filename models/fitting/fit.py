@@ -21,9 +21,10 @@ from ..learners import Learner
 from ..recipe import Recipe
 from ..selection.discrimination import univariate_scores
 from .model_selection import HeldOut, Table, chain_options, choose_learner, choose_table
-from .novelty_limits import fit_novelty
+from .novelty_limits import NoveltyFit, fit_novelty
 from .outliers import outlying_samples
 from .registry import AnyLearner, make_learner, make_selector
+from .slips import slipped_targets
 
 # Neighbouring scans are near copies: more of them add time and weight, but no knowledge.
 _MAX_ROWS_PER_SAMPLE = 30
@@ -41,6 +42,8 @@ class Fit:
     outliers: tuple[str, ...]
     dataset: Dataset
     table: Table
+    slipped: Indices
+    """The positions, before any removal, of the outliers whose target seems mistyped."""
 
 
 def fit(dataset: Dataset, recipe: Recipe) -> Fit:
@@ -48,11 +51,15 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fit:
     # BLAS sums in another order with more threads, and the model must not depend on the machine's load.
     with threadpool_limits(1):
         chain, readings, table = _fit_chain(dataset, recipe)
-        outlying = outlying_samples(table.X, table.sample_of_row)
+        known = _fit_novelty(dataset, table, recipe)
+        slipped = slipped_targets(table.X, table.y, _replicates(dataset, table), table.sample_of_row)
+        far = outlying_samples(table.X, table.sample_of_row)
+        outlying = np.unique(np.concatenate([far, known.duds, slipped]))
         outliers = tuple(dataset.samples[position].name for position in outlying)
         if recipe.remove_outliers and len(outlying):
             dataset = dataset.without(outlying)
             chain, readings, table = _fit_chain(dataset, recipe)
+            known = _fit_novelty(dataset, table, recipe)
         chosen_recipe, held_out = choose_learner(table, recipe)
         learner = make_learner(chosen_recipe, table.is_quantity)
         selected, choice = _select_channels(table, chosen_recipe, learner, chain.channels)
@@ -61,11 +68,18 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fit:
             names = [chain.channels[position] for position in selected]
             choice = msgspec.structs.replace(choice, recurrence=_recurrence(learner.recurrence_, names))
         task = _fit_task(learner, dataset, table, selected, held_out, recipe)
-        replicates = renumbered(dataset.replicate_groups[table.sample_of_row])
-        known = fit_novelty(table.X, table.y, replicates, table.sample_of_row, recipe.seed)
-        training_rows = _training_rows_to_keep(readings, table, replicates, known.rows)
+        training_rows = _training_rows_to_keep(readings, table, _replicates(dataset, table), known.rows)
         model = Model(chain, selected, task, known.novelty, training_rows, known.neighbours)
-        return Fit(model, choice, outliers, dataset, table)
+        return Fit(model, choice, outliers, dataset, table, slipped)
+
+
+def _replicates(dataset: Dataset, table: Table) -> Indices:
+    return renumbered(dataset.replicate_groups[table.sample_of_row])
+
+
+def _fit_novelty(dataset: Dataset, table: Table, recipe: Recipe) -> NoveltyFit:
+    """Set the limits on replicates: with a batch left out in turn, drift would pass as known."""
+    return fit_novelty(table.X, table.y, _replicates(dataset, table), table.sample_of_row, recipe.seed)
 
 
 def _fit_chain(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Floats, Table]:

@@ -1,8 +1,10 @@
 """Reference values with a slipped decimal point, found from the leave-one-out residuals of a ridge regression."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...spectra.scan import Floats, Indices
 
@@ -23,8 +25,10 @@ _MAX_SPECIMENS_AT_ONCE = 600
 _MAD_TO_SIGMA = 1.4826
 
 
-def slipped_targets(X: Floats, y: Floats, groups: Indices, sample_of_row: Indices) -> Indices:
+def slipped_targets(X: Floats, y: NDArray[Any], groups: Indices, sample_of_row: Indices) -> Indices:
     """Find the samples whose target is far from its held-out prediction, and near it with the point moved."""
+    if y.dtype.kind != "f":
+        return sample_of_row[:0]
     # Replicates share a mistyped value and would vouch for each other, so they are averaged.
     pairs, specimen_of_row = np.unique(np.column_stack([groups, y]), axis=0, return_inverse=True)
     if len(pairs) < _MIN_SPECIMENS:

@@ -17,7 +17,7 @@ from ..recipe import Recipe
 from .metrics import Tested, goodness, predict_held_out, summarise
 from .parallel import Progress, run_all
 from .splits import make_splits
-from .warnings import training_warnings
+from .warnings import answer_warnings, training_warnings
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,15 @@ def train_on(
         for plan, tested in zip(plans, tested_by_plan, strict=True)
     ]
     validation = _with_p_value(scores) if validate else None
+    if validation and recipe.remove_outliers and len(final.slipped):
+        # A mistyped target is no truth to test against. The p-value keeps it, as the shuffled copies do.
+        tested_by_plan[0] = [
+            [pair for pair in split if pair[0] not in final.slipped] for split in tested_by_plan[0]
+        ]
+        tested = [split for split in tested_by_plan[0] if split]
+        rescored = summarise(dataset, tested, validation.scheme, bootstrap=bootstrap)
+        validation = msgspec.structs.replace(rescored, p_value=validation.p_value)
+    held_out = [pair for split in tested_by_plan[0] for pair in split] if validate else []
     record = TrainingRecord(
         data_hash=dataset.content_hash(),
         samples=len(dataset.samples),
@@ -65,9 +74,11 @@ def train_on(
         choice=final.choice,
         validation=validation,
         outliers=final.outliers,
-        warnings=tuple(training_warnings(dataset, validation, final.outliers, recipe.remove_outliers)),
+        warnings=(
+            *training_warnings(dataset, validation, final.outliers, recipe.remove_outliers),
+            *answer_warnings(dataset, final.slipped, recipe.remove_outliers, held_out),
+        ),
     )
-    held_out = [pair for split in tested_by_plan[0] for pair in split] if validate else []
     return Training(Bundle.of(final.model, recipe, record), dataset, final, held_out)
 
 

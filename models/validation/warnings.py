@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...spectra.scan import Indices
 from ..bundle.provenance import ClassValidation, Validation
 from ..datasets.dataset import Dataset
 from ..datasets.replicates import exact_copies
 from .confounding import time_confounding
+from .metrics import Tested
+from .mislabels import suspect_labels
 
 # These four are rules of thumb. They decide only whether a warning is given.
 _MIN_GROUPS_PER_CLASS = 5
@@ -41,9 +44,30 @@ def training_warnings(
             if outliers_removed
             else "They were kept: check them, or use --remove-outliers"
         )
-        yield f"These samples lie far from the rest: {', '.join(outliers[:_MAX_OUTLIERS_NAMED])}. {outcome}."
+        yield f"These samples lie far from the rest: {_listed(outliers)}. {outcome}."
     if validation is not None and not _beats_chance(validation):
         yield "These data do not show that the model beats guessing: chance lies within its interval."
+
+
+def answer_warnings(dataset: Dataset, slipped: Indices, removed: bool, held_out: Tested) -> Iterator[str]:
+    """Yield warnings on the targets at the positions ``slipped``, and on labels that look wrong."""
+    if len(slipped):
+        named = _listed([f"{dataset.samples[at].name} ({dataset.y[at]:g})" for at in slipped])
+        outcome = "They count in neither the model nor its validation" if removed else "They spoil the model"
+        yield f"These targets seem to have a slipped decimal point: {named}. {outcome}: check them."
+    if suspects := suspect_labels(dataset, held_out):
+        named = _listed(
+            [
+                f"{dataset.samples[at].name} (labelled {dataset.samples[at].label}, resembles {label})"
+                for at, label in suspects.items()
+            ]
+        )
+        yield f"When held out, these samples look mislabelled: {named}. They were kept: check them."
+
+
+def _listed(names: Sequence[str]) -> str:
+    others = f" and {len(names) - _MAX_OUTLIERS_NAMED} more" if len(names) > _MAX_OUTLIERS_NAMED else ""
+    return ", ".join(names[:_MAX_OUTLIERS_NAMED]) + others
 
 
 def _beats_chance(validation: Validation) -> bool:

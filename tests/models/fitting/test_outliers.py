@@ -15,5 +15,7 @@ def test_an_outlier_is_named_and_removed_only_on_request():
         for remove in (False, True)
     )
     assert kept.training.outliers == removed.training.outliers == ("beer1",)
-    assert (kept.model.predict(rows[4]).status, removed.model.predict(rows[4]).status) == ("ok", "unknown")
+    others = train(rows[:4] + rows[5:], PLAIN, validate=False)
+    assert removed.model.predict(rows[0]) == others.model.predict(rows[0]) != kept.model.predict(rows[0])
+    assert removed.model.predict(rows[4]).status == "unknown"
     assert train(specimens.samples(), PLAIN, validate=False).training.outliers == ()
