@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from threading import Event
 from typing import ClassVar, Generic, TypeVar
 
-from ..spectra.scan import Axis, Scan
+from ..spectra.scan import Axis, Scan, Technique
 from ..spectra.stored import Settings
 
 LATCH = "latch"
@@ -110,6 +110,10 @@ class Driver(ABC, Generic[S]):
     def __init__(self, settings: S, context: Context | None = None) -> None:
         self.settings = settings
         self.context = context or Context()
+
+    def technique(self) -> Technique | None:
+        """Return the technique of the scans to come, if it is known without touching the instrument."""
+        return None
 
     def axis(self) -> Axis | None:
         """Return the axis of the scans to come, if it is known without touching the instrument."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..spectra.errors import InputError
 from ..spectra.ms.centroids import summed
 from ..spectra.recipe import Window
-from ..spectra.scan import Axis, Scan
+from ..spectra.scan import Axis, Scan, Technique
 from ..spectra.stored import Settings
 from .base import Context, Driver, NoMoreScans
 from .files import read_samples, read_scans
@@ -54,6 +54,9 @@ class Replay(Driver[ReplaySettings]):
         self._played = 0
         self._due_s = 0.0
         self._last_time = datetime.fromtimestamp(0, UTC)
+
+    def technique(self) -> Technique | None:
+        return next((scan.technique for scan in self._read_from(0) if not scan.fault), None)
 
     def axis(self) -> Axis | None:
         first = next(self._read_from(0), None)

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .coverage import Span
 from .recipe import ChainRecipe
 from .scan import Axis, Floats, Sample, Scan
 from .stored import Stored
@@ -51,6 +52,11 @@ class FrontEnd(Stored, frozen=True):
     def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
         """Fit the front end to prepared samples. Raises ``InputError`` if they do not allow it."""
         raise NotImplementedError
+
+    @classmethod
+    def spans(cls, scan: Scan) -> list[Span]:
+        """Return the range that a prepared scan covers along each axis, where that is known."""
+        return [Span.of(axis) for axis in scan.axes]
 
     def reader(self, recipe: ChainRecipe) -> Reader:
         """Return the fitted steps, for one stream of prepared scans."""

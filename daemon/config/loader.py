@@ -88,15 +88,20 @@ class InstrumentConfig:
         return bundles
 
     def check_fit(self, *bundles: Bundle) -> None:
-        """Refuse a model whose channels this instrument does not scan."""
+        """Refuse a model of another technique, or one whose channels this instrument does not scan."""
         try:
-            axis = self.make_driver().axis()
+            driver = self.make_driver()
+            technique = driver.technique()
+            axis = driver.axis()
         except InputError as error:
             raise InputError(f"{self.place}.{error}") from error
-        if axis is None:
-            return
         for bundle in bundles:
-            if missing := bundle.model.missing_channels(axis):
+            if technique and (trained := bundle.model.other_technique(technique)):
+                raise InputError(
+                    f"{self.place} cannot use model {bundle.id}: the model's technique is {trained}, but this "
+                    f"instrument's is {technique}. Use a model trained on such scans."
+                )
+            if axis is not None and (missing := bundle.model.missing_channels(axis)):
                 raise InputError(
                     f"{self.place} cannot use model {bundle.id}: {missing}, which this "
                     "instrument does not scan. Widen the scan, or train on the channels that it has."

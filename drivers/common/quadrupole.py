@@ -8,7 +8,7 @@ from typing import Annotated, TypeVar
 from msgspec import Meta
 
 from ...spectra.errors import InputError
-from ...spectra.scan import Axis, Scan
+from ...spectra.scan import Axis, Scan, Technique
 from ...spectra.stored import Settings
 from ..base import Context, Driver, InstrumentError
 from .filament import OFF_REPORT_S, FilamentGuard
@@ -84,6 +84,9 @@ class TextQuadrupole(Driver[S]):
         self._in_control = False
         self._scanning = False
         self._report_at = 0.0
+
+    def technique(self) -> Technique:
+        return "ms"
 
     def axis(self) -> Axis:
         return self._axis

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from ...spectra.errors import import_extra
-from ...spectra.scan import Axis, Scan
+from ...spectra.scan import Axis, Scan, Technique
 from ...spectra.stored import Settings
 from ..base import Context, Driver, InstrumentError
 from ..files.tof.common import LABVIEW_EPOCH, drift_conditions, moment, square_root_axis
@@ -46,6 +46,9 @@ class IoniconMqtt(Driver[IoniconSettings]):
         self._recent_cycles: deque[str] = deque(maxlen=_REMEMBERED_CYCLES)
         self._last_number: int | None = None
         self._axis: tuple[Cycle, Axis] | None = None
+
+    def technique(self) -> Technique:
+        return "ptr-tof"
 
     def probe(self) -> str:
         try:

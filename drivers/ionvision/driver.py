@@ -8,7 +8,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from ...spectra.scan import Scan
+from ...spectra.scan import Scan, Technique
 from ...spectra.stored import Settings
 from ..base import Context, Driver, InstrumentError
 from ..files.ims.ionvision import MAX_RESULT_BYTES, Result, to_scan
@@ -41,6 +41,9 @@ class IonVision(Driver[IonVisionSettings]):
     def __init__(self, settings: IonVisionSettings, context: Context | None = None) -> None:
         super().__init__(settings, context)
         self._result_deadline: float | None = None
+
+    def technique(self) -> Technique:
+        return "dms"
 
     def probe(self) -> str:
         return f"{self.settings.host} is {'scanning' if self._is_scanning() else 'idle'}"

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from ...spectra.scan import Axis, Floats, Scan
+from ...spectra.scan import Axis, Floats, Scan, Technique
 from ..base import Context, Driver, InstrumentError
 from ..common.drift_tube import DriftTubeSettings, Positive
 from ..transport import Link
@@ -78,6 +78,9 @@ class SerialLines(Driver[LinesSettings]):
         self._partial_line = b""
         self._joined_midway = False
         self._last_data_at = 0.0
+
+    def technique(self) -> Technique:
+        return self.settings.technique
 
     def axis(self) -> Axis:
         return self._axis

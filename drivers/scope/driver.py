@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Meta
 
 from ...spectra.ims.rip import GATE_MS
-from ...spectra.scan import Axis, Floats, Scan
+from ...spectra.scan import Axis, Floats, Scan, Technique
 from ..base import Context, Driver, InstrumentError
 from ..common.drift_tube import DriftTubeSettings, Positive
 from ..transport import Link, NoAnswerError
@@ -52,6 +52,9 @@ class ScpiScope(Driver[ScopeSettings]):
         self._sum_v: Floats = np.empty(0)
         self._sweep_count = 0
         self._clipped_sweeps = 0
+
+    def technique(self) -> Technique:
+        return "ims"
 
     def probe(self) -> str:
         with closing(Link(self.settings.port, self.context.clock)) as self._link:

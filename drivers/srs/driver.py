@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from ...spectra.errors import InputError
-from ...spectra.scan import Axis, Scan
+from ...spectra.scan import Axis, Scan, Technique
 from ..base import Context, Driver, InstrumentError
 from ..common.filament import OFF_REPORT_S, FilamentGuard
 from ..transport import Link, NoAnswerError
@@ -46,6 +46,9 @@ class SrsRga(Driver[SrsSettings]):
         self._has_multiplier = False
         self._emitting = False
         self._gain = 1.0
+
+    def technique(self) -> Technique:
+        return "ms"
 
     def axis(self) -> Axis:
         return self._axis

@@ -7,11 +7,11 @@ import msgspec
 import numpy as np
 
 from ...spectra.chain.chain import Chain, sample_scans
-from ...spectra.chain.registry import technique_mismatch
+from ...spectra.chain.registry import FRONT_ENDS, served_technique, technique_mismatch
 from ...spectra.channels import list_channels
 from ...spectra.errors import InputError, InvalidScanError
-from ...spectra.front_end import Reading
-from ...spectra.scan import Axis, Floats, Indices, Sample, Scan
+from ...spectra.front_end import Reader, Reading
+from ...spectra.scan import Axis, Floats, Indices, Sample, Scan, Technique
 from ...spectra.stored import Stored, require
 from ..arguments import check_flag, check_sample, wrong_argument
 from .neighbours import NeighbourIndex, NeighbourTest
@@ -95,6 +95,11 @@ class Model(Stored, frozen=True):
         missing = [name for name in required if name in absent]
         return self._describe_need(missing) if missing else None
 
+    def other_technique(self, technique: Technique) -> Technique | None:
+        """Return the model's own technique, if it cannot read scans of this one."""
+        kind = type(self.chain.front_end)
+        return None if FRONT_ENDS.get(technique) is kind else served_technique(kind)
+
     def follow(self) -> Labeller:
         """Start on a stream of scans.
 
@@ -103,8 +108,9 @@ class Model(Stored, frozen=True):
             new one for each stream. A scan that cannot be used gets the status ``invalid``; anything that is
             not a ``Scan`` raises ``InputError``.
         """
-        read = self.chain.follow()
+        return self._labeller(self.chain.follow())
 
+    def _labeller(self, read: Reader) -> Labeller:
         def label(scan: Scan) -> Prediction:
             if not isinstance(scan, Scan):
                 raise wrong_argument("scan", scan, "a Scan, as from read_scans(path)")
@@ -123,7 +129,8 @@ class Model(Stored, frozen=True):
             strict: Whether scans of a kind that the model can never label are an error, rather than ``invalid``.
 
         Returns:
-            The mean over the valid scans. It is ``unknown`` if most of those are, and ``invalid`` if there are none.
+            The mean over the ``ok`` scans, if two thirds are. Otherwise it is ``invalid`` if most scans are,
+            and else ``unknown``. The reason counts the scans that were not ``ok``.
 
         Raises:
             InputError: ``sample`` is not a ``Sample`` of ``Scan`` objects; or, with ``strict``, its scans are of
@@ -140,15 +147,22 @@ class Model(Stored, frozen=True):
             predictions.append(prediction)
         return vote(predictions[sample.lead_in :])
 
+    def predict_prepared(self, sample: Sample) -> Prediction:
+        """Predict as ``predict`` does, for a sample that was prepared for training."""
+        label = self._labeller(self.chain.follow_prepared())
+        return vote([label(scan) for scan in sample.scans][sample.lead_in :])
+
     def _check_compatible(self, scan: Scan) -> None:
         if mismatch := technique_mismatch(scan, type(self.chain.front_end)):
             raise InputError(f"{mismatch}. Use a model trained on such scans.")
         if missing := self.missing_channels(scan.axes[-1]):
             raise InputError(f"{missing}, which these data lack. Use a model trained on their channels.")
 
-    def predict_reading(self, values: Floats, diagnostics: Mapping[str, float]) -> Prediction:
+    def predict_reading(
+        self, values: Floats, diagnostics: Mapping[str, float], unexplained: str | None = None
+    ) -> Prediction:
         """Predict for one reading of the chain's front end."""
-        return self.predict_readings([Reading(values, diagnostics)])[0]
+        return self.predict_readings([Reading(values, diagnostics, unexplained)])[0]
 
     def predict_readings(self, readings: Sequence[Reading]) -> list[Prediction]:
         """Predict for several readings, in hardly more time than one takes."""

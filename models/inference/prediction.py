@@ -2,12 +2,16 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from statistics import fmean
 from typing import Literal
 
 import msgspec
 
 Status = Literal["ok", "unknown", "invalid", "no-model"]
+
+# A judgement: a few scans in a hundred are unknown by chance, so one odd scan in three must not decide.
+_MIN_OK_FRACTION = Fraction(2, 3)
 
 
 class Prediction(msgspec.Struct, frozen=True):
@@ -16,7 +20,7 @@ class Prediction(msgspec.Struct, frozen=True):
     Attributes:
         status: ``ok``; ``unknown`` if unlike the training data; ``invalid`` if the scan cannot be used;
             ``no-model`` if there is nothing to apply. The last two have no label or value.
-        reason: Why the status is not ``ok``.
+        reason: Why the status is not ``ok``; or, for an ``ok`` sample, which of its scans were left out.
         label: The most probable class. With ``unknown`` it is merely the nearest.
         confidence: The calibrated probability of ``label``, from 0 to 1.
         probabilities: The same for every class.
@@ -38,28 +42,55 @@ class Prediction(msgspec.Struct, frozen=True):
 
 
 def vote(predictions: Sequence[Prediction]) -> Prediction:
-    """Combine the predictions for a sample's scans: invalid ones abstain, and the rest are averaged."""
-    valid = [prediction for prediction in predictions if prediction.status in ("ok", "unknown")]
-    if not valid:
-        reasons = Counter(prediction.reason for prediction in predictions)
-        return Prediction("invalid", reasons.most_common(1)[0][0] if reasons else "it holds no scans")
-    if len(valid) == 1:
-        return valid[0]
-    unknown = [prediction for prediction in valid if prediction.status == "unknown"]
-    is_unknown = 2 * len(unknown) > len(valid)
-    probabilities = _mean([prediction.probabilities for prediction in valid])
+    """Combine the predictions for a sample's scans.
+
+    The sample is ``ok`` if two thirds of its scans are, and then only those are averaged. It is ``invalid``
+    if most are. Otherwise it is ``unknown``, with the mean of all valid scans.
+    """
+    if not predictions:
+        return Prediction("invalid", "it holds no scans")
+    ok = [prediction for prediction in predictions if prediction.status == "ok"]
+    unknown = [prediction for prediction in predictions if prediction.status == "unknown"]
+    invalid = [prediction for prediction in predictions if prediction.status not in ("ok", "unknown")]
+    reason = _describe_doubts(unknown, invalid, len(predictions))
+    if 2 * len(invalid) > len(predictions):
+        return Prediction("invalid", reason)
+    if len(ok) >= _MIN_OK_FRACTION * len(predictions):
+        return _averaged(ok, "ok", reason and f"left out: {reason}")
+    return _averaged([*ok, *unknown], "unknown", reason)
+
+
+def _describe_doubts(unknown: Sequence[Prediction], invalid: Sequence[Prediction], total: int) -> str | None:
+    """Count the scans that are not ``ok``, with a typical reason. If all are alike, the reason stands alone."""
+    doubts = []
+    if unknown:
+        doubts.append((len(unknown), "unknown", unknown[len(unknown) // 2].reason))
+    if invalid:
+        commonest, _ = Counter(prediction.reason for prediction in invalid).most_common(1)[0]
+        doubts.append((len(invalid), "invalid", commonest))
+    described = [
+        reason or status if count == total else f"{count} of {total} scans {status}: {reason}"
+        for count, status, reason in doubts
+    ]
+    return "; ".join(described) or None
+
+
+def _averaged(predictions: Sequence[Prediction], status: Status, reason: str | None) -> Prediction:
+    if len(predictions) == 1:
+        return msgspec.structs.replace(predictions[0], status=status, reason=reason)
+    probabilities = _mean([prediction.probabilities for prediction in predictions])
     label = max(probabilities, key=probabilities.__getitem__, default=None)
-    value, interval = _mean_estimate(valid)
+    value, interval = _mean_estimate(predictions)
     return Prediction(
-        status="unknown" if is_unknown else "ok",
-        reason=unknown[len(unknown) // 2].reason if is_unknown else None,
+        status=status,
+        reason=reason,
         label=label,
         confidence=None if label is None else probabilities[label],
         value=value,
         interval=interval,
         probabilities=probabilities,
-        features=_mean([prediction.features for prediction in valid]),
-        diagnostics=_mean([prediction.diagnostics for prediction in valid]),
+        features=_mean([prediction.features for prediction in predictions]),
+        diagnostics=_mean([prediction.diagnostics for prediction in predictions]),
     )
 
 

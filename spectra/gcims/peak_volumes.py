@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from ..channels import unique_names
+from ..coverage import Span, check_coverage, narrow_samples
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
-from ..ims.polarity import check_polarity, shared_polarity
 from ..numerics.peaks import TINY
+from ..polarity import check_polarity, shared_polarity
 from ..recipe import ChainRecipe
 from ..scan import Axis, Floats, Indices, Sample, Scan
 from ..stored import require
 from .matching import Spots, group_peaks, most_typical, retention_line
+from .new_peaks import PeakWatch, RunPeaks
 
 if TYPE_CHECKING:
     from .picking import Run
@@ -38,12 +40,15 @@ class _Analysed(Scan):
     strengths: Floats
     mobility_constant: float | None
     diagnostics: dict[str, float]
+    unit_ms: float
 
 
 class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
     """Every run is summed at the same places, so a peak too weak to be picked in one still has its volume.
 
     ``spread`` holds the standard deviation, over the training runs, of each peak's two positions.
+    ``recorded`` has a row for the retention times (s) and one for the drift times (ms) that all of them cover.
+    Bundles of format 1 have neither that nor a ``watch``.
     """
 
     polarity: str | None
@@ -51,11 +56,14 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
     peaks: Spots
     spread: Floats
     mobility_constant: float | None
+    recorded: Floats | None = None
+    watch: PeakWatch | None = None
 
     def __post_init__(self) -> None:
         require(
             len(self.peaks) == len(self.channels) and self.spread.shape == (len(self.peaks), 2), "bad peaks"
         )
+        require(self.recorded is None or self.recorded.shape == (2, 2), "bad range of the runs")
 
     @classmethod
     def preparer(cls, recipe: ChainRecipe) -> Preparer:
@@ -70,15 +78,18 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
         strengths = []
         ranges = []
         constants = []
-        polarities = []
-        for scan in (scan for sample in prepared for scan in sample.scans):
+        recorded = []
+        sample_of_run = []
+        polarity = shared_polarity(prepared)
+        for sample, scan in ((each, run) for each in prepared for run in each.scans):
             assert isinstance(scan, _Analysed)
             spots.append(scan.spots)
             strengths.append(scan.strengths)
             ranges.append([axis.values[[0, -1]] for axis in scan.axes])
             if scan.mobility_constant:
                 constants.append(scan.mobility_constant)
-            polarities.append(scan.conditions.get("polarity"))
+            recorded.append([(span.first, span.last) for span in cls.spans(scan)])
+            sample_of_run.append(sample)
 
         reference = most_typical(spots)
         lines = [
@@ -88,34 +99,48 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
         limits[:, 0] = [
             (ends - shift) / stretch for ends, (stretch, shift) in zip(limits[:, 0], lines, strict=True)
         ]
-        moved = [
-            Spots((run.retention_s - shift) / stretch, run.drift, run.width_s, run.width_drift)
-            for run, (stretch, shift) in zip(spots, lines, strict=True)
-        ]
+        moved = [_moved(run, *line) for run, line in zip(spots, lines, strict=True)]
         peaks, spread = group_peaks(moved, strengths, recipe.gcims.most_peaks)
         if recipe.gcims.peaks == "vip":
             peaks = _by_importance(prepared, lines, limits, recipe.gcims.most_peaks)
             spread = np.zeros((len(peaks), 2))
         kept = _within_all_runs(peaks, limits)
         if not len(kept):
-            raise InputError(
-                "no peak recurs in the part that all runs cover. Check with `ionnose peaks` that they are not blank."
+            cure = next(
+                narrow_samples(prepared, cls.spans), "Check with `ionnose peaks` that they are not blank."
             )
+            raise InputError(f"no peak recurs in the part that all runs cover. {cure}")
         peaks = peaks.select(kept)
+        runs: dict[Sample, list[RunPeaks]] = {}
+        for sample, run in zip(sample_of_run, map(RunPeaks, moved, strengths), strict=True):
+            runs.setdefault(sample, []).append(run)
+        tallest = [run.max() for run in strengths if len(run)]
+        full_height = 1.0 if recipe.gcims.align_drift or not tallest else float(np.median(tallest))
         return cls(
             _names(peaks, "" if recipe.gcims.align_drift else "ms"),
-            shared_polarity(polarities),
+            polarity,
             reference,
             peaks,
             spread[kept],
             float(np.median(constants)) if constants else None,
+            _shared(np.array(recorded)),
+            PeakWatch.fit(runs, _shared(limits), full_height),
         )
+
+    @classmethod
+    def spans(cls, scan: Scan) -> list[Span]:
+        assert isinstance(scan, _Analysed)
+        first_ms, last_ms = (scan.axes[1].values[[0, -1]] * scan.unit_ms).tolist()
+        # The start is cut at a fixed fraction of the RIP's drift time, so it moves with the weather.
+        is_relative = scan.axes[1].unit == "RIP"
+        return [Span.of(scan.axes[0]), Span("drift", "ms", 0.0 if is_relative else first_ms, last_ms)]
 
     def reader(self, recipe: ChainRecipe) -> Reader:
         def read(scan: Scan) -> Reading:
             assert isinstance(scan, _Analysed)
             check_polarity(scan, self.polarity)
             stretch, shift = self._retention_line(scan, recipe)
+            self._check_coverage(scan, stretch, shift)
             row_weights = _window_weights(
                 scan.axes[0].values, self.peaks.retention_s * stretch + shift, self.peaks.width_s
             )
@@ -123,11 +148,36 @@ class PeakVolumes(FrontEnd, frozen=True, tag="peak-volumes"):
             volumes = np.maximum(
                 ((row_weights.astype(np.float32) @ scan.values) * column_weights).sum(axis=1), 0
             )
-            return Reading(
-                volumes, {**scan.diagnostics, "retention_stretch": stretch, "retention_shift_s": shift}
-            )
+            diagnostics = {**scan.diagnostics, "retention_stretch": stretch, "retention_shift_s": shift}
+            return Reading(volumes, diagnostics, self._unexplained(scan, stretch, shift))
 
         return read
+
+    def _check_coverage(self, scan: _Analysed, stretch: float, shift: float) -> None:
+        """Refuse a run that was cut short, if that cost it a peak or part of one."""
+        if self.recorded is None:
+            return
+        centres = (self.peaks.retention_s * stretch + shift, self.peaks.drift)
+        widths = (self.peaks.width_s, self.peaks.width_drift)
+        for dimension, span in enumerate(self.spans(scan)):
+            first, last = scan.axes[dimension].values[[0, -1]]
+            reach = _HALF_WINDOW_WIDTHS * widths[dimension]
+            is_cut = (centres[dimension] - reach < first) | (centres[dimension] + reach > last)
+            lost = [self.channels[position] for position in np.flatnonzero(is_cut)]
+            check_coverage(span, Span(span.name, span.unit, *self.recorded[dimension]), lost)
+
+    def _unexplained(self, scan: _Analysed, stretch: float, shift: float) -> str | None:
+        if self.watch is None:
+            return None
+        excess = self.watch.excess(RunPeaks(_moved(scan.spots, stretch, shift), scan.strengths))
+        if excess is None:
+            return None
+        retention_s = scan.spots.retention_s[excess.position]
+        drift = scan.spots.drift[excess.position]
+        relative = f" ({drift:.3f} times the RIP's)" if scan.axes[1].unit == "RIP" else ""
+        return excess.reason(
+            f"retention {retention_s:.1f} s, drift time {drift * scan.unit_ms:.2f} ms{relative}"
+        )
 
     def patches(self, scan: Scan, peaks: Indices, recipe: ChainRecipe) -> list[Floats]:
         """Cut a small picture of each of these peaks out of a prepared run."""
@@ -183,13 +233,23 @@ def _analysed(scan: Scan, run: "Run", relative: bool) -> _Analysed:
         strengths=peaks.persistence / height,
         mobility_constant=run.mobility_constant / unit_ms if run.mobility_constant else None,
         diagnostics=diagnostics,
+        unit_ms=unit_ms,
     )
+
+
+def _moved(run: Spots, stretch: float, shift: float) -> Spots:
+    """Put a run's peaks on the retention times of the reference."""
+    return Spots((run.retention_s - shift) / stretch, run.drift, run.width_s, run.width_drift)
+
+
+def _shared(limits: Floats) -> Floats:
+    """Return the first and the last position that all runs cover, a row for each axis."""
+    return np.column_stack([limits[:, :, 0].max(axis=0), limits[:, :, 1].min(axis=0)])
 
 
 def _within_all_runs(peaks: Spots, limits: Floats) -> list[int]:
     """Return the peaks that every run covers, in the order of elution. A margin allows for later runs' drift."""
-    first_s, first_drift = limits[:, :, 0].max(axis=0)
-    last_s, last_drift = limits[:, :, 1].min(axis=0)
+    (first_s, last_s), (first_drift, last_drift) = _shared(limits)
     inside = (peaks.retention_s > first_s) & (peaks.retention_s + peaks.width_s / 2 < last_s)
     inside &= (peaks.drift > first_drift) & (peaks.drift + peaks.width_drift / 2 < last_drift)
     return [int(at) for at in np.argsort(peaks.retention_s, kind="stable") if inside[at]]
@@ -205,9 +265,7 @@ def _by_importance(
 ) -> Spots:
     from .vip_map import vip_peaks
 
-    first = limits[:, :, 0].max(axis=0)
-    last = limits[:, :, 1].min(axis=0)
-    retention_s, drift = (np.linspace(*ends, _MAP_POINTS) for ends in zip(first, last, strict=True))
+    retention_s, drift = (np.linspace(*ends, _MAP_POINTS) for ends in _shared(limits))
     runs = ((sample, scan) for sample in prepared for scan in sample.scans)
     images = []
     targets = []

@@ -5,23 +5,27 @@ Thresholds for which no source is given are empirical.
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 from typing import Self
 
+import msgspec
 import numpy as np
 
+from ..ceiling import Ceiling, Profile
 from ..channels import unique_names
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
 from ..numerics.peaks import measure_peak
+from ..polarity import check_polarity, shared_polarity
 from ..recipe import ChainRecipe, ImsRecipe
 from ..scan import Floats, Indices, Sample, Scan
 from ..stored import Stored, require
 from .alignment import Alignment, RipAlignment, aligned, fit_alignment
 from .cleaning import Cleaning
 from .mobility import mobility_constant
-from .polarity import check_polarity, shared_polarity
 from .rip import GATE_MS, SEARCH_FRACTION
 
 # Fewer points cannot hold both peaks and a baseline.
@@ -34,6 +38,8 @@ _RANGE_TOLERANCE = 0.01
 # The lasso's dictionary of Gaussians is finer than the bins, and a little narrower than the measured peaks.
 _SHAPES_PER_BIN = 3
 _SHAPE_WIDTH_FACTOR = 0.9
+# A judgement: a new peak under this fraction of the tallest is a trace.
+_MIN_NEW_FRACTION = 0.05
 
 
 class Curves(Stored, frozen=True):
@@ -52,9 +58,28 @@ class Curves(Stored, frozen=True):
 
         return concentrations(self.pure, bins)[self.kept]
 
+    def residual(self, bins: Floats) -> Floats:
+        """Return what no pure spectrum accounts for."""
+        from .curves import concentrations
+
+        return np.asarray(bins - concentrations(self.pure, bins) @ self.pure)
+
+
+class DriftWatch(Stored, frozen=True):
+    """Limits for the bins, continued to the end of the axis, as fractions of a spectrum's tallest peak.
+
+    A spectrum lower than ``usual_height`` is measured against that, so that a blank's noise is no peak.
+    """
+
+    usual_height: float
+    ceiling: Ceiling
+
 
 class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
-    """``edges`` are positions on the training axis, ``drift_ms``. K0 is ``mobility_constant`` over drift time."""
+    """``edges`` are positions on the training axis, ``drift_ms``. K0 is ``mobility_constant`` over drift time.
+
+    Bundles of format 1 have no ``watch``.
+    """
 
     drift_ms: Floats
     polarity: str | None
@@ -63,6 +88,7 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
     edges: Indices
     mobility_constant: float | None
     curves: Curves | None
+    watch: DriftWatch | None = None
 
     def __post_init__(self) -> None:
         require(self.drift_ms.shape == self.cleaning.quiet.shape, "the baseline does not fit the axis")
@@ -71,6 +97,9 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
         bins = len(self.edges) - 1
         require(self.curves is None or self.curves.pure.shape[1] == bins, "bad pure spectra")
         require(len(self.channels) == (len(self.curves.kept) if self.curves else bins), "bad channels")
+        if self.watch:
+            require(self.watch.usual_height > 0, "bad height of the spectra")
+            require(len(self.watch.ceiling.limits) == len(self._watched_edges) - 1, "bad limits of the bins")
 
     @classmethod
     def preparer(cls, recipe: ChainRecipe) -> Preparer:
@@ -91,7 +120,7 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
     @classmethod
     def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
         scans = _subsample(prepared)
-        polarity = shared_polarity(scan.conditions.get("polarity") for scan in scans)
+        polarity = shared_polarity(prepared)
         drift_ms = _common_axis(scans)
         raw = np.array([np.interp(drift_ms, scan.axes[0].values, scan.values) for scan in scans])
         cleaning = Cleaning.fit(drift_ms, raw, recipe.ims)
@@ -108,7 +137,7 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
         rip_ms = alignment.rip.drift_ms if isinstance(alignment, RipAlignment) else None
         stated = (mobility_constant(scan.conditions, rip_ms) for scan in scans)
         constants = [constant for constant in stated if constant]
-        return cls(
+        front_end = cls(
             unique_names(f"{centre:.3f}ms" for centre in centres_ms),
             drift_ms,
             polarity,
@@ -118,23 +147,68 @@ class DriftBins(FrontEnd, frozen=True, tag="drift-bins"):
             float(np.median(constants)) if constants else None,
             curves,
         )
+        usual_height = float(np.median(np.abs(_binned(aligned_spectra, edges)).max(axis=1)))
+        return msgspec.structs.replace(front_end, watch=front_end._fit_watch(prepared, usual_height))
+
+    def _fit_watch(self, prepared: Sequence[Sample], usual_height: float) -> DriftWatch:
+        def profiles_of(sample: Sample) -> Iterator[Profile]:
+            signal_of = self._follow()
+            for scan in sample.scans:
+                with suppress(InvalidScanError):
+                    signal, _ = signal_of(scan)
+                    yield Profile.along_axis(self._watched_heights(signal, usual_height))
+
+        count = len(self._watched_edges) - 1
+        return DriftWatch(usual_height, Ceiling.fit(prepared, profiles_of, count, _MIN_NEW_FRACTION))
 
     def reader(self, recipe: ChainRecipe) -> Reader:
-        align = self.alignment.follow(self.drift_ms) if self.alignment else None
+        signal_of = self._follow()
 
         def read(scan: Scan) -> Reading:
-            signal = self.cleaning.apply(self._on_axis(scan))
-            diagnostics: dict[str, float] = {}
-            if align:
-                moved_ms, diagnostics = align(signal)
-                signal = np.interp(moved_ms, self.drift_ms, signal)
+            signal, diagnostics = signal_of(scan)
             constant = mobility_constant(scan.conditions) if "rip_ms" in diagnostics else None
             if constant:
                 diagnostics["rip_k0"] = constant / diagnostics["rip_ms"]
             bins = _binned(signal, self.edges)
-            return Reading(self.curves.amounts(bins) if self.curves else bins, diagnostics)
+            values = self.curves.amounts(bins) if self.curves else bins
+            return Reading(values, diagnostics, self._unexplained(signal))
 
         return read
+
+    def _follow(self) -> Callable[[Scan], tuple[Floats, dict[str, float]]]:
+        """Return what cleans and aligns each spectrum of one stream, and tells what it measured."""
+        align = self.alignment.follow(self.drift_ms) if self.alignment else None
+
+        def signal_of(scan: Scan) -> tuple[Floats, dict[str, float]]:
+            signal = self.cleaning.apply(self._on_axis(scan))
+            if align is None:
+                return signal, {}
+            moved_ms, diagnostics = align(signal)
+            return np.interp(moved_ms, self.drift_ms, signal), diagnostics
+
+        return signal_of
+
+    @cached_property
+    def _watched_edges(self) -> Indices:
+        step = self.edges[-1] - self.edges[-2]
+        return np.append(self.edges[:-1], np.arange(self.edges[-1], len(self.drift_ms), step))
+
+    def _watched_heights(self, signal: Floats, usual_height: float) -> Floats:
+        heights = _binned(signal, self._watched_edges)
+        tallest = max(float(heights.max()), usual_height)
+        if self.curves:
+            modelled = slice(len(self.edges) - 1)
+            heights[modelled] = self.curves.residual(heights[modelled])
+        return heights / tallest
+
+    def _unexplained(self, signal: Floats) -> str | None:
+        if self.watch is None:
+            return None
+        excess = self.watch.ceiling.excess(self._watched_heights(signal, self.watch.usual_height))
+        if excess is None:
+            return None
+        first, last = self._watched_edges[excess.position : excess.position + 2]
+        return excess.reason(f"drift time {self.drift_ms[first:last].mean():.2f} ms")
 
     def note(self, position: int) -> str:
         at = int(self.curves.pure[self.curves.kept[position]].argmax()) if self.curves else position

@@ -7,12 +7,15 @@ from typing import Self
 import numpy as np
 
 from ..channels import channel_mz, list_channels
+from ..coverage import Span
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
+from ..polarity import check_polarity, shared_polarity
 from ..recipe import ChainRecipe
 from ..scan import Axis, Floats, Indices, Sample, Scan
 from . import centroids
 from .drift import corrected
+from .peak_lists import PeakListWatch, shared_span
 from .unit_mass import to_unit_masses, unit_axis
 
 # A judgement: below this fraction of the faintest training scan, no sample is reaching the detector.
@@ -23,10 +26,13 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
     """Learns which channels all training scans share, and finds them by name in later ones.
 
     ``faintest`` is the lowest base peak in training, if all scans stated the same ``unit``.
+    Only a model of peak lists has a ``watch``. Bundles of format 1 have neither that nor a ``polarity``.
     """
 
     unit: str
     faintest: float
+    polarity: str | None = None
+    watch: PeakListWatch | None = None
 
     @classmethod
     def preparer(cls, recipe: ChainRecipe) -> Preparer:
@@ -44,11 +50,16 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
 
     @classmethod
     def fit(cls, prepared: Sequence[Sample], recipe: ChainRecipe) -> Self:
+        polarity = shared_polarity(prepared)
         scans = [scan for sample in prepared for scan in sample.scans]
         axes = {
             scan.axes[0]: sample.name for sample in prepared for scan in sample.scans if scan.axes[0].channels
         }
-        axes = axes or {centroids.common_axis(scans, recipe.ms.bin_amu): ""}
+        watch = None
+        if not axes:
+            bins = centroids.common_axis(scans, recipe.ms.bin_amu, shared_span(prepared))
+            axes = {bins: ""}
+            watch = PeakListWatch.fit(prepared, bins.values)
         first, *others = axes
         shared = first.channels or ()
         for axis in others:
@@ -64,12 +75,19 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
         unit = scans[0].unit if all(scan.unit == scans[0].unit for scan in scans) else ""
         ordered = sorted(shared, key=mz.__getitem__) if first.name == "mz" else sorted(shared)
         faintest = min(float(scan.values.max()) for scan in scans)
-        return cls(tuple(ordered), unit, faintest)
+        return cls(tuple(ordered), unit, faintest, polarity, watch)
+
+    @classmethod
+    def spans(cls, scan: Scan) -> list[Span]:
+        if centroids.is_centroided(scan):
+            return [span for span in (centroids.scanned_span(scan), centroids.summed_span(scan)) if span]
+        return super().spans(scan) if scan.axes[0].name == "mz" else []
 
     def reader(self, recipe: ChainRecipe) -> Reader:
         def read(scan: Scan) -> Reading:
+            check_polarity(scan, self.polarity)
             if centroids.is_centroided(scan):
-                return Reading(centroids.on_axis(scan, _masses(self)), {})
+                return self._read_peak_list(scan)
             positions, absent = _positions(scan.axes[0], self)
             values = scan.values.take(positions).astype(np.float64, copy=False)
             if len(absent):
@@ -82,6 +100,14 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
             return Reading(values, {})
 
         return read
+
+    def _read_peak_list(self, scan: Scan) -> Reading:
+        mz = _masses(self)
+        values = centroids.on_axis(scan, mz)
+        if self.watch is None:
+            return Reading(values, {})
+        self.watch.check_range(scan, mz)
+        return Reading(values, {}, self.watch.unexplained(scan, mz))
 
     def absent_from(self, axis: Axis) -> frozenset[str]:
         if axis.name == centroids.CENTROID:

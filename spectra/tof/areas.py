@@ -41,12 +41,17 @@ class AreaSolver:
             blocks.append(
                 _area_matrix(cells, half_masses, mz[members], widths[members], usual[members], shape)
             )
-        self._edges = np.concatenate(edges)
+        self.edges = np.concatenate(edges)
         self._matrix = block_diag(blocks, format="csr")
 
-    def areas(self, scan: Calibrated) -> Floats:
-        """Return each peak's area above the baseline, or NaN if it was not recorded."""
-        return np.where(scan.covers(self._mz), self._matrix @ scan.counts_up_to(self._edges), np.nan)
+    def areas(self, scan: Calibrated, running_sum: Floats | None = None) -> Floats:
+        """Return each peak's area above the baseline, or NaN if it was not recorded.
+
+        ``running_sum`` is the scan's counts up to each of ``edges``, if the caller has them already.
+        """
+        if running_sum is None:
+            running_sum = scan.counts_up_to(self.edges)
+        return np.where(scan.covers(self._mz), self._matrix @ running_sum, np.nan)
 
 
 def _area_matrix(

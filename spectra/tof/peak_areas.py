@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..coverage import check_coverage, mass_span
 from ..errors import InputError, InvalidScanError
 from ..front_end import FrontEnd, Preparer, Reader, Reading
+from ..polarity import check_polarity, shared_polarity
 from ..recipe import ChainRecipe
 from ..scan import Axis, Floats, Sample, Scan
 from ..stored import require
@@ -21,6 +23,7 @@ from .flight_axis import flight_axis
 from .formulas import candidates
 from .ions import PRIMARY_ISOTOPE_MZ
 from .mean_spectrum import MeanSpectrum
+from .new_peaks import PeakWatch
 from .peak_shape import PeakShape
 from .resolution import Resolution
 from .tracking import Calibrated, Tracker
@@ -41,7 +44,10 @@ _NCPS_PRIMARY_IONS = 1e6
 
 
 class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
-    """``usual`` holds the areas in the training mean, and ``primary`` the position of H3[18O]+ if it is divided by."""
+    """``usual`` holds the areas in the training mean, and ``primary`` the position of H3[18O]+ if it is divided by.
+
+    Bundles of format 1 have no ``polarity`` and no ``watch``.
+    """
 
     mz: Floats
     usual: Floats
@@ -50,6 +56,8 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
     step: float
     unit: Literal["counts", "ncps", "ppb"]
     primary: int | None
+    polarity: str | None = None
+    watch: PeakWatch | None = None
 
     closed: ClassVar[bool] = False
 
@@ -79,8 +87,9 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
         found = detect(mean, recipe.tof)
         if not len(found.mz):
             raise InputError("the mean spectrum has no peaks. Look at a file with `ionnose peaks --plot`.")
-        spectra = sum(1 for _ in _calibrated(prepared))
-        primary = primary_position(found.mz, found.area, mean.per_ion * spectra)
+        # A scan that was stored as an average counts for the spectra in it.
+        spectra_by_scan = [float(scan.conditions.get("averaged", 1)) for scan in _calibrated(prepared)]
+        primary = primary_position(found.mz, found.area, mean.per_ion * len(spectra_by_scan))
         unit = recipe.tof.unit
         if unit == "auto":
             unit = "counts" if primary is None else "ncps"
@@ -102,6 +111,8 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
             mean.step,
             unit,
             None if unit == "counts" else primary,
+            shared_polarity(prepared),
+            PeakWatch.fit(prepared, mean, mean.per_ion * sum(spectra_by_scan)),
         )
 
     def reader(self, recipe: ChainRecipe) -> Reader:
@@ -109,9 +120,10 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
 
         def read(scan: Scan) -> Reading:
             assert isinstance(scan, Calibrated)
-            areas = np.maximum(self._solver.areas(scan), 0)
+            check_polarity(scan, self.polarity)
+            areas, unexplained = self._measure(scan)
             if self.primary is None:
-                return Reading(areas, scan.measured)
+                return Reading(areas, scan.measured, unexplained)
             primary = float(areas[self.primary])
             recent_mean = np.mean(recent) if recent else 0
             if not primary > _MIN_PRIMARY_FRACTION * recent_mean:
@@ -128,9 +140,22 @@ class PeakAreas(FrontEnd, frozen=True, tag="peak-areas"):
                 raise InvalidScanError(
                     "the scan lacks the drift conditions or the transmission that ppb need"
                 )
-            return Reading(areas * factor / np.mean(recent), {**scan.measured, "primary_ion": primary})
+            diagnostics = {**scan.measured, "primary_ion": primary}
+            return Reading(areas * factor / np.mean(recent), diagnostics, unexplained)
 
         return read
+
+    def _measure(self, scan: Calibrated) -> tuple[Floats, str | None]:
+        """Return the areas, and where a new peak is. Both come from one pass over the spectrum."""
+        if self.watch is None:
+            return np.maximum(self._solver.areas(scan), 0), None
+        running_sum = scan.counts_up_to(np.concatenate([self._solver.edges, self.watch.edges]))
+        for_areas, for_watch = np.split(running_sum, [len(self._solver.edges)])
+        areas = np.maximum(self._solver.areas(scan, for_areas), 0)
+        if lost := [self.channels[position] for position in np.flatnonzero(np.isnan(areas))]:
+            recorded = scan.calibration.law.mz_at(flight_axis(scan.axes[0]).span())
+            check_coverage(mass_span(*recorded), self.watch.span, lost)
+        return areas, self.watch.unexplained(for_watch)
 
     def note(self, position: int) -> str:
         ions = candidates(float(self.mz[position]))

@@ -23,8 +23,16 @@ _REQUIRED_VARIABLES = (
     "point_count",
     "scan_acquisition_time",
 )
+_RANGE_VARIABLES = ("mass_range_min", "mass_range_max")
+_RANGE_ATTRIBUTES = ("global_mass_min", "global_mass_max")
+_POLARITY_ATTRIBUTE = "test_ionization_polarity"
+# Masses are stored in single precision.
+_SAME_MASS_TH = 1e-3
 # Just below 9.97e36, which netCDF holds where a value was never written.
 _FILL_THRESHOLD = 9e36
+
+_Variables = dict[str, tuple[NDArray[Any], float]]
+"""The data and the scale factor of each variable."""
 
 
 class _StrictBuffer(io.BytesIO):
@@ -39,7 +47,7 @@ class _StrictBuffer(io.BytesIO):
 
 def read_scans(path: Path) -> Iterator[Scan]:
     """Yield the run's centroided spectra, each with its retention time."""
-    variables = _variables(path)
+    variables, attributes = _contents(path)
     missing = [name for name in _REQUIRED_VARIABLES if name not in variables]
     if missing:
         raise InputError(
@@ -60,25 +68,62 @@ def read_scans(path: Path) -> Iterator[Scan]:
     )
     if not is_consistent:
         raise InputError(f"{path}: the index of scans does not fit the data. Export it again.")
+    conditions = _polarity(attributes) | _scanned_range(variables, attributes)
     for start, count, time in zip(starts.tolist(), counts.tolist(), times.tolist(), strict=True):
         with np.errstate(all="ignore"):
             scan_mz = mz[start : start + count].astype(np.float64) * mz_scale
             scan_values = values[start : start + count].astype(np.float64) * scale
         if not ((np.abs(scan_mz) < _FILL_THRESHOLD) & (np.abs(scan_values) < _FILL_THRESHOLD)).all():
             raise InputError(f"{path}: the scan at {time:g} s was not written in full. Export it again.")
-        yield centroid_scan(scan_mz, scan_values, {"retention_s": time})
+        yield centroid_scan(scan_mz, scan_values, {"retention_s": time, **conditions})
 
 
-def _variables(path: Path) -> dict[str, tuple[NDArray[Any], float]]:
-    """Return the data and scale factor of each required variable that is there."""
+def _polarity(attributes: dict[str, Any]) -> dict[str, float | str]:
+    stated = str(attributes[_POLARITY_ATTRIBUTE]).lower()
+    for polarity in ("positive", "negative"):
+        if polarity in stated:
+            return {"polarity": polarity}
+    return {}
+
+
+def _scanned_range(variables: _Variables, attributes: dict[str, Any]) -> dict[str, float | str]:
+    """Return the mass range of the method, if the file states it.
+
+    Many exporters fill these fields with the outermost peaks instead. So a range counts only if it is the
+    same for every scan, and ends on a whole mass or away from the heaviest peak.
+    """
+    mz, mz_scale = variables["mass_values"]
+    heaviest = float(mz.max(initial=0)) * mz_scale
+    by_scan = [variables[name][0] if name in variables else None for name in _RANGE_VARIABLES]
+    by_run = [attributes[name] for name in _RANGE_ATTRIBUTES]
+    for ends in (by_scan, by_run):
+        first, last = map(_constant, ends)
+        if 0 <= first < last < _FILL_THRESHOLD and (
+            last.is_integer() or abs(last - heaviest) > _SAME_MASS_TH
+        ):
+            return {"first_mz": first, "last_mz": last}
+    return {}
+
+
+def _constant(stated: object) -> float:
+    """Return the one number that a field holds throughout, or else NaN."""
+    values = np.ravel(np.asarray(stated))
+    is_constant = values.dtype.kind in "if" and len(values) and (values == values[0]).all()
+    return float(values[0]) if is_constant else np.nan
+
+
+def _contents(path: Path) -> tuple[_Variables, dict[str, Any]]:
+    """Return the variables of use that are there, and the attributes, which are ``None`` if absent."""
     content = _StrictBuffer(read_bytes(path, _MAX_FILE_BYTES))
     try:
         with netcdf_file(content, mmap=False) as file:
-            return {
+            variables = {
                 name: (variable.data, float(getattr(variable, "scale_factor", 1)))
                 for name, variable in file.variables.items()
-                if name in _REQUIRED_VARIABLES and variable.data.dtype.kind in "if"
+                if name in _REQUIRED_VARIABLES + _RANGE_VARIABLES and variable.data.dtype.kind in "if"
             }
+            names = (*_RANGE_ATTRIBUTES, _POLARITY_ATTRIBUTE)
+            return variables, {name: getattr(file, name, None) for name in names}
     except Exception as error:
         # SciPy's parser fails in many ways on a damaged header.
         raise InputError(f"{path}: damaged or cut short ({error}). Copy or export it again.") from error
