@@ -10,6 +10,7 @@ from sqlite_utils import Database
 
 from ..models.inference.model import Model
 from ..models.inference.prediction import Prediction
+from ..spectra.ceiling import REASON_START
 from ..spectra.errors import InputError
 from .config import arguments
 from .config.loader import Config
@@ -97,7 +98,8 @@ def _recompute_one(
 
     if row["scan"] is None and row["reading"] is not None:
         readings = np.frombuffer(row["reading"], "<f4").astype(np.float64)
-        return compared(model.predict_reading(readings[offset : offset + len(model.chain.channels)], {}))
+        values = readings[offset : offset + len(model.chain.channels)]
+        return compared(model.predict_reading(values, {}, _stored_new_compound(row, model)))
     for lead_in in sorted({min(row["follows"], count) for count in (*_LEAD_INS, row["follows"])}):
         ids = results.scans_up_to(db, row, lead_in + 1)
         if row["scan"] not in ids:
@@ -109,6 +111,14 @@ def _recompute_one(
         if comparison["agrees"]:
             break
     return comparison
+
+
+def _stored_new_compound(row: Mapping[str, Any], model: Model) -> str | None:
+    """A new compound lies between the channels, so without the spectrum its stored reason is taken on trust."""
+    body = msgspec.json.decode(row["body"])
+    prediction = body if model.quantity is None else body["quantities"][model.quantity]
+    reason: str = prediction.get("reason") or ""
+    return reason if reason.startswith(REASON_START) else None
 
 
 def _are_close(one: Any, other: Any) -> bool:

@@ -13,7 +13,7 @@ from ..bundle.provenance import ClassValidation, QuantityValidation, Validation
 from ..datasets.dataset import Dataset
 from ..datasets.folds import renumbered
 from ..fitting.fit import fit
-from ..inference.prediction import Prediction, vote
+from ..inference.prediction import Prediction
 from ..recipe import Recipe
 
 Tested = list[tuple[int, Prediction]]
@@ -31,11 +31,7 @@ _MIN_VARIANCE = 1e-12
 def predict_held_out(dataset: Dataset, recipe: Recipe, train: Indices, test: Indices) -> Tested:
     """Refit everything on one part of the samples, and predict the other."""
     model = fit(dataset.subset(train), recipe).model
-    tested = []
-    for position in test.tolist():
-        rows = model.chain.read([dataset.samples[position]]).values
-        tested.append((position, vote([model.predict_reading(row, {}) for row in rows])))
-    return tested
+    return [(position, model.predict_prepared(dataset.samples[position])) for position in test.tolist()]
 
 
 def summarise(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...spectra.scan import Indices
+from ...spectra.chain.registry import coverage_warnings
 from ..bundle.provenance import ClassValidation, Validation
 from ..datasets.dataset import Dataset
 from ..datasets.replicates import exact_copies
@@ -33,6 +34,7 @@ def training_warnings(
     """Yield the warnings that a bundle keeps, on the design of the data and on the result."""
     yield from dataset.left_out[:_MAX_LEFT_OUT_NAMED]
     yield from dataset.repairs
+    yield from coverage_warnings([*dataset.samples, *dataset.blanks])
     yield from dataset.grouping.warnings
     yield from _quantity_warnings(dataset) if dataset.is_quantity else _class_warnings(dataset)
     if confounding := time_confounding(dataset):

@@ -79,8 +79,12 @@ class Chain(Stored, frozen=True):
         """Start on a stream of raw scans. The returned function raises ``InvalidScanError`` for a bad one."""
         kind = type(self.front_end)
         prepare_scan = _checked_preparer(kind, self.recipe)
-        read = _averaged(self.front_end.reader(self.recipe), self.recipe.average)
+        read = self.follow_prepared()
         return lambda scan: read(prepare_scan(scan))
+
+    def follow_prepared(self) -> Reader:
+        """Start on a stream of scans that ``prepare`` gave."""
+        return _averaged(self.front_end.reader(self.recipe), self.recipe.average)
 
 
 def is_background(sample: Sample, recipe: ChainRecipe) -> bool:
