@@ -16,6 +16,7 @@ class Choice(Stored, frozen=True):
         ranking: The best channels, with the selection's own score.
         curve: The held-out error by the number of channels.
         recurrence: For an evolved formula, the fraction of the runs that used each channel.
+        blend: For the method ``blend``, the weight of each member.
     """
 
     method: str
@@ -25,6 +26,7 @@ class Choice(Stored, frozen=True):
     ranking: dict[str, float]
     curve: dict[int, float] = msgspec.field(default_factory=dict)
     recurrence: dict[str, float] = msgspec.field(default_factory=dict)
+    blend: dict[str, float] = msgspec.field(default_factory=dict)
 
 
 class ClassValidation(Stored, frozen=True, tag="classes"):

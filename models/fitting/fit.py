@@ -17,10 +17,11 @@ from ..genetic.regressor import GeneticProgram
 from ..inference.model import Model
 from ..inference.tasks import Calibration, Classification, Quantity
 from ..inference.training_rows import TrainingRows
-from ..learners import Learner
+from ..predictors import Classifier, Regressor
 from ..recipe import Recipe
 from ..selection.discrimination import univariate_scores
-from .model_selection import HeldOut, Table, chain_options, choose_learner, choose_table
+from .blend import describe_members
+from .model_selection import HeldOut, Table, blend_of, chain_options, choose_learner, choose_table, is_blend
 from .novelty_limits import NoveltyFit, fit_novelty
 from .outliers import outlying_samples
 from .registry import AnyLearner, make_learner, make_selector
@@ -61,13 +62,8 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fit:
             chain, readings, table = _fit_chain(dataset, recipe)
             known = _fit_novelty(dataset, table, recipe)
         chosen_recipe, held_out = choose_learner(table, recipe)
-        learner = make_learner(chosen_recipe, table.is_quantity)
-        selected, choice = _select_channels(table, chosen_recipe, learner, chain.channels)
-        learner.fit(table.X[:, selected], table.y)
-        if isinstance(learner, GeneticProgram):
-            names = [chain.channels[position] for position in selected]
-            choice = msgspec.structs.replace(choice, recurrence=_recurrence(learner.recurrence_, names))
-        task = _fit_task(learner, dataset, table, selected, held_out, recipe)
+        predictor, selected, choice = _fit_predictor(table, chosen_recipe, chain.channels)
+        task = _fit_task(predictor, dataset, table, selected, held_out, recipe)
         training_rows = _training_rows_to_keep(readings, table, _replicates(dataset, table), known.rows)
         model = Model(chain, selected, task, known.novelty, training_rows, known.neighbours)
         return Fit(model, choice, outliers, dataset, table, slipped)
@@ -98,7 +94,13 @@ def _fit_chain(dataset: Dataset, recipe: Recipe) -> tuple[Chain, Floats, Table]:
             "a class or the target is left without valid scans. Check the recipe's normalise key."
         )
     tables = [
-        Table(chain.levels.scaled(chain.levels.normalised(rows.values[kept])), y, groups, sample_of_row)
+        Table(
+            chain.levels.scaled(chain.levels.normalised(rows.values[kept])),
+            y,
+            groups,
+            sample_of_row,
+            chain.levels,
+        )
         for chain in chains
     ]
     if not np.ptp(tables[0].X, axis=0).any():
@@ -119,14 +121,34 @@ def _training_rows(chains: list[Chain], rows: Rows) -> Indices:
     return np.concatenate(thinned)
 
 
+def _fit_predictor(
+    table: Table, recipe: Recipe, channels: tuple[str, ...]
+) -> tuple[Classifier | Regressor, Indices, Choice]:
+    """Select and fit by a recipe from ``choose_learner``."""
+    if is_blend(recipe):
+        blend = blend_of(table, recipe)
+        selected, choice = _all_channels(table, "blend", channels)
+        return blend, selected, msgspec.structs.replace(choice, blend=describe_members(blend))
+    learner = make_learner(recipe, table.is_quantity)
+    selected, choice = _select_channels(table, recipe, learner, channels)
+    learner.fit(table.X[:, selected], table.y)
+    if isinstance(learner, GeneticProgram):
+        names = [channels[position] for position in selected]
+        choice = msgspec.structs.replace(choice, recurrence=_recurrence(learner.recurrence_, names))
+    return learner.export(), selected, choice
+
+
+def _all_channels(table: Table, method: str, channels: tuple[str, ...]) -> tuple[Indices, Choice]:
+    ranking = _ranking(univariate_scores(table.X, table.y), channels)
+    return np.arange(len(channels)), Choice(method, "none", {"measured": len(channels)}, {}, ranking)
+
+
 def _select_channels(
     table: Table, recipe: Recipe, learner: AnyLearner, channels: tuple[str, ...]
 ) -> tuple[Indices, Choice]:
     selector = make_selector(recipe, learner)
     if selector is None:
-        ranking = _ranking(univariate_scores(table.X, table.y), channels)
-        choice = Choice(recipe.method, "none", {"measured": len(channels)}, {}, ranking)
-        return np.arange(len(channels)), choice
+        return _all_channels(table, recipe.method, channels)
     selector.fit(table.X, table.y, table.groups)
     selected = selector.get_support(indices=True)
     choice = Choice(
@@ -154,13 +176,20 @@ def _recurrence(fractions: Floats, names: list[str]) -> dict[str, float]:
 
 
 def _fit_task(
-    learner: AnyLearner, dataset: Dataset, table: Table, selected: Indices, held_out: HeldOut, recipe: Recipe
+    predictor: Classifier | Regressor,
+    dataset: Dataset,
+    table: Table,
+    selected: Indices,
+    held_out: HeldOut,
+    recipe: Recipe,
 ) -> Classification | Quantity:
-    if isinstance(learner, Learner):
-        calibration = Calibration.fit(held_out.predicted, held_out.truth, len(set(table.groups)))
-        return Classification(dataset.classes, learner.export(), calibration)
+    group_count = len(set(table.groups))
+    if isinstance(predictor, Classifier):
+        calibration = Calibration.fit(held_out.predicted, held_out.truth, group_count)
+        return Classification(dataset.classes, predictor, calibration)
     errors = held_out.predicted - held_out.truth
-    return Quantity.fit(recipe.quantity or "target", learner.export(), table.X[:, selected], table.y, errors)
+    name = recipe.quantity or "target"
+    return Quantity.fit(name, predictor, table.X[:, selected], table.y, errors, group_count)
 
 
 def _training_rows_to_keep(

@@ -1,5 +1,6 @@
 """Cross-validation inside the training rows: it settles what the recipe leaves open, and calibrates predictions."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,12 +9,15 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from ...spectra.chain.scaling import Scaler
 from ...spectra.recipe import ChainRecipe
 from ...spectra.scan import Floats, Indices
 from ..datasets.folds import Fold, renumbered
 from ..learners import Learner
+from ..predictors import Blend
 from ..recipe import Recipe
 from ..selection.trials import draw_inner_folds
+from .blend import fit_blend, quantity_folds
 from .registry import make_learner, make_selector
 
 # A later, less simple option must beat an earlier one by this many standard errors of their difference.
@@ -23,16 +27,24 @@ _CHAIN_MARGIN_SE = 2.0
 # Repeats of the folds, which trade time against the luck of one split. Judgements too.
 _LEARNER_REPEATS = 3
 _CHAIN_REPEATS = 2
+# A selection for a quantity is often lucky in one split, so the blend of all channels yields only to a clear lead.
+_BLEND_MARGIN_SE = 1.5
+_BLEND_REPEATS = 1
+# Bounds the time that an interval takes. Models of more rows are better, so their intervals err on the wide side.
+_MAX_INTERVAL_ROWS = 400
+# Added to the seed, so that the interval's folds are none of those that chose the chain or the learner.
+_INTERVAL_SEED_OFFSET = max(_LEARNER_REPEATS, _CHAIN_REPEATS)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Scaled rows, with the class or target of each, its group, and the sample that it came from."""
+    """Scaled rows, with the class or target of each, its group, the sample that it came from, and their scaler."""
 
     X: Floats
     y: NDArray[Any]
     groups: Indices
     sample_of_row: Indices
+    scaler: Scaler
 
     @property
     def is_quantity(self) -> bool:
@@ -70,7 +82,21 @@ def cross_validate(table: Table, recipe: Recipe, repeats: int = 1) -> HeldOut:
     return HeldOut(np.concatenate(predicted), table.y[held_out], table.groups[held_out])
 
 
+def is_blend(recipe: Recipe) -> bool:
+    """Tell whether a recipe from ``choose_learner`` stands for the blend, which leaves the method open."""
+    return recipe.method == "auto"
+
+
+def blend_of(table: Table, recipe: Recipe, rows: Indices | slice = slice(None)) -> Blend:
+    """Fit the blend to these rows of a quantity's table."""
+    return fit_blend(
+        table.X[rows], table.y[rows], table.groups[rows], table.scaler, recipe.chain, recipe.seed
+    )
+
+
 def _predict_fold(table: Table, recipe: Recipe, train: Indices, test: Indices) -> Floats:
+    if is_blend(recipe):
+        return blend_of(table, recipe, train).values(table.X[test])
     X = table.X[train]
     y = table.y[train]
     learner = make_learner(recipe, table.is_quantity)
@@ -85,6 +111,9 @@ def _predict_fold(table: Table, recipe: Recipe, train: Indices, test: Indices) -
 
 def choose_learner(table: Table, recipe: Recipe) -> tuple[Recipe, HeldOut]:
     """Return the recipe with its method and selection settled, and its held-out predictions."""
+    if table.is_quantity:
+        chosen = _choose_for_quantity(table, recipe)
+        return chosen, _held_out_afresh(table, chosen)
     if recipe.method == "auto" and not table.can_compare:
         recipe = replace(recipe, method="artmap")
     options = _learner_options(recipe, table.is_quantity)
@@ -92,6 +121,28 @@ def choose_learner(table: Table, recipe: Recipe) -> tuple[Recipe, HeldOut]:
     trials = [cross_validate(table, option, repeats) for option in options]
     best = _simplest_of_the_best(trials, _LEARNER_MARGIN_SE)
     return options[best], trials[best]
+
+
+def _choose_for_quantity(table: Table, recipe: Recipe) -> Recipe:
+    options = _learner_options(recipe, is_quantity=True)
+    if len(options) == 1:
+        return options[0]
+    repeats = _BLEND_REPEATS if is_blend(options[0]) else _LEARNER_REPEATS
+    trials = [cross_validate(table, option, repeats) for option in options]
+    if is_blend(options[0]):
+        if _simplest_of_the_best(trials, _BLEND_MARGIN_SE) == 0:
+            return options[0]
+        del options[0], trials[0]
+    return options[_simplest_of_the_best(trials, _LEARNER_MARGIN_SE)]
+
+
+def _held_out_afresh(table: Table, recipe: Recipe) -> HeldOut:
+    """Cross-validate a quantity on new folds, since the errors by which an option won are too small."""
+    rows = np.arange(0, len(table.y), math.ceil(len(table.y) / _MAX_INTERVAL_ROWS))
+    folds = quantity_folds(table.y[rows], table.groups[rows], recipe.seed + _INTERVAL_SEED_OFFSET)
+    predicted = [_predict_fold(table, recipe, rows[train], rows[test]) for train, test in folds]
+    tested = np.concatenate([rows[test] for _, test in folds])
+    return HeldOut(np.concatenate(predicted), table.y[tested], table.groups[tested])
 
 
 def chain_options(recipe: Recipe, default: ChainRecipe) -> list[ChainRecipe]:
@@ -120,7 +171,7 @@ def choose_table(tables: Sequence[Table], recipe: Recipe) -> int:
 
 
 def _learner_options(recipe: Recipe, is_quantity: bool) -> list[Recipe]:
-    """List the recipes to compare, the simplest first."""
+    """List the recipes to compare, the preferred first. One that is still ``auto`` is the blend."""
     may_use_all = recipe.select is None and recipe.max_features is None
     selecting = replace(recipe, select=recipe.select or "three-step")
     using_all = replace(recipe, select="none")
@@ -130,8 +181,10 @@ def _learner_options(recipe: Recipe, is_quantity: bool) -> list[Recipe]:
         return [selecting]
     if not is_quantity:
         return [replace(selecting, method=method) for method in ("lda", "artmap")]
-    selections = [selecting, using_all] if may_use_all else [selecting]
-    return [replace(option, method=method) for option in selections for method in ("pls", "rbf")]
+    if recipe.select == "none":
+        return [using_all]
+    on_selected = [replace(selecting, method=method) for method in ("pls", "rbf")]
+    return [using_all, *on_selected] if may_use_all else on_selected
 
 
 def _folds(table: Table, seed: int, repeats: int) -> Iterator[tuple[int, Fold]]:

@@ -1,5 +1,6 @@
 """Gilbert's genetic programming, as an estimator."""
 
+import msgspec
 import numpy as np
 from sklearn.utils import check_random_state
 
@@ -7,7 +8,9 @@ from ...spectra.scan import Floats
 from ..learners.base import QuantityLearner
 from ..learners.parameters import SEED_LIMIT, check_seed, checked_settings
 from ..learners.scatter import TINY
+from ..learners.units import decade_unit
 from ..predictors import Formula
+from ..predictors.formula import Token
 from ..predictors.formula import OPERATORS
 from ..recipe import GeneticSettings
 from .islands import evolve
@@ -51,6 +54,9 @@ class GeneticProgram(QuantityLearner):
     def _fit(self, X: Floats, y: Floats) -> Formula:
         settings = checked_settings(self, GeneticSettings)
         random = np.random.default_rng(check_random_state(self.random_state).randint(SEED_LIMIT))
+        # The operators and constants suit inputs near 1, which components are already.
+        unit = decade_unit(X) if settings.inputs == "masses" else 1.0
+        X = X / unit
         empty = _empty_formula(X, settings)
         inputs = empty.inputs(X)
         runs = []
@@ -59,7 +65,24 @@ class GeneticProgram(QuantityLearner):
             runs.append(prune(empty, terms, X, y))
         self.recurrence_ = np.mean([_leading_features(formula, X) for _, formula in runs], axis=0)
         _, best = min(runs, key=lambda run: run[0])
-        return best
+        return best if unit == 1 else _dividing_inputs(best, unit)
+
+
+def _dividing_inputs(formula: Formula, unit: float) -> Formula:
+    """Turn a formula of features that were divided by ``unit`` into one that divides them itself."""
+    terms = []
+    for term in formula.terms:
+        tokens: list[Token] = []
+        for token in term:
+            tokens += [token, 1 / unit, "multiply"] if isinstance(token, int) else [token]
+        terms.append(tuple(tokens))
+    return msgspec.structs.replace(
+        formula,
+        terms=tuple(terms),
+        centre=formula.centre * unit,
+        lowest=formula.lowest * unit,
+        highest=formula.highest * unit,
+    )
 
 
 def _empty_formula(X: Floats, settings: GeneticSettings) -> Formula:

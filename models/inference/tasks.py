@@ -12,6 +12,8 @@ from .prediction import Prediction
 
 # Of a prediction interval. Small training sets have too few errors to place a higher quantile.
 COVERAGE = 0.9
+# Few groups ask for the largest error. Of many rows, that would let one wrong reference value set the margin.
+_MAX_QUANTILE = 0.98
 
 # The grid that calibration searches, from sharpening a learner's scores to flattening them.
 _FLOORS = (1e-12, 1e-6, 1e-3, 0.01, 0.03, 0.1, 0.3)
@@ -84,12 +86,25 @@ class Quantity(Stored, frozen=True, tag="quantity"):
         require(self.lowest.shape == self.highest.shape == (self.predictor.n_features,), "bad ranges")
 
     @classmethod
-    def fit(cls, name: str, predictor: Regressor, X: Floats, y: Floats, held_out_errors: Floats) -> Self:
-        """Set the margin from held-out errors, and the ranges from the training rows."""
+    def fit(
+        cls,
+        name: str,
+        predictor: Regressor,
+        X: Floats,
+        y: Floats,
+        held_out_errors: Floats,
+        group_count: int | None = None,
+    ) -> Self:
+        """Set the margin from held-out errors, and the ranges from the training rows.
+
+        The errors come from ``group_count`` independent groups; by default each is its own. A new group ranks
+        anywhere among those and itself, so the fewer they are, the higher the quantile (as in conformal prediction).
+        """
         span = np.ptp(X, axis=0)
         # Among many features one will always be a little outside, and a constant one carries no weight.
         allowance = np.where(span > 0, span, _UNBOUNDED)
-        margin = float(np.quantile(np.abs(held_out_errors), COVERAGE))
+        quantile = min(_MAX_QUANTILE, COVERAGE * (1 + 1 / (group_count or len(held_out_errors))))
+        margin = float(np.quantile(np.abs(held_out_errors), quantile))
         extrapolation = float(np.ptp(y)) * _EXTRAPOLATION_FRACTION
         plausible = (float(y.min()) - extrapolation - margin, float(y.max()) + extrapolation + margin)
         return cls(name, predictor, margin, X.min(axis=0) - allowance, X.max(axis=0) + allowance, plausible)

@@ -7,6 +7,7 @@ from ...spectra.scan import Floats, Indices
 from ..predictors import Forest
 from .base import Learner
 from .parameters import check_integer, check_seed
+from .units import binary_units
 
 
 class RandomForest(Learner):
@@ -29,8 +30,14 @@ class RandomForest(Learner):
         check_seed(self)
 
     def _fit(self, X: Floats, classes: Indices) -> Forest:
-        self.estimator_ = RandomForestClassifier(self.n_trees, random_state=self.random_state).fit(X, classes)
+        # scikit-learn takes values within 1e-7 of each other as equal, whatever their unit.
+        units = binary_units(X)
+        self.estimator_ = RandomForestClassifier(self.n_trees, random_state=self.random_state)
+        self.estimator_.fit(X / units, classes)
         trees = [member.tree_ for member in self.estimator_.estimators_]
+        for tree in trees:
+            splits = tree.feature >= 0
+            tree.threshold[splits] *= units[tree.feature[splits]]
         roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
         children = []
         for root, tree in zip(roots, trees, strict=True):

@@ -9,6 +9,7 @@ from ...spectra.scan import Floats
 from ..predictors import Network, Plane
 from .base import QuantityLearner
 from .parameters import check_integer, check_number, check_seed
+from .units import decade_unit
 
 # Stopping early is part of what keeps the fit smooth. The number is a judgement.
 _MAX_ITERATIONS = 300
@@ -24,7 +25,9 @@ class NeuralNetwork(QuantityLearner):
         random_state: Seed for the initial weights, or ``None`` for new ones at each fit.
 
     Attributes:
-        estimator_: The fitted ``MLPRegressor``, which predicts the standardised target.
+        estimator_: The fitted ``MLPRegressor``, which predicts the standardised target from the features
+            divided by ``unit_``.
+        unit_: The power of ten nearest to the features' spread.
     """
 
     def __init__(self, n_hidden: int = 8, decay: float = 1.0, random_state: int | None = 0) -> None:
@@ -40,6 +43,7 @@ class NeuralNetwork(QuantityLearner):
     def _fit(self, X: Floats, y: Floats) -> Network:
         mean = float(y.mean())
         deviation = float(y.std()) or 1.0
+        self.unit_ = decade_unit(X)
         self.estimator_ = MLPRegressor(
             hidden_layer_sizes=(self.n_hidden,),
             activation="tanh",
@@ -50,8 +54,8 @@ class NeuralNetwork(QuantityLearner):
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            self.estimator_.fit(X, (y - mean) / deviation)
+            self.estimator_.fit(X / self.unit_, (y - mean) / deviation)
         hidden_weights, output_weights = self.estimator_.coefs_
         hidden_biases, output_bias = self.estimator_.intercepts_
         output = Plane(deviation * output_weights[:, 0], mean + deviation * float(output_bias[0]))
-        return Network(hidden_weights, hidden_biases, output)
+        return Network(hidden_weights / self.unit_, hidden_biases, output)

@@ -8,6 +8,7 @@ from ...spectra.scan import Floats, Indices
 from ..predictors import Linear, Plane
 from .base import Learner, QuantityLearner
 from .parameters import check_integer
+from .units import decade_unit
 
 # The search for the number of components. All three are judgements.
 _MAX_COMPONENTS = 15
@@ -17,6 +18,8 @@ _BLOCKS_PER_FOLD = 2
 _SQUARED_ERROR_TOLERANCE = 1.02
 # PLS-DA's outputs lie near 0 and 1. This spreads them for the softmax, which calibration then adjusts.
 _SHARPNESS = 5.0
+# scikit-learn adds the machine epsilon to norms. That is lost in rounding for spreads within this factor of 1.
+_MAX_SAFE_SPREAD = 1e4
 
 
 class Pls(QuantityLearner):
@@ -27,7 +30,8 @@ class Pls(QuantityLearner):
             takes the fewest, up to 15, whose cross-validated RMS error is within 1 % of the least.
 
     Attributes:
-        estimator_: The fitted ``PLSRegression``.
+        estimator_: The fitted ``PLSRegression``. Data whose spread is beyond 1e-4 to 1e4 reach it divided
+            by the nearest power of ten.
     """
 
     def __init__(self, n_components: int | None = None) -> None:
@@ -38,8 +42,10 @@ class Pls(QuantityLearner):
             check_integer(self, "n_components")
 
     def _fit(self, X: Floats, y: Floats) -> Plane:
-        self.estimator_ = _fitted(X, y[:, None], self.n_components)
-        weights = self.estimator_.coef_[0]
+        feature_unit = _safe_unit(X)
+        target_unit = _safe_unit(y)
+        self.estimator_ = _fitted(X / feature_unit, y[:, None] / target_unit, self.n_components)
+        weights = self.estimator_.coef_[0] * target_unit / feature_unit
         return Plane(weights, float(y.mean() - X.mean(axis=0) @ weights))
 
 
@@ -51,7 +57,8 @@ class PlsDa(Learner):
             takes the fewest, up to 15, whose cross-validated RMS error is within 1 % of the least.
 
     Attributes:
-        estimator_: The fitted ``PLSRegression``.
+        estimator_: The fitted ``PLSRegression``. Data whose spread is beyond 1e-4 to 1e4 reach it divided
+            by the nearest power of ten.
     """
 
     def __init__(self, n_components: int | None = None) -> None:
@@ -63,10 +70,16 @@ class PlsDa(Learner):
 
     def _fit(self, X: Floats, classes: Indices) -> Linear:
         Y = responses(classes)
-        self.estimator_ = _fitted(X, Y, self.n_components)
-        weights = self.estimator_.coef_.T
+        unit = _safe_unit(X)
+        self.estimator_ = _fitted(X / unit, Y, self.n_components)
+        weights = self.estimator_.coef_.T / unit
         intercepts = Y.mean(axis=0) - X.mean(axis=0) @ weights
         return Linear(_SHARPNESS * weights, _SHARPNESS * intercepts)
+
+
+def _safe_unit(values: Floats) -> float:
+    unit = decade_unit(values)
+    return 1.0 if 1 / _MAX_SAFE_SPREAD <= unit <= _MAX_SAFE_SPREAD else unit
 
 
 def _fitted(X: Floats, Y: Floats, n_components: int | None) -> PLSRegression:

@@ -6,6 +6,7 @@ from ...spectra.scan import Floats, Indices
 from ..predictors import Pairwise
 from .base import Learner
 from .parameters import check_number
+from .units import decade_unit
 
 
 class LinearSvm(Learner):
@@ -15,7 +16,8 @@ class LinearSvm(Learner):
         cost: The penalty C for a row inside the margin, above 0. Lower values regularise more.
 
     Attributes:
-        estimator_: The fitted ``SVC``.
+        estimator_: The fitted ``SVC``, which takes the features divided by ``unit_``.
+        unit_: The power of ten nearest to the features' spread, so that ``cost`` means the same in any unit.
     """
 
     def __init__(self, cost: float = 1.0) -> None:
@@ -26,7 +28,9 @@ class LinearSvm(Learner):
 
     def _fit(self, X: Floats, classes: Indices) -> Pairwise:
         self.estimator_ = SVC(C=self.cost, kernel="linear", class_weight="balanced", break_ties=True)
-        self.estimator_.fit(X, classes)
+        self.unit_ = decade_unit(X)
+        self.estimator_.fit(X / self.unit_, classes)
         # For two classes alone, scikit-learn turns the sign around.
         sign = -1 if len(self.classes_) == 2 else 1
-        return Pairwise(sign * self.estimator_.coef_.T, sign * self.estimator_.intercept_, len(self.classes_))
+        weights = sign * self.estimator_.coef_.T / self.unit_
+        return Pairwise(weights, sign * self.estimator_.intercept_, len(self.classes_))

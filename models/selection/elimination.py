@@ -9,6 +9,7 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 from ...spectra.scan import Floats, Indices
 from ..learners.parameters import check_integer, check_seed
+from ..learners.units import binary_units, decade_unit
 from .base import Selector, best_first, is_quantity
 from .trials import draw_inner_folds
 
@@ -49,13 +50,19 @@ class ForestElimination(Selector):
         sizes = _sizes_to_try(X.shape[1], max_size)
         forest_type = RandomForestRegressor if is_quantity(y) else RandomForestClassifier
         forest = forest_type(self.n_trees, max_features="sqrt", random_state=self.random_state)
+        # scikit-learn's trees take tiny differences as none, whatever their unit.
+        X = X / binary_units(X)
+        target_unit = 1.0
+        if is_quantity(y):
+            target_unit = decade_unit(y)
+            y = y / target_unit
         errors = np.zeros(len(sizes))
         ranks = np.zeros((len(folds), X.shape[1]))
         for fold, (train, test) in enumerate(folds):
             losses, ranks[fold] = _eliminate(forest, X, y, rows[train], rows[test], sizes)
             errors += losses / len(rows)
         if is_quantity(y):
-            errors = np.sqrt(errors)
+            errors = target_unit * np.sqrt(errors)
         self.curve_ = dict(zip(sizes, errors.tolist(), strict=True))
         best_size = min((size for size in sizes if size <= max_size), key=self.curve_.__getitem__)
         self.merit_ = np.exp(-np.log(ranks).mean(axis=0))

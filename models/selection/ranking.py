@@ -11,6 +11,7 @@ from sklearn.feature_selection import mutual_info_classif, mutual_info_regressio
 from ...spectra.numerics.pls import responses, vip_scores
 from ...spectra.scan import Floats, Indices
 from ..learners.parameters import check_choice, check_seed
+from ..learners.units import decade_unit
 from .base import Selector, best_first, is_quantity
 from .collinearity import unit_columns
 from .trials import draw_inner_folds
@@ -87,6 +88,10 @@ class RankingSelector(Selector):
 
     def _choose(self, X: Floats, y: NDArray[Any], groups: Indices) -> Indices:
         rows, folds = draw_inner_folds(y, groups, self.random_state)
+        # The scores have no unit, but scikit-learn's tolerances are absolute.
+        X = X / decade_unit(X)
+        if is_quantity(y):
+            y = y / decade_unit(y)
         for fold_train, _ in folds:
             train = rows[fold_train]
             scores = _SCORES[self.by](X[train], y[train], self.random_state)
