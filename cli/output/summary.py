@@ -43,6 +43,7 @@ def print_bundle(bundle: Bundle) -> None:
     """Print a model's data, chain, selected channels, formula, validation and warnings."""
     _print_overview(bundle)
     _print_selection(bundle)
+    _print_blend(bundle)
     _print_formula(bundle)
     if bundle.training.validation:
         _print_validation(bundle.training.validation)
@@ -76,6 +77,15 @@ def _print_selection(bundle: Bundle) -> None:
     rows = ((name, f"{fraction:.0%} of searches", notes.get(name)) for name, fraction in ranked)
     print_table(("channel", "chosen in", ""), rows)
     print()
+
+
+def _print_blend(bundle: Bundle) -> None:
+    weights = bundle.training.choice.blend
+    if weights:
+        print_table(
+            ("member of the blend", "weight"), ((name, f"{weight:.0%}") for name, weight in weights.items())
+        )
+        print()
 
 
 def _print_formula(bundle: Bundle) -> None:

@@ -10,8 +10,7 @@ from ..learners.parameters import SEED_LIMIT, check_seed, checked_settings
 from ..learners.scatter import TINY
 from ..learners.units import decade_unit
 from ..predictors import Formula
-from ..predictors.formula import Token
-from ..predictors.formula import OPERATORS
+from ..predictors.formula import OPERATORS, Token
 from ..recipe import GeneticSettings
 from .islands import evolve
 from .pruning import prune

@@ -149,7 +149,7 @@ def evenly_spaced(length: int, max_count: int) -> Indices:
 
 def _thinned(table: Table) -> Table:
     rows = evenly_spaced(len(table.X), _MAX_POINTS)
-    return Table(table.X[rows], table.y[rows], table.groups[rows], table.sample_of_row[rows])
+    return Table(table.X[rows], table.y[rows], table.groups[rows], table.sample_of_row[rows], table.scaler)
 
 
 def _scatter(training: Training, table: Table, scores: Floats, names: Sequence[str]) -> Figure:
