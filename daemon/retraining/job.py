@@ -5,35 +5,36 @@ from dataclasses import dataclass
 from typing import Literal
 
 import msgspec
+from sqlite_utils import Database
 
 from ...models.bundle.bundle import Bundle
-from ...models.datasets.dataset import MIN_SAMPLES_FOR_QUANTITY, Dataset
+from ...models.datasets.dataset import MIN_SAMPLES_FOR_QUANTITY
 from ...models.report.page import render_report
 from ...models.validation.parallel import Progress
-from ...models.validation.run import train_on
 from ...spectra.errors import InputError
-from ...spectra.scan import Sample
 from ..client import Client
 from ..config import arguments
 from ..config.loader import Config
-from ..protocol.requests import FittedPeriod, Submit
+from ..protocol.requests import Submit
 from ..store import models, references, training_sets
 from ..store.data_folder import database_path, open_store
 from ..store.recipes import recipe_for
-from ..times import to_ms
-from .promotion import judge
-
-# With fewer, a fit that leaves one group out would see a single group.
-_MIN_GROUPS_TO_VALIDATE = 3
+from .candidate import propose
+from .incumbent import Incumbent
+from .suspects import Suspect
 
 
 @dataclass(frozen=True)
 class Retraining:
-    """The outcome of a retraining. ``bundle`` is the new model, whether promoted or only kept."""
+    """The outcome of a retraining.
+
+    ``bundle`` is the new model, whether promoted or only kept. ``suspects`` are labels or values that look mistaken.
+    """
 
     outcome: Literal["promoted", "kept", "nothing-new"]
     reason: str
     bundle: Bundle | None = None
+    suspects: tuple[Suspect, ...] = ()
 
 
 def quantities_to_retrain(config: Config, instrument: str) -> list[str]:
@@ -52,7 +53,7 @@ def retrain(
     jobs: int = 1,
     progress: Progress | None = None,
 ) -> Retraining:
-    """Fit a new model to the recorded scans, and promote it if it is no worse than the active one.
+    """Fit a new model to the recorded scans, and promote it if it beats chance and is no worse than the active one.
 
     Args:
         config: The installation.
@@ -80,8 +81,8 @@ def retrain(
         recipe_for(settings, None)
         return Retraining("nothing-new", "no scans are recorded yet")
     with open_store(config) as db:
-        incumbent = models.active(db, instrument, quantity)
-        recipe = recipe_for(settings, incumbent, quantity)
+        incumbent = Incumbent.load(db, instrument, quantity)
+        recipe = recipe_for(settings, incumbent.bundle if incumbent else None, quantity)
         if quantity:
             training_set = training_sets.from_references(db, instrument, quantity, recipe)
         else:
@@ -89,15 +90,11 @@ def retrain(
         if reason := _shortfall(training_set, quantity):
             return Retraining("nothing-new", reason)
         fingerprint = _fingerprint(training_set)
-        if earlier := models.with_fingerprint(db, fingerprint):
+        earlier = models.with_fingerprint(db, fingerprint)
+        if earlier and not _was_superseded(db, instrument, earlier, incumbent):
             return Retraining("nothing-new", f"the labels and the recipe are the same as for model {earlier}")
 
-        dataset = Dataset.of(training_set.samples, training_set.recipe, skip_invalid=True)
-        can_validate = dataset.group_count >= _MIN_GROUPS_TO_VALIDATE and not dataset.classes_in_one_group()
-        training = train_on(dataset, training_set.recipe, validate=can_validate, jobs=jobs, progress=progress)
-        fitted_on = models.fitted_on(db, incumbent.id) if incumbent else []
-        unseen = [sample for sample in training_set.samples if not _within(sample, fitted_on)]
-        verdict = judge(training, incumbent, unseen)
+        training, verdict, suspects = propose(training_set, incumbent, jobs, progress)
 
     client = Client(config)
     client.folder.save_report(training.bundle.id, render_report(training))
@@ -105,13 +102,14 @@ def retrain(
         training.bundle.id,
         verdict.reason,
         verdict.promote,
-        replaces=incumbent.id if incumbent else None,
+        replaces=incumbent.bundle.id if incumbent else None,
         lesson=fingerprint,
         fitted_on=tuple(training_set.periods),
         instrument=instrument,
     )
     reply = client.submit(training.bundle, request)
-    return Retraining("promoted" if reply["promoted"] else "kept", reply["reason"], training.bundle)
+    outcome: Literal["promoted", "kept"] = "promoted" if reply["promoted"] else "kept"
+    return Retraining(outcome, reply["reason"], training.bundle, tuple(suspects))
 
 
 def _fingerprint(training_set: training_sets.TrainingSet) -> str:
@@ -132,6 +130,9 @@ def _shortfall(training_set: training_sets.TrainingSet, quantity: str | None) ->
     return None
 
 
-def _within(sample: Sample, periods: list[FittedPeriod]) -> bool:
-    times = [to_ms(scan.time) for scan in sample.scans if scan.time]
-    return any(start <= time_ms <= end for time_ms in times for start, end, *_ in periods)
+def _was_superseded(db: Database, instrument: str, model_id: str, incumbent: Incumbent | None) -> bool:
+    """Tell whether the active model was retrained since that one was last judged: the labels were changed back."""
+    if incumbent is None or not incumbent.fitted_on or incumbent.bundle.id == model_id:
+        return False
+    history = [line.model for line in models.history(db, instrument)]
+    return model_id not in history[history.index(incumbent.bundle.id) :]

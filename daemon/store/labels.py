@@ -34,12 +34,13 @@ def add(
     db.table("labels").insert({**row, "stream": stream, "time_ms": now_ms()})
 
 
-def intervals(db: Database, instrument: str) -> list[Interval]:
-    """Return the labels that apply now, in the order of time. Overlapping periods with one label are joined."""
+def intervals(db: Database, instrument: str, as_of_ms: int | None = None) -> list[Interval]:
+    """Return the labels that apply, or once did, in the order of time. Overlaps with one label are joined."""
     by_stream: defaultdict[str | None, list[Interval]] = defaultdict(list)
     parents: dict[int, int] = {}
-    query = "SELECT from_ms, to_ms, label, id, stream FROM labels WHERE instrument = ? ORDER BY id"
-    for row in db.execute(query, (instrument,)).fetchall():
+    query = """SELECT from_ms, to_ms, label, id, stream FROM labels
+               WHERE instrument = ?1 AND (?2 IS NULL OR time_ms <= ?2) ORDER BY id"""
+    for row in db.execute(query, (instrument, as_of_ms)).fetchall():
         labelling = Interval(*row)
         for group in _overwrite(by_stream[labelling.stream], labelling):
             parents[_final_group(parents, group)] = labelling.group

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -24,13 +25,24 @@ Run = Sequence[scans.Listed]
 """A scan, after those that the live chain would have averaged it with."""
 
 
+class Source(NamedTuple):
+    """A sample's time, and the labelled period or the reference value that it comes from."""
+
+    time_ms: int
+    period: FittedPeriod
+
+
 @dataclass(frozen=True)
 class TrainingSet:
-    """The samples, the periods that they come from, and the recipe adjusted to how the scans are stored."""
+    """The samples, the source of each by its name, and the recipe adjusted to how the scans are stored."""
 
     samples: list[Sample]
-    periods: list[FittedPeriod]
+    sources: dict[str, Source]
     recipe: Recipe
+
+    @property
+    def periods(self) -> list[FittedPeriod]:
+        return list(dict.fromkeys(source.period for source in self.sources.values()))
 
 
 def from_labels(db: Database, instrument: str, recipe: Recipe) -> TrainingSet:
@@ -40,13 +52,15 @@ def from_labels(db: Database, instrument: str, recipe: Recipe) -> TrainingSet:
     periods = [(interval.from_ms, interval.to_ms) for interval in intervals]
     chain, window = for_stored_averages(db, instrument, periods, recipe.chain)
     samples = []
+    sources = {}
     for interval in intervals:
+        period = FittedPeriod(interval.from_ms, interval.to_ms, interval.stream, interval.label)
         listed = scans.valid(db, instrument, interval.stream, interval.from_ms, interval.to_ms)
         for run in spread_over(listed, SCANS_PER_INTERVAL, window):
             group = _batch_of(all_batches, interval.stream, run) or f"interval {interval.group}"
             samples.append(_sample(db, run, group, label=interval.label))
-    fitted = [FittedPeriod(*period) for period in periods]
-    return TrainingSet(samples, fitted, msgspec.structs.replace(recipe, chain=chain))
+            sources[samples[-1].name] = Source(run[-1].time_ms, period)
+    return TrainingSet(samples, sources, msgspec.structs.replace(recipe, chain=chain))
 
 
 def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe) -> TrainingSet:
@@ -57,7 +71,8 @@ def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe
     chain, window = for_stored_averages(db, instrument, around, recipe.chain)
     samples = {}
     targets = defaultdict(list)
-    periods = []
+    sources = {}
+    latest: dict[str | None, Sample] = {}
     for ((stream, at_ms), value), period in zip(values.items(), around, strict=True):
         if near := scans.valid(db, instrument, stream, *period):
             last = min(range(len(near)), key=lambda at: abs(near[at].time_ms - at_ms))
@@ -65,10 +80,14 @@ def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe
             # Injections that were stamped minutes apart may share their nearest scan.
             targets[run[-1].id].append(value)
             target = fmean(targets[run[-1].id])
-            samples[run[-1].id] = _sample(db, run, _batch_of(all_batches, stream, run), target=target)
-            periods.append(FittedPeriod(run[0].time_ms, run[-1].time_ms))
+            # Equal values in a row are of one steady state, and would vouch for each other in validation.
+            plateau = latest[stream].group if stream in latest and latest[stream].target == target else None
+            sample = _sample(db, run, _batch_of(all_batches, stream, run) or plateau, target=target)
+            samples[run[-1].id] = latest[stream] = sample
+            fitted = FittedPeriod(run[0].time_ms, run[-1].time_ms, stream, target)
+            sources[sample.name] = Source(run[-1].time_ms, fitted)
     return TrainingSet(
-        list(samples.values()), periods, msgspec.structs.replace(recipe, chain=chain, quantity=quantity)
+        list(samples.values()), sources, msgspec.structs.replace(recipe, chain=chain, quantity=quantity)
     )
 
 
