@@ -104,7 +104,7 @@ def cheap_fits() -> Iterator[None]:
             choose_learner=lambda table, recipe: (recipe, HeldOut(table.y + 1.0, table.y, table.groups)),
             threadpool_limits=nullcontext,
         ),
-        mock.patch.object(Calibration, "fit", lambda *_: Calibration(1e-6, 1.0)),
+        mock.patch.object(Calibration, "fit", return_value=Calibration(1e-6, 1.0)),
     ):
         yield
 
