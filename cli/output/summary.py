@@ -1,17 +1,13 @@
 """A bundle, described for people and for programs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 
 from ...models.bundle.bundle import Bundle
 from ...models.bundle.provenance import ClassValidation, Validation
 from ...models.report.formula import formula_text
-from .console import print_json, print_table
-
-if TYPE_CHECKING:
-    from ...daemon.client import Client
-    from ...daemon.retraining.job import Retraining
+from .console import print_table
 
 
 def bundle_json(bundle: Bundle) -> dict[str, Any]:
@@ -99,35 +95,6 @@ def _print_formula(bundle: Bundle) -> None:
     print(f"In a spreadsheet, with {cells}:")
     print(formula.spreadsheet)
     print(f"Recurring over the runs: {recurring or 'none'}\n")
-
-
-def print_retraining(
-    client: "Client", instrument: str, quantity: str | None, result: "Retraining", json: bool
-) -> None:
-    """Print the outcome of retraining one model: the classifier, or that of ``quantity``."""
-    subject = f"{instrument} ({quantity})" if quantity else instrument
-    if json:
-        description = bundle_json(result.bundle) if result.bundle else {}
-        print_json(
-            {
-                "instrument": instrument,
-                "quantity": quantity,
-                "outcome": result.outcome,
-                "reason": result.reason,
-                **description,
-            }
-        )
-    elif result.bundle is None:
-        print(f"{subject}: nothing new to learn from: {result.reason}.")
-    else:
-        print_bundle(result.bundle)
-        print(f"\n{subject}: {result.outcome} {result.bundle.id}: {result.reason}.")
-        print(f"The report is {client.folder.report(result.bundle.id)}.")
-        if result.outcome == "kept":
-            command = (
-                f"ionnose model promote {client.config.path} --instrument {instrument} {result.bundle.id}"
-            )
-            print(f"To use it anyway: {command}")
 
 
 def _print_validation(validation: Validation) -> None:
