@@ -170,11 +170,12 @@ class Model(Stored, frozen=True):
             normalised = self.chain.levels.normalised(np.array([reading.values for reading in readings]))
             scaled = self.chain.levels.scaled(normalised)
         invalid_reasons = self._mask_unusable(scaled, readings)
-        novelty_reasons = self._novelty_reasons(scaled, readings)
+        answers = self.task.predict_rows(scaled[:, self.selected], self.features)
+        novelty_reasons = self._novelty_reasons(scaled, readings, answers)
         shown_channels = self.selected if len(self.selected) <= MAX_FEATURES_SHOWN else self.selected[:0]
         shown = normalised[:, shown_channels].tolist()
         predictions = []
-        for row, prediction in enumerate(self.task.predict_rows(scaled[:, self.selected], self.features)):
+        for row, prediction in enumerate(answers):
             diagnostics = dict(readings[row].diagnostics)
             if row in invalid_reasons:
                 predictions.append(Prediction("invalid", invalid_reasons[row], diagnostics=diagnostics))
@@ -196,7 +197,9 @@ class Model(Stored, frozen=True):
         scaled = self.chain.levels.scaled(self.chain.levels.normalised(self.training_rows.readings))
         return NeighbourIndex(self.novelty.standardised(scaled), self.neighbours.discriminant)
 
-    def _novelty_reasons(self, scaled: Floats, readings: Sequence[Reading]) -> dict[int, str]:
+    def _novelty_reasons(
+        self, scaled: Floats, readings: Sequence[Reading], answers: Sequence[Prediction]
+    ) -> dict[int, str]:
         """Where several tests fail, the reason is that of the one which places the cause best."""
         channels = self.chain.channels
         reasons = {}
@@ -205,6 +208,9 @@ class Model(Stored, frozen=True):
                 (scaled - self.novelty.centre) / self.novelty.spread
             )
             distances, nearest = self._neighbour_index.distances(standardised)
+            for row, answer in enumerate(answers):
+                if reason := self._contradiction(answer.label, standardised[row], nearest[row]):
+                    reasons[row] = reason
             ratios = (distances / self.neighbours.limits).max(axis=1)
             for row in np.flatnonzero(ratios > 1).tolist():
                 differences = standardised[row] - self._neighbour_index.rows[nearest[row]]
@@ -214,6 +220,19 @@ class Model(Stored, frozen=True):
         return reasons | {
             row: reading.unexplained for row, reading in enumerate(readings) if reading.unexplained
         }
+
+    def _contradiction(self, label: str | None, standardised: Floats, nearest: int) -> str | None:
+        """Say so if the whole scan belies the label, which rests on the selected channels alone."""
+        if label is None or not (self._neighbour_index and self.neighbours and self.training_rows):
+            return None
+        classes = self.training_rows.y
+        other = self.classes[classes[nearest]]
+        if other == label:
+            return None
+        distance = self._neighbour_index.joint_distance(standardised, classes == self.classes.index(label))
+        if distance <= self.neighbours.own_class_limit:
+            return None
+        return f"the model's channels say {label}, but the whole scan is unlike that class, and nearest to {other}"
 
     def _mask_unusable(self, scaled: Floats, readings: Sequence[Reading]) -> dict[int, str]:
         """Set unusable values to NaN, in place. Zero the rows that cannot do without them, and return why."""

@@ -1,6 +1,7 @@
 """Scans that lie far from every training row. A new class or a drifted scan often lies between the known ones."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...spectra.scan import Floats, Indices
 from ...spectra.stored import Stored, require
@@ -8,6 +9,9 @@ from ...spectra.stored import Stored, require
 # With one discriminant axis, some training row is nearly always at no distance, which would cancel the product.
 # This adds, squared, half a within-class standard deviation on each axis.
 _DISCRIMINANT_FLOOR = 0.25
+# A label needs a row of its own class within this multiple of the joint limit. That limit is for the nearest row of
+# any class, which is nearer where classes overlap. Chosen on five real data sets at once.
+_OWN_CLASS_MARGIN = 2.0
 # Bounds the memory of one table of distances.
 _ROWS_PER_BLOCK = 256
 
@@ -27,6 +31,11 @@ class NeighbourTest(Stored, frozen=True):
 
     def __post_init__(self) -> None:
         require(self.discriminant.ndim == 2 and min(self.limits) > 0, "bad limits for the nearest row")
+
+    @property
+    def own_class_limit(self) -> float:
+        """The limit for the joint distance to the nearest row of the predicted class."""
+        return _OWN_CLASS_MARGIN * self.limits[2]
 
 
 class NeighbourIndex:
@@ -50,18 +59,26 @@ class NeighbourIndex:
         """Return rows × the three distances of ``NeighbourTest``, and the nearest training row of each."""
         distances = np.zeros((len(rows), 3))
         nearest = np.zeros(len(rows), dtype=np.intp)
-        axis_count = self._discriminant.shape[1]
         for start in range(0, len(rows), _ROWS_PER_BLOCK):
             block = slice(start, start + _ROWS_PER_BLOCK)
             in_channels = self._in_channels.squared_distances(rows[block])
             nearest[block] = in_channels.argmin(axis=1)
             distances[block, 0] = in_channels.min(axis=1)
-            if axis_count:
-                on_axes = self._on_axes.squared_distances(rows[block] @ self._discriminant)
-                on_axes += _DISCRIMINANT_FLOOR * axis_count
+            if self._discriminant.size:
+                on_axes = self._distances_on_axes(rows[block])
                 distances[block, 1] = on_axes.min(axis=1)
                 distances[block, 2] = np.sqrt((in_channels * on_axes).min(axis=1))
         return distances, nearest
+
+    def joint_distance(self, row: Floats, among: NDArray[np.bool_]) -> float:
+        """Return the last of the three distances, to the nearest of the marked training rows."""
+        products = self._in_channels.squared_distances(row[None]) * self._distances_on_axes(row[None])
+        return float(np.sqrt(products[0, among].min(initial=np.inf)))
+
+    def _distances_on_axes(self, rows: Floats) -> Floats:
+        distances = self._on_axes.squared_distances(rows @ self._discriminant)
+        distances += _DISCRIMINANT_FLOOR * self._discriminant.shape[1]
+        return distances
 
 
 class _Space:

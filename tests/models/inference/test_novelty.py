@@ -5,6 +5,7 @@ import re
 import msgspec
 import numpy as np
 import pytest
+import specimens
 
 from ionnose.models.datasets.folds import group_folds
 from ionnose.models.inference.novelty import Novelty
@@ -165,3 +166,13 @@ def test_a_minor_source_is_judged_by_its_own_variance():
 
 def test_few_rows_support_few_components():
     assert len(fitted(np.random.default_rng(0).normal(size=(15, 40))).components) == 3
+
+
+def test_a_label_that_the_whole_scan_belies_is_unknown(bundle):
+    model = bundle.model
+    swapped = msgspec.structs.replace(model.training_rows, classes=(model.training_rows.classes + 1) % 3)
+    (scan,) = specimens.scans_of("air", seed=5)
+    assert model.follow()(scan).status == "ok"
+    prediction = msgspec.structs.replace(model, training_rows=swapped).follow()(scan)
+    assert (prediction.status, prediction.label) == ("unknown", "air")
+    assert prediction.reason.endswith("nearest to beer")
