@@ -10,6 +10,7 @@ _MODULES = {
     "read_samples": ".drivers.files",
     "read_scans": ".drivers.files",
     "train": ".models.training",
+    "adapt": ".models.adaptation",
     "Recipe": ".models.recipe",
     "Bundle": ".models.bundle",
     "Scan": ".spectra.scan",
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from .daemon.subscriber import Subscriber as Subscriber
     from .drivers.files import read_samples as read_samples
     from .drivers.files import read_scans as read_scans
+    from .models.adaptation import adapt as adapt
     from .models.bundle import Bundle as Bundle
     from .models.recipe import Recipe as Recipe
     from .models.training import train as train

@@ -10,6 +10,7 @@ import typer
 
 from ..spectra.errors import InputError, TransientError
 from .commands import (
+    adapt,
     demo,
     export,
     files,
@@ -51,6 +52,7 @@ for command in (
     maintenance.recompute,
     maintenance.keygen,
     train.train,
+    adapt.adapt,
     files.predict,
     files.inspect,
     files.peaks,

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..spectra.errors import InputError
+
 if TYPE_CHECKING:
     from ..daemon.client import Client
 
@@ -42,3 +44,12 @@ def chosen_instruments(client: "Client", instrument: str | None) -> list[str]:
     if instrument:
         return [client.config.instrument(instrument).name]
     return list(client.config.instruments)
+
+
+def check_destination(out: Path, inputs: list[Path | None]) -> None:
+    """Refuse an ``--out`` that cannot be written, now rather than after the fitting."""
+    if out.is_dir() or not out.parent.is_dir():
+        problem = "is a folder" if out.is_dir() else "is in a folder that does not exist"
+        raise InputError(f"--out {out} {problem}. Give the path of a file, such as nose.model.")
+    if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"--out {out} would overwrite the input. Give another name, such as nose.model.")

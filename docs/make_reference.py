@@ -33,6 +33,9 @@ PUBLIC = {
         "models.recipe:Recipe",
         "daemon.toml_file:load_recipe",
         "models.training:train",
+        "models.adaptation:adapt",
+        "models.adaptation:Adaptation summary",
+        "models.adaptation:StandardResult",
         "models.bundle:Bundle load save model.features model.predict model.follow",
     ],
     "Learners": [
@@ -65,6 +68,7 @@ PUBLIC = {
     ],
     "Retraining, export and maintenance": [
         "daemon.retraining:retrain",
+        "daemon.retraining.adaptation:adapt_active",
         "daemon.good_batches:relearn_trajectory",
         "daemon.export:write_csv",
         "daemon.export:write_jsonl",

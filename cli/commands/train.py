@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ...spectra.errors import InputError
-from ..options import Jobs, Json
+from ..options import Jobs, Json, check_destination
 from ..output.console import print_json, progress_bar, remark
 from ..table_options import OF_SAMPLES, with_table_options
 
@@ -79,7 +79,7 @@ def train(
     base_recipe = load_recipe(recipe) if recipe else Recipe()
     final_recipe = with_options(base_recipe, options)
     samples = read_samples(data, **table)
-    _check_destination(out, [data, recipe])
+    check_destination(out, [data, recipe])
     report = out.with_name(f"{out.name}.html")
 
     from ...models import training
@@ -104,12 +104,3 @@ def train(
     else:
         print_bundle(bundle)
         remark(f"Saved as {out}. The report is {report}.")
-
-
-def _check_destination(out: Path, inputs: list[Path | None]) -> None:
-    """Fail now rather than after the training."""
-    if out.is_dir() or not out.parent.is_dir():
-        problem = "is a folder" if out.is_dir() else "is in a folder that does not exist"
-        raise InputError(f"--out {out} {problem}. Give the path of a file, such as nose.model.")
-    if out.exists() and any(path and out.samefile(path) for path in inputs):
-        raise InputError(f"--out {out} would overwrite the input. Give another name, such as nose.model.")

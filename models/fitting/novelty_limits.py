@@ -11,19 +11,19 @@ from ...spectra.scan import Floats, Indices
 from ..datasets.folds import Fold, group_folds, renumbered, strata
 from ..inference.neighbours import NeighbourIndex, NeighbourTest
 from ..inference.novelty import Novelty, standardisation
-from ..learners import ShrinkageLda
-from ..learners.scatter import class_means
-from ..predictors.linear import Linear
+from ..learners.lda import PooledScatter
 
 # Each fold then keeps nine tenths of the groups, so its distances are close to those from the final model.
 _FOLDS = 10
 _PERCENTILE = 95
 # Each limit is this multiple of that percentile, in the order of ``NeighbourTest.limits``. They were chosen on five
 # real data sets and two simulated ones at once. The geometric mean misses least, so the others get more room.
-_CLASS_MARGINS = (2.0, 2.0, 1.5)
+_CLASS_MARGINS = (2.0, 3.0, 1.5)
 _QUANTITY_MARGIN = 1.5
 # The nearest row judges better within the principal components, so T² is left only for gross cases.
 _T2_MARGIN = 4.0
+# On the same data, the whole residual added more false alarms than catches to those of the nearest row.
+_CLASS_RESIDUAL_MARGIN = 1.5
 _MIN_LIMIT = 1e-6
 # One group may raise a limit by this factor at most, given enough others to compare it with.
 _MAX_GROUP_INFLUENCE = 2.0
@@ -53,15 +53,17 @@ class NoveltyFit(NamedTuple):
 
 def fit_novelty(X: Floats, y: NDArray[Any], groups: Indices, sample_of_row: Indices, seed: int) -> NoveltyFit:
     """Fit on scaled rows. Limits set on replicates of the fitted rows would make every new group unknown."""
-    rows = _thinned(y, max_rows=int(np.clip(_MAX_VALUES // X.shape[1], *_ROW_BOUNDS)))
+    rows = thinned(y, max_rows=int(np.clip(_MAX_VALUES // X.shape[1], *_ROW_BOUNDS)))
     duds = _duds(X[rows], y[rows], sample_of_row[rows])
     rows = rows[~np.isin(sample_of_row[rows], duds)]
     X = X[rows]
     y = y[rows]
-    groups = _testable_groups(y, renumbered(groups[rows]))
+    groups = testable_groups(y, renumbered(groups[rows]))
     folds = group_folds(strata(y), groups, _FOLDS, seed)
     novelty = Novelty.fit(X, folds)
     t2, residual, worst = novelty.limits
+    if not _is_quantity(y):
+        residual *= _CLASS_RESIDUAL_MARGIN
     novelty = msgspec.structs.replace(novelty, limits=(_T2_MARGIN * t2, residual, worst))
     discriminant = fit_discriminant((X - novelty.centre) / novelty.spread, y)
     return NoveltyFit(novelty, NeighbourTest(discriminant, _limits(X, y, groups, folds)), rows, duds)
@@ -71,11 +73,14 @@ def fit_discriminant(standardised: Floats, y: NDArray[Any]) -> Floats:
     """Return the canonical axes of a shrinkage LDA, as channels × axes. A quantity has none."""
     if _is_quantity(y) or y.min() == y.max():
         return np.zeros((standardised.shape[1], 0))
-    rows = _thinned(y, _MAX_ROWS_FOR_DISCRIMINANT)
-    classes = renumbered(y[rows])
-    linear = ShrinkageLda().fit(standardised[rows], classes).export()
-    assert isinstance(linear, Linear)
-    means = class_means(standardised[rows], classes)
+    rows = thinned(y, _MAX_ROWS_FOR_DISCRIMINANT)
+    return canonical_axes(PooledScatter(standardised[rows], renumbered(y[rows])))
+
+
+def canonical_axes(scatter: PooledScatter) -> Floats:
+    """Return channels × axes, which take a row to where the classes differ, in within-class deviations."""
+    means = scatter.means
+    linear = scatter.discriminant(means)
     # The weights are the inverse covariance times the centred means, so this is their covariance within a class.
     variances, axes = np.linalg.eigh((means - means.mean(axis=0)) @ linear.weights)
     spanned = variances > _MIN_RELATIVE_EIGENVALUE * abs(variances.max())
@@ -107,7 +112,7 @@ def _robust_percentile(distances: Floats, groups: Indices) -> Floats:
     return percentiles
 
 
-def _testable_groups(y: NDArray[Any], groups: Indices) -> Indices:
+def testable_groups(y: NDArray[Any], groups: Indices) -> Indices:
     """Cut a class's only group into stretches. Left out whole, it would be a new class, and widen the limits."""
     classes = np.zeros(len(y), dtype=np.intp) if _is_quantity(y) else y
     groups = groups.copy()
@@ -118,7 +123,7 @@ def _testable_groups(y: NDArray[Any], groups: Indices) -> Indices:
     return renumbered(groups)
 
 
-def _thinned(y: NDArray[Any], max_rows: int) -> Indices:
+def thinned(y: NDArray[Any], max_rows: int) -> Indices:
     """Return about so many rows at most, evenly from each class, and from the larger classes first."""
     if len(y) <= max_rows:
         return np.arange(len(y))

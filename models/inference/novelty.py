@@ -86,6 +86,21 @@ class Novelty(Stored, frozen=True):
         variances = np.maximum(singular[:count] ** 2 / len(rows), _MIN_VARIANCE)
         return cls(centre, spread, components[:count].copy(), variances, (np.inf, np.inf, np.inf))
 
+    def refitted(self, rows: Floats, weights: Floats, added_components: int) -> Self:
+        """Fit the components to weighted rows, and keep the spread and the limits."""
+        centre = np.average(rows, axis=0, weights=weights)
+        weighted = (rows - centre) / self.spread * np.sqrt(weights / weights.sum())[:, None]
+        _, singular, components = np.linalg.svd(weighted, full_matrices=False)
+        count = max(
+            1, min(len(self.variances) + added_components, len(centre) // _MIN_CHANNELS_PER_COMPONENT)
+        )
+        variances = np.maximum(singular[:count] ** 2, _MIN_VARIANCE)
+        return type(self)(centre, self.spread, components[:count].copy(), variances, self.limits)
+
+    def distances(self, rows: Floats) -> Floats:
+        """Return rows × the three squared distances that ``limits`` are for."""
+        return self._project(rows).distances
+
     def novelty_reasons(self, rows: Floats, channels: Sequence[str]) -> dict[int, str]:
         """Return the reason for each row that is unlike the training data. NaN marks a channel not measured."""
         distances, scores, squared_residuals = self._project(rows)

@@ -6,7 +6,7 @@ from ...spectra.scan import Floats, Indices
 from ..predictors import Linear
 from .base import Learner
 from .parameters import check_number
-from .scatter import pooled_statistics
+from .scatter import class_means, floor_variances, pooled_statistics
 
 # Near-copy scans pass for many independent rows, and would drive the estimate to no shrinkage at all.
 MIN_SHRINKAGE = 0.01
@@ -35,19 +35,47 @@ class ShrinkageLda(Learner):
             check_number(self, "shrinkage", allow_zero=False, maximum=1)
 
     def _fit(self, X: Floats, classes: Indices) -> Linear:
-        means, deviation, residuals = pooled_statistics(X, classes)
-        _, singular_values, axes = np.linalg.svd(residuals, full_matrices=False)
-        variances = np.square(singular_values) / len(X)
-        shrinkage = _ledoit_wolf(residuals, variances) if self.shrinkage is None else self.shrinkage
-        self.shrinkage_ = shrinkage
+        scatter = PooledScatter(X, classes, self.shrinkage)
+        self.shrinkage_ = scatter.shrinkage
+        return scatter.discriminant(scatter.means)
+
+
+class PooledScatter:
+    """The class means and the shrunk covariance within the classes. ``weights`` has one for each row."""
+
+    def __init__(
+        self, X: Floats, classes: Indices, shrinkage: float | None = None, weights: Floats | None = None
+    ) -> None:
+        if weights is None:
+            self.means, self._deviation, residuals = pooled_statistics(X, classes)
+        else:
+            self.means, self._deviation, residuals = _weighted_statistics(X, classes, weights)
+        _, singular_values, self._axes = np.linalg.svd(residuals, full_matrices=False)
+        self._variances = np.square(singular_values) / len(X)
+        self.shrinkage = _ledoit_wolf(residuals, self._variances) if shrinkage is None else shrinkage
+
+    def discriminant(self, means: Floats) -> Linear:
+        """Return the classifier for classes that have this covariance and these means."""
+        shrinkage = self.shrinkage
         centre = means.mean(axis=0)
-        scaled_means = ((means - centre) / deviation).T
+        scaled_means = ((means - centre) / self._deviation).T
         # Woodbury's identity for the inverse of (1 - s) R + s I.
-        explained = (1 - shrinkage) * variances / ((1 - shrinkage) * variances + shrinkage)
-        solved = (scaled_means - axes.T @ (explained[:, None] * (axes @ scaled_means))) / shrinkage
-        weights = solved / deviation[:, None]
+        explained = (1 - shrinkage) * self._variances / ((1 - shrinkage) * self._variances + shrinkage)
+        solved = (
+            scaled_means - self._axes.T @ (explained[:, None] * (self._axes @ scaled_means))
+        ) / shrinkage
+        weights = solved / self._deviation[:, None]
         intercepts = -0.5 * (scaled_means * solved).sum(axis=0) - centre @ weights
         return Linear(weights, intercepts)
+
+
+def _weighted_statistics(X: Floats, classes: Indices, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return what ``pooled_statistics`` would if each row were repeated in proportion to its weight."""
+    column = weights[:, None] / weights.mean()
+    means = class_means(X * column, classes) / class_means(column, classes)
+    residuals = (X - means[classes]) * np.sqrt(column)
+    deviation = np.sqrt(floor_variances(np.square(residuals).mean(axis=0), X))
+    return means, deviation, residuals / deviation
 
 
 def _ledoit_wolf(residuals: Floats, variances: Floats) -> float:

@@ -11,6 +11,7 @@ HOMES = {
     "read_samples": "drivers.files",
     "read_scans": "drivers.files",
     "train": "models.training",
+    "adapt": "models.adaptation",
     "Recipe": "models.recipe",
     "Bundle": "models.bundle",
     "Scan": "spectra.scan",
