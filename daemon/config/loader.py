@@ -91,7 +91,8 @@ class InstrumentConfig:
         """Refuse a model of another technique, or one whose channels this instrument does not scan."""
         try:
             driver = self.make_driver()
-            technique = driver.technique()
+            # A lab's driver that is older than this method may use its name for an attribute.
+            technique = driver.technique() if callable(driver.technique) else None
             axis = driver.axis()
         except InputError as error:
             raise InputError(f"{self.place}.{error}") from error
