@@ -157,6 +157,9 @@ class Dataset:
         These are the ``groups``, so that confidences and intervals hold for a new batch. But a few of them
         make too coarse a test, and a batch that holds several classes does not give its class away.
         """
+        if self.is_quantity and len(self.samples) - np.bincount(self.replicate_groups).max() == 1:
+            # Without the largest group, there would be no two points to fit a line to.
+            return np.arange(len(self.samples))
         if self.grouping.unit == "crossed batch":
             return self.replicate_groups
         if self.is_quantity:

@@ -41,14 +41,14 @@ def without_gaps(samples: Sequence[Sample], min_samples: int) -> tuple[list[Samp
         return list(samples), []
     warnings = []
     if not rows.all():
-        names = _listed([samples[row].name for row in np.flatnonzero(~rows)])
+        names = _listed([samples[row].name for row in np.flatnonzero(~rows).tolist()])
         warnings.append(f"These samples have missing values, and were left out: {names}.")
     if channels and not columns.all():
-        names = _listed([channels[column] for column in np.flatnonzero(~columns)])
+        names = _listed([channels[column] for column in np.flatnonzero(~columns).tolist()])
         warnings.append(f"These channels have missing values, and were left out: {names}.")
-        axis = Axis.of_channels(channels[column] for column in np.flatnonzero(columns))
+        axis = Axis.of_channels(channels[column] for column in np.flatnonzero(columns).tolist())
         scans = [replace(scan, values=scan.values[columns], axes=(axis,)) for scan in scans]
-    return [replace(samples[row], scans=(scans[row],)) for row in np.flatnonzero(rows)], warnings
+    return [replace(samples[row], scans=(scans[row],)) for row in np.flatnonzero(rows).tolist()], warnings
 
 
 def _rows_of_one_table(samples: Sequence[Sample]) -> list[Scan]:
@@ -88,8 +88,8 @@ def _complete_part(gaps: Mask, samples: Sequence[Sample], min_samples: int) -> t
 
 
 def _suffice(samples: Sequence[Sample], kept: Mask, min_samples: int) -> bool:
-    counts = Counter(samples[row].label for row in np.flatnonzero(kept))
-    lost_labels = {samples[row].label for row in np.flatnonzero(~kept)}
+    counts = Counter(samples[row].label for row in np.flatnonzero(kept).tolist())
+    lost_labels = {samples[row].label for row in np.flatnonzero(~kept).tolist()}
     return counts.total() >= min_samples and all(
         counts[name] >= _MIN_SAMPLES_PER_CLASS for name in lost_labels
     )

@@ -93,7 +93,7 @@ def _replicates(samples: Sequence[Sample], y: NDArray[Any], given: Indices, sche
     free = np.flatnonzero([sample.group is None for sample in samples])
     if not len(free):
         return given
-    ungrouped = [samples[position] for position in free]
+    ungrouped = [samples[position] for position in free.tolist()]
     classes = np.zeros(len(free), dtype=np.intp) if y.dtype.kind == "f" else y[free]
     evidence = [by_name(ungrouped, classes), exact_copies(ungrouped)]
     if len({sample.batch for sample in samples}) == 1:

@@ -23,7 +23,7 @@ def with_one_spelling(samples: Sequence[Sample]) -> tuple[list[Sample], list[str
         for sample in merged:
             if (name := getattr(sample, role)) is not None:
                 spellings[_plain(str(name))][str(name)] = name
-        changes = {}
+        changes: dict[str, Any] = {}
         for variants in spellings.values():
             shortest, *others = sorted(variants, key=lambda text: (len(text), text))
             changes |= dict.fromkeys(others, variants[shortest])

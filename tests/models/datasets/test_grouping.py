@@ -158,3 +158,8 @@ def test_batches_that_cannot_be_held_out_give_way_with_a_warning(columns, cause)
 )
 def test_time_is_confounded_only_where_nothing_recurs(samples, is_confounded):
     assert (time_confounding(Dataset.of(samples, PLAIN)) is not None) == is_confounded
+
+
+def test_a_quantity_is_fitted_where_all_samples_but_one_are_replicates():
+    samples = table([None] * 6, target=range(6), name="xxxxxy", group="xxxxxy")
+    assert train(samples, Recipe(method="pls", select="none"), validate=False).training.groups == 2
