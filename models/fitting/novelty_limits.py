@@ -36,6 +36,8 @@ _ROW_BOUNDS = (200, 5000)
 # Bounds the time of each fold's decomposition.
 _MAX_ROWS_FOR_DISCRIMINANT = 1000
 _MIN_RELATIVE_EIGENVALUE = 1e-9
+# Once standardised, a channel that truly varies has a spread near 1.
+_ROUNDING_SPREAD = 1e-6
 # A sample is a dud if its nearest neighbour is this many times as far as that of any but the worst fiftieth.
 _DUD_FACTOR = 3.0
 _MAX_DUD_FRACTION = 0.02
@@ -73,6 +75,8 @@ def fit_discriminant(standardised: Floats, y: NDArray[Any]) -> Floats:
     """Return the canonical axes of a shrinkage LDA, as channels × axes. A quantity has none."""
     if _is_quantity(y) or y.min() == y.max():
         return np.zeros((standardised.shape[1], 0))
+    # A channel that varies by rounding alone, as a PTR-TOF's primary ion can, would get a boundless weight.
+    standardised = standardised * (standardised.std(axis=0) > _ROUNDING_SPREAD)
     rows = thinned(y, _MAX_ROWS_FOR_DISCRIMINANT)
     return canonical_axes(PooledScatter(standardised[rows], renumbered(y[rows])))
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...spectra.scan import Indices
 from ...spectra.chain.registry import coverage_warnings
+from ...spectra.scan import Indices
 from ..bundle.provenance import ClassValidation, Validation
 from ..datasets.dataset import Dataset
 from ..datasets.replicates import exact_copies
