@@ -265,7 +265,7 @@ def _by_importance(
 ) -> Spots:
     from .vip_map import vip_peaks
 
-    retention_s, drift = (np.linspace(*ends, _MAP_POINTS) for ends in _shared(limits))
+    retention_s, drift = (np.linspace(first, last, _MAP_POINTS) for first, last in _shared(limits))
     runs = ((sample, scan) for sample in prepared for scan in sample.scans)
     images = []
     targets = []
