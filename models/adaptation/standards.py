@@ -89,7 +89,7 @@ def read_standards(
     if any(is_background(sample, model.chain.recipe) for sample in samples):
         warnings.append("The blanks were passed over: the model keeps the background of its training.")
     replicates: dict[tuple[str | int, str | float], list[Reading]] = {}
-    names = {}
+    names: dict[tuple[str | int, str | float], str] = {}
     for position, sample in enumerate(samples):
         if is_background(sample, model.chain.recipe):
             continue
