@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 
 from ...spectra.chain.chain import Chain
 from ...spectra.scan import Floats, Indices
+from ..fitting.novelty_limits import scatter_of_scaled
 from ..inference.model import Model
 from ..inference.tasks import Calibration, Classification
 from ..inference.training_rows import TrainingRows
-from ..learners.lda import PooledScatter
 from ..predictors import Linear
 from .rehearsal import rehearsed_losses
 from .result import Refit
@@ -46,12 +46,12 @@ def adapt_classes(model: Model, old: TrainingRows, standards: Standards, seed: i
 def _refitted(model: Model, old: TrainingRows, standards: Standards) -> Refit:
     X_old = scaled(model.chain, old.readings)[:, standards.measured]
     X_new = scaled(model.chain, standards.rows.readings)[:, standards.measured]
-    shrinkage = PooledScatter(X_old, old.y).shrinkage
+    shrinkage = scatter_of_scaled(X_old, old.y).shrinkage
 
     def fit(used: NDArray[np.bool_]) -> Linear:
         X = np.vstack([X_old, X_new[used]])
         classes = np.concatenate([old.y, standards.rows.y[used]])
-        scatter = PooledScatter(X, classes, shrinkage, standards.weights(len(X_old), used))
+        scatter = scatter_of_scaled(X, classes, shrinkage, standards.weights(len(X_old), used))
         return scatter.discriminant(scatter.means)
 
     scores = np.zeros((len(X_new), len(standards.classes)))

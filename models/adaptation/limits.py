@@ -6,11 +6,10 @@ from numpy.typing import NDArray
 
 from ...spectra.chain.chain import Chain
 from ...spectra.scan import Floats
-from ..fitting.novelty_limits import canonical_axes, fit_novelty
+from ..fitting.novelty_limits import canonical_axes, fit_novelty, scatter_of_scaled
 from ..inference.neighbours import NeighbourIndex, NeighbourTest
 from ..inference.novelty import Novelty
 from ..inference.training_rows import TrainingRows
-from ..learners.lda import PooledScatter
 from .standards import Standards, scaled
 
 # One for an offset between the old rows and the standards, and one for a gain.
@@ -30,7 +29,7 @@ def extend_limits(
     X_old = X_old[known.rows]
     y_old = old.y[known.rows]
     X_new = scaled(chain, standards.rows.readings)
-    shrinkage = PooledScatter(X_old, y_old).shrinkage if standards.classes else None
+    shrinkage = scatter_of_scaled(X_old, y_old).shrinkage if standards.classes else None
 
     def fit(used: NDArray[np.bool_]) -> tuple[Novelty, Floats, Floats]:
         X = np.vstack([X_old, X_new[used]])
@@ -40,7 +39,11 @@ def extend_limits(
         if not standards.classes:
             return novelty, standardised, known.neighbours.discriminant
         classes = np.concatenate([y_old, standards.rows.y[used]])
-        return novelty, standardised, canonical_axes(PooledScatter(standardised, classes, shrinkage, weights))
+        return (
+            novelty,
+            standardised,
+            canonical_axes(scatter_of_scaled(standardised, classes, shrinkage, weights)),
+        )
 
     distances = np.zeros((len(X_new), 6))
     for is_left_out in standards.folds():

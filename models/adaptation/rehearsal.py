@@ -7,7 +7,7 @@ import numpy as np
 
 from ...spectra.scan import Floats, Indices
 from ..datasets.folds import group_folds
-from ..fitting.novelty_limits import testable_groups, thinned
+from ..fitting.novelty_limits import scatter_of_scaled, testable_groups, thinned
 from ..learners.lda import PooledScatter
 
 # Together these give 100 draws, which place a loss to within a few hundredths.
@@ -36,7 +36,7 @@ def rehearsed_losses(X: Floats, classes: Indices, groups: Indices, counts: Indic
     for train, test in group_folds(classes, groups, _FOLDS, seed):
         if len(np.unique(classes[train])) < len(counts):
             continue
-        scatter = PooledScatter(X[train], classes[train])
+        scatter = scatter_of_scaled(X[train], classes[train])
         members = [train[classes[train] == label] for label in range(len(counts))]
         candidates = [_group_means(X[own], groups[own]) for own in members]
         lost[test] = _is_right(scatter, scatter.means, X[test], classes[test])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...spectra.scan import Floats, Indices
 from ..datasets.folds import Fold, group_folds, renumbered, strata
 from ..inference.neighbours import NeighbourIndex, NeighbourTest
-from ..inference.novelty import Novelty, standardisation
+from ..inference.novelty import Novelty, standardisation, varies
 from ..learners.lda import PooledScatter
 
 # Each fold then keeps nine tenths of the groups, so its distances are close to those from the final model.
@@ -78,7 +78,14 @@ def fit_discriminant(standardised: Floats, y: NDArray[Any]) -> Floats:
     # A channel that varies by rounding alone, as a PTR-TOF's primary ion can, would get a boundless weight.
     standardised = standardised * (standardised.std(axis=0) > _ROUNDING_SPREAD)
     rows = thinned(y, _MAX_ROWS_FOR_DISCRIMINANT)
-    return canonical_axes(PooledScatter(standardised[rows], renumbered(y[rows])))
+    return canonical_axes(scatter_of_scaled(standardised[rows], renumbered(y[rows])))
+
+
+def scatter_of_scaled(
+    X: Floats, classes: Indices, shrinkage: float | None = None, weights: Floats | None = None
+) -> PooledScatter:
+    """Ignore constant channels, such as the one that is divided by. Centred, their rounding would pass for signal."""
+    return PooledScatter(np.where(varies(X.std(axis=0)), X, 0), classes, shrinkage, weights)
 
 
 def canonical_axes(scatter: PooledScatter) -> Floats:

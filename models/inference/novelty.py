@@ -150,9 +150,14 @@ def describe_novelty(squared_ratio: float, contributions: Floats, channels: Sequ
 def standardisation(rows: Floats) -> tuple[Floats, Floats]:
     """Return each channel's mean and standard deviation. A constant channel gets the median of the others'."""
     spread = rows.std(axis=0)
-    varies = spread > _MIN_RELATIVE_SPREAD * spread.max()
-    typical_spread = np.median(spread[varies]) if varies.any() else 1.0
-    return rows.mean(axis=0), np.where(varies, spread, typical_spread)
+    is_varying = varies(spread)
+    typical_spread = np.median(spread[is_varying]) if is_varying.any() else 1.0
+    return rows.mean(axis=0), np.where(is_varying, spread, typical_spread)
+
+
+def varies(spread: Floats) -> NDArray[np.bool_]:
+    """Mark the channels whose spread is more than rounding error."""
+    return np.asarray(spread > _MIN_RELATIVE_SPREAD * spread.max())
 
 
 def _component_count(rows: Floats) -> int:

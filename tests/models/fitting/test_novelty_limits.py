@@ -105,3 +105,11 @@ def test_the_three_distances_are_to_the_nearest_rows():
     expected = [[9, 4.25, (10 * 4.25) ** 0.5], [1, 4.25, 4.25**0.5]]
     np.testing.assert_allclose(distances, np.tile(expected, (200, 1)))
     assert nearest.tolist() == [0, 1] * 200
+
+
+def test_a_channel_that_varies_only_by_rounding_may_move_a_little():
+    X = rows_of(Y)
+    X[:, 0] *= 1e-16
+    rows = KNOWN.copy()
+    rows[:, 0] = 0.01
+    assert fraction_unknown(fitted(X, Y), X, rows) < 0.03
