@@ -42,7 +42,7 @@ def check_coverage(span: Span, trained: Span, lost: Sequence[str]) -> None:
     """Raise ``InvalidScanError`` if a scan covers less than training did, and so has ``lost`` channels."""
     if lost and span.falls_short_of(trained):
         raise InvalidScanError(
-            f"the scan covers {span}, but the model needs {trained}. Not measured: {list_channels(lost)}"
+            f"the scan covers {span}, but the model needs {trained}, so it has no value for {list_channels(lost)}"
         )
 
 

@@ -13,8 +13,7 @@ from .matching import Spots
 # Cells along retention time and drift time: about one for each peak width of a long run, or finer.
 _SHAPE = (256, 128)
 # A judgement: a peak under this fraction of the RIP, or without one of the tallest peak, is a trace.
-# At 0.05, one of 13 real held-out runs was flagged.
-_MIN_FRACTION = 0.07
+_MIN_FRACTION = 0.05
 # A training peak vouches for the cells within this many of its widths, which allows for imperfect alignment.
 _REACH_WIDTHS = 1.0
 
