@@ -15,6 +15,11 @@ OutageId = Annotated[
 ]
 Fraction = Annotated[float, Meta(ge=0, le=1)]
 State = Literal["connecting", "running", "retrying", "hung", "finished", "stopped"]
+Severity = Literal["info", "warning", "critical"]
+"""From the least to the most urgent."""
+ShelvedUntil = Annotated[
+    Time, Meta(title="Nobody is to be called about this alarm, on this stream, before this time")
+]
 
 
 class Estimate(msgspec.Struct):
@@ -79,6 +84,8 @@ class AlarmMessage(_Numbered, kw_only=True):
     alarm: str
     event: Literal["raised", "cleared", "acknowledged"]
     detail: str | None
+    severity: Severity = "warning"
+    shelved_until: ShelvedUntil | UnsetType = UNSET
 
 
 class StatusMessage(msgspec.Struct, kw_only=True):

@@ -26,6 +26,10 @@ def needing_attention(
 ) -> list[dict[str, Any]]:
     """Return each alarm that is active, or that cleared and was never acknowledged, as it was last raised.
 
+    Each has a ``severity``, and ``shelved_until``: a time to come, or ``None`` if it is not shelved now.
+    Shelving is stored as an ``acknowledged`` event with ``shelved_until``, and each event until then has that
+    key too. An alarm that is active when the time is up gets a new ``raised`` event without it.
+
     ``unstored`` are later events, which wait for a failing store.
     """
     query = """
@@ -37,14 +41,14 @@ def needing_attention(
     latest = {}
     for body, is_active, is_acknowledged in db.execute(query, {"name": instrument}).fetchall():
         state = {"standing": bool(is_active), "acknowledged": bool(is_acknowledged)}
-        alarm = msgspec.json.decode(body) | state
+        alarm = {"severity": "warning", "shelved_until": None} | msgspec.json.decode(body) | state
         latest[alarm["alarm"], alarm["stream"]] = alarm
     for event in unstored:
         if event.instrument != instrument:
             continue
         key = (event.alarm, event.stream)
         if event.event == "raised":
-            state = {"stored": False, "standing": True, "acknowledged": False}
+            state = {"stored": False, "standing": True, "acknowledged": False, "shelved_until": None}
             latest[key] = msgspec.to_builtins(event) | state
         elif key in latest:
             latest[key]["standing"] = False
