@@ -252,7 +252,7 @@ class Client:
         self.change(requests.SetStream(stream, instrument=instrument))
 
     def alarms(self, instrument: str) -> list[dict[str, Any]]:
-        """Return the active alarms, and those that cleared by themselves and were never acknowledged."""
+        """Return the active and the shelved alarms, and those that cleared and were never acknowledged."""
         request = {"op": "alarms", "instrument": self.config.instrument(instrument).name}
         # Only the daemon knows of those raised while its store fails.
         with suppress(NoReplyError):
@@ -262,10 +262,34 @@ class Client:
                     return list(reply["alarms"])
         return self._read(alarms.needing_attention, instrument)
 
-    def acknowledge(self, instrument: str, alarm: str | None = None) -> int:
-        """Acknowledge the alarm of that name on every stream, or all alarms. Returns how many there were."""
-        require_optional_text(alarm=alarm)
-        return int(self.change(requests.Acknowledge(alarm, instrument=instrument))["acknowledged"])
+    def acknowledge(self, instrument: str, alarm: str | None = None, stream: str | None = None) -> int:
+        """Acknowledge the alarm of that name, or else all alarms, or all of a stream. Returns how many.
+
+        Raises:
+            InputError: No such alarm waits, or it waits on several streams and ``stream`` is left out.
+        """
+        require_optional_text(alarm=alarm, stream=stream)
+        return int(self.change(requests.Acknowledge(alarm, stream, instrument=instrument))["acknowledged"])
+
+    def shelve(
+        self, instrument: str, alarm: str, duration_s: float, stream: str | None = None, note: str = ""
+    ) -> str:
+        """Keep a listed alarm from calling anyone for up to 7 days. Returns when that ends, in UTC.
+
+        Raises:
+            InputError: No such alarm is listed, or several streams have it and ``stream`` is left out.
+        """
+        require_text(alarm=alarm, note=note)
+        require_optional_text(stream=stream)
+        seconds = arguments.as_seconds("duration_s", duration_s)
+        request = requests.Shelve(alarm, seconds, stream, note, instrument=instrument)
+        return str(self.change(request)["shelved_until"])
+
+    def unshelve(self, instrument: str, alarm: str, stream: str | None = None) -> None:
+        """End an alarm's shelving early. If it is active, it is raised anew."""
+        require_text(alarm=alarm)
+        require_optional_text(stream=stream)
+        self.change(requests.Unshelve(alarm, stream, instrument=instrument))
 
     def bundle(self, model_id: str) -> Bundle:
         """Load a stored model by its id, or by a start of the id that no other has."""

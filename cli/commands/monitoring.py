@@ -1,5 +1,6 @@
 """Commands for watching a fermentation: batches, streams, alarms and the dashboard."""
 
+import re
 import time
 from typing import Annotated
 
@@ -20,13 +21,25 @@ from ..output.console import print_rows, remark
 from .run import POLL_S, stop_requests
 
 batch = typer.Typer(help="Start, stop, mark and list batches.", no_args_is_help=True, rich_markup_mode=None)
-alarm = typer.Typer(help="List and acknowledge alarms.", no_args_is_help=True, rich_markup_mode=None)
+alarm = typer.Typer(help="List, acknowledge and shelve alarms.", no_args_is_help=True, rich_markup_mode=None)
 
 Name = Annotated[str, typer.Argument(show_default=False)]
 At = Annotated[str, typer.Option(metavar="TIME", help="When it happened, if earlier than now.")]
 Note = Annotated[str, typer.Option(metavar="TEXT", help="Kept with the batch.", show_default=False)]
 _GOOD = "`ionnose retrain` fits the reference trajectory to the good batches."
 _BATCH_COLUMNS = ("instrument", "stream", "batch", "start", "stop", "good", "note")
+_ALARM_COLUMNS = (
+    "time",
+    "instrument",
+    "stream",
+    "alarm",
+    "severity",
+    "standing",
+    "acknowledged",
+    "shelved_until",
+    "detail",
+)
+_SECONDS_IN = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 
 
 @batch.command()
@@ -86,10 +99,10 @@ def list_batches(config: ConfigPath, instrument: Instruments = None, json: Json 
 
 @alarm.command("list")
 def list_alarms(config: ConfigPath, instrument: Instruments = None, json: Json = False) -> None:
-    """List the active alarms, and those that cleared before anyone acknowledged them."""
+    """List the active and the shelved alarms, and those that cleared before anyone acknowledged them."""
     client = client_for(config)
     rows = [row for name in chosen_instruments(client, instrument) for row in client.alarms(name)]
-    print_rows(rows, ("time", "instrument", "stream", "alarm", "standing", "acknowledged", "detail"), json)
+    print_rows(rows, _ALARM_COLUMNS, json)
 
 
 @alarm.command()
@@ -97,11 +110,38 @@ def acknowledge(
     config: ConfigPath,
     name: Annotated[str | None, typer.Argument(help="By default, all.")] = None,
     instrument: Instrument = None,
+    stream: Stream = None,
 ) -> None:
     """Acknowledge alarms. An active one stays listed until it clears."""
     client, instrument = one_instrument(config, instrument)
-    count = client.acknowledge(instrument, name)
+    count = client.acknowledge(instrument, name, stream)
     print(f"Acknowledged: {count}.")
+
+
+@alarm.command()
+def shelve(
+    config: ConfigPath,
+    name: Name,
+    duration: Annotated[str, typer.Option("--for", metavar="DURATION", help="Such as 30m, 8h or 2d.")],
+    instrument: Instrument = None,
+    stream: Stream = None,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="Why.", show_default=False)] = "",
+) -> None:
+    """Keep an alarm from calling anyone for a time. It comes back by itself if it is still active."""
+    parts = re.fullmatch(r"(\d+(?:\.\d+)?) ?([a-z]+)", duration.strip().lower())
+    if not parts or parts[2] not in _SECONDS_IN:
+        raise InputError(f"--for is {duration!r}. Give a number and a unit, such as 90s, 30m, 8h or 2d.")
+    client, instrument = one_instrument(config, instrument)
+    until = client.shelve(instrument, name, float(parts[1]) * _SECONDS_IN[parts[2]], stream, note)
+    print(f"{name} is shelved until {until}.")
+
+
+@alarm.command()
+def unshelve(config: ConfigPath, name: Name, instrument: Instrument = None, stream: Stream = None) -> None:
+    """End an alarm's shelving early."""
+    client, instrument = one_instrument(config, instrument)
+    client.unshelve(instrument, name, stream)
+    print(f"{name} is no longer shelved.")
 
 
 def stream(config: ConfigPath, name: Name, instrument: Instrument = None) -> None:

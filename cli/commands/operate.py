@@ -1,10 +1,13 @@
 """Commands for daily operation: status, labels and resets."""
 
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ...daemon.protocol.alarm_text import describe_alarm
 from ...spectra.errors import InputError
 from ..options import (
     ConfigPath,
@@ -12,6 +15,7 @@ from ..options import (
     Instruments,
     Json,
     Stream,
+    chosen_instruments,
     client_for,
     one_instrument,
 )
@@ -22,20 +26,35 @@ from .values import End, Start, import_values
 
 
 def status(config: ConfigPath, json: Json = False) -> None:
-    """Show the health of each instrument. Exits with 1 if the daemon does not answer."""
-    health = client_for(config).status().values()
+    """Show the health and the alarms of each instrument. Exits with 1 if the daemon does not answer."""
+    client = client_for(config)
+    health = client.status().values()
+    for instrument in health:
+        try:
+            instrument["alarms"] = client.alarms(instrument["instrument"])
+        except InputError as error:
+            # The health matters most when the store cannot be read.
+            instrument["alarms"] = None
+            remark(f"The alarms of {instrument['instrument']} cannot be listed: {error}")
     if json:
         for instrument in health:
             print_json(instrument)
         return
     columns = ("instrument", "state", "scans", "invalid", "dropped", "last_scan", "model", "detail")
     print_table(columns, ([instrument[column] for column in columns] for instrument in health))
-    for error in {instrument["store_error"] for instrument in health} - {None}:
-        print(f"Storing fails: {error}")
+    for cause in {instrument["store_error"] for instrument in health} - {None}:
+        print(f"Storing fails: {cause}")
     for warning in {instrument["store_warning"] for instrument in health} - {None}:
         print(f"Warning: {warning}")
     for problem in {text for instrument in health for text in instrument.get("problems", {}).values()}:
         print(f"Warning: {problem}")
+    for instrument in health:
+        for alarm in instrument["alarms"] or ():
+            print(_alarm_line(alarm))
+
+
+def _alarm_line(alarm: dict[str, Any]) -> str:
+    return f"{alarm['time']}  {describe_alarm(alarm)}"
 
 
 def watch(
@@ -45,22 +64,41 @@ def watch(
         int | None, typer.Option(metavar="SEQ", min=0, help="Start after this stored label.")
     ] = None,
     json: Json = False,
+    alarms: Annotated[
+        bool, typer.Option("--alarms", help="With --json, print alarm events too. They have the key `alarm`.")
+    ] = False,
 ) -> None:
-    """Print the labels as they are published."""
-    with stop_requests() as stop_requested, client_for(config).subscribe(instrument, after) as labels:
+    """Print the labels and the alarms as they are published."""
+    client = client_for(config)
+    # Programs that read the JSON take each line for a label, unless they ask for alarms.
+    show = remark if json else partial(print, flush=True)
+    with (
+        stop_requests() as stop_requested,
+        client.subscribe(instrument, after) as labels,
+        client.subscribe(instrument, kind="alarm") as events,
+    ):
         remark("Waiting for labels. Ctrl-C ends.")
+        # Nothing may be recorded yet.
+        with suppress(InputError):
+            for name in chosen_instruments(client, instrument):
+                for alarm in client.alarms(name):
+                    remark(_alarm_line(alarm))
         while not stop_requested():
-            message = labels.receive(POLL_S)
-            if message is None:
-                continue
-            if json:
-                print_json(message)
-            else:
-                seq = message.get("seq", "(not stored)")
-                print(
-                    f"{message['time']}  {message['instrument']}  {seq}  {describe_result(message)}",
-                    flush=True,
-                )
+            if message := labels.receive(POLL_S):
+                _print_label(message, json)
+            while event := events.receive(0):
+                if json and alarms:
+                    print_json(event)
+                else:
+                    show(_alarm_line(event))
+
+
+def _print_label(message: dict[str, Any], json: bool) -> None:
+    if json:
+        print_json(message)
+    else:
+        seq = message.get("seq", "(not stored)")
+        print(f"{message['time']}  {message['instrument']}  {seq}  {describe_result(message)}", flush=True)
 
 
 @with_table_options(OF_VALUES)

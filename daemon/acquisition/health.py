@@ -2,14 +2,15 @@
 
 import math
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ..config.loader import InstrumentConfig
-from ..config.monitoring import BACKGROUND_ALARMS, BUILT_IN_ALARMS
 from ..monitoring.alarms import AlarmKey, AlarmTracker
+from ..monitoring.silence import SilenceWatch
 from ..protocol.messages import AlarmMessage, LabelMessage, State, StatusMessage
 from ..recording.recorder import Recorder
 from ..recording.records import Record
+from ..store.batches import Batch
 from ..times import format_ms, now_ms
 
 # Longer than any one call of a driver, including an instrument's self-calibration.
@@ -19,6 +20,10 @@ HUNG_AFTER_S = 180.0
 _SILENCE_IN_PAUSES = 10
 _MIN_SILENCE_S = 60.0
 _PAUSE_DECAY = 0.9
+# Files arrive at no fixed rate, but a running batch that gets none for an hour needs a look. A judgement.
+_MAX_FILE_PAUSE_S = 3600.0
+# By the third turn of the valve without a result, two whole turns were flushed away.
+_MAX_FLUSHED_TURNS = 2
 
 
 class HealthReporter:
@@ -35,18 +40,20 @@ class HealthReporter:
         self._invalid = 0
         self._config = config
         self._recorder = recorder
-        self._alarms = AlarmTracker(config.name, active_alarms)
+        self._alarms = AlarmTracker(config.name, active_alarms, config.monitoring)
+        self._silence = SilenceWatch(config.monitoring, _valve_round_s(config))
         self._last_scan_time: str | None = None
         self._driver_returned_at = time.monotonic()
         self._scanned_at = time.monotonic()
+        self._result_at = time.monotonic()
         self._longest_pause_s = 0.0
 
     def clear_obsolete_alarms(self) -> None:
         """Clear the alarms whose rule or stream has left the config."""
-        monitoring = self._config.monitoring
-        names = [*BUILT_IN_ALARMS, *BACKGROUND_ALARMS, *monitoring.alarms]
-        streams = monitoring.streams.names if monitoring.streams else ()
-        self._record(self._alarms.clear_obsolete(names, streams, format_ms(now_ms())))
+        self._record(self._alarms.clear_obsolete(format_ms(now_ms())))
+
+    def follow_batches(self, running: Mapping[str | None, Batch]) -> None:
+        self._silence.follow(running, time.monotonic())
 
     def driver_returned(self) -> None:
         self._driver_returned_at = time.monotonic()
@@ -60,6 +67,8 @@ class HealthReporter:
         self._scans += len(results)
         self._invalid += sum(result.status == "invalid" for result in results)
         self._last_scan_time = results[-1].time
+        self._result_at = time.monotonic()
+        self._silence.note_results(results, self._result_at)
 
     def status(self, model_id: str | None) -> StatusMessage:
         """Return the health, without the part that ``Recorder.complete`` adds."""
@@ -82,11 +91,22 @@ class HealthReporter:
             flushed=self.flushed,
         )
 
-    def heartbeat(self, status: StatusMessage, is_live: bool) -> None:
-        """Publish a status, and raise or clear the alarms on the instrument, the store and background work."""
-        silent_s = time.monotonic() - self._scanned_at
-        is_silent = silent_s > self._max_silence_s(is_live)
-        events = self._alarms.update_health(self._recorder.complete(status), silent_s if is_silent else None)
+    def heartbeat(self, status: StatusMessage, is_live: bool, flushed_turns: int) -> None:
+        """Publish a status, and raise or clear the alarms that no scan can: they include those on silence."""
+        max_silence_s = self._max_silence_s(is_live)
+        max_pause_s = max_silence_s if math.isfinite(max_silence_s) else _MAX_FILE_PAUSE_S
+        now = time.monotonic()
+        silence = None
+        if now - self._scanned_at > max_silence_s:
+            silence = f"no scan has come for {now - self._scanned_at:.0f} s"
+        elif flushed_turns > _MAX_FLUSHED_TURNS and now - self._result_at > max_pause_s:
+            silence = (
+                f"every scan of the last {now - self._result_at:.0f} s was flushed. "
+                "Stay on each stream for longer than streams.flush_s"
+            )
+        events = self._alarms.update_health(self._recorder.complete(status), silence, self._scans > 0)
+        unwatched = self._silence.problems(now, max_pause_s, status.state == "finished")
+        events += self._alarms.update_batches(unwatched, self._silence.has_batch, status.time)
         events += self._alarms.update_background_work(self._recorder.problems.copy(), status.time)
         self._record(events)
         self._recorder.enqueue(status, self._config.name)
@@ -103,3 +123,9 @@ class HealthReporter:
         if events:
             name = self._config.name
             self._recorder.enqueue(Record(name, now_ms(), alarms=events), name)
+
+
+def _valve_round_s(config: InstrumentConfig) -> float | None:
+    """Return the time for one round, if the driver turns its valve and has a setting for the stay."""
+    dwell_s: float = getattr(config.settings, "valve_dwell_s", 0.0)
+    return dwell_s * len(getattr(config.settings, "valve_positions", None) or ()) or None

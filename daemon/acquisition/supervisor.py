@@ -15,7 +15,7 @@ from ..labelling.shadow import Shadow
 from ..monitoring.alarms import AlarmKey
 from ..monitoring.monitor import BatchContext, Monitor
 from ..protocol.messages import State, StatusMessage
-from ..protocol.requests import AnyCommand, Reset, SetStream, StartBatch, StopBatch, SubmitTrajectory
+from ..protocol.requests import AnyCommand, Reset, SetStream, Shelve, StartBatch, StopBatch, SubmitTrajectory
 from ..publishing.downsampling import spectrum_message
 from ..recording import backlog
 from ..recording.recorder import Recorder
@@ -24,6 +24,7 @@ from ..recording.write_queue import LIVE_QUOTA_BYTES, WAITING_QUOTA_BYTES
 from ..store import alarms, batches, driver_memory, events, models, shadows
 from ..times import now_ms, steady_clock
 from .health import HealthReporter
+from .shelf_timer import ShelfTimer
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +60,8 @@ class Supervisor:
         self._follow_shadows(db)
         self._health = HealthReporter(config, recorder, active_alarms)
         self._health.clear_obsolete_alarms()
+        self._health.follow_batches(batches.running(db, self.name))
+        self._shelf_timer = ShelfTimer(self.name, db, recorder)
         self.settings_error: InputError | None = None
         """Why the instrument rejects its settings, if it has never accepted them."""
         self.has_tried = threading.Event()
@@ -80,16 +83,23 @@ class Supervisor:
     def heartbeat(self) -> StatusMessage:
         """Publish and return the health."""
         status = self.health()
-        self._health.heartbeat(status, is_live=not self._driver.can_wait)
+        self._health.heartbeat(status, not self._driver.can_wait, self.monitor.flushed_turns)
+        # Each attempt on a locked store would hold up the labels.
+        if self._recorder.complete(status).store_error is None:
+            self._shelf_timer.tick()
         return status
 
     def apply(self, command: AnyCommand, db: Database) -> None:
         """Bring the running instrument in line with a command that has been committed."""
         monitor = self.monitor
+        if isinstance(command, StartBatch | StopBatch):
+            self._health.follow_batches(batches.running(db, self.name))
         if isinstance(command, Reset) and command.drift and monitor.reference:
             monitor.reference.reset()
         elif isinstance(command, Reset) and not command.drift and self._context.memory.get(LATCH):
             self._reset.set()
+        elif isinstance(command, Shelve):
+            self._shelf_timer.follow(db)
         elif isinstance(command, SetStream) and monitor.streams:
             monitor.streams.add_requests(events.stream_requests(db, self.name, newest=1))
         elif isinstance(command, StartBatch | StopBatch | SubmitTrajectory):

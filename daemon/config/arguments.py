@@ -1,9 +1,10 @@
 """Checking the arguments of the Python API. Each function raises an ``InputError`` that names the argument."""
 
 import io
+import math
 import reprlib
 from datetime import date
-from numbers import Integral
+from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
 from types import UnionType
@@ -66,6 +67,12 @@ def as_integer(name: str, value: object) -> int:
     if not isinstance(value, Integral) or int(value).bit_length() > 63:
         raise _mistake(name, value, "a whole number")
     return int(value)
+
+
+def as_seconds(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not -math.inf < float(value) < math.inf:
+        raise _mistake(name, value, "a number of seconds")
+    return float(value)
 
 
 def as_path(name: str, value: str | PathLike[str]) -> Path:

@@ -17,7 +17,7 @@ from ...spectra.errors import InputError
 from ...spectra.stored import Settings
 from .backup import BackupSettings
 from .monitoring import Monitoring, StreamSettings
-from .parsing import convert, parse_toml, toml_path
+from .parsing import convert, parse_toml, spelt_like, toml_path
 from .settings import Dashboard, Mqtt, Publish, Storage
 
 
@@ -29,6 +29,10 @@ class _File(Settings, frozen=True):
     mqtt: Mqtt | None = None
     backup: BackupSettings | None = None
     instruments: dict[str, Any] = msgspec.field(default_factory=dict)
+
+
+class _DriverKey(Settings, frozen=True):
+    driver: str
 
 
 class _CommonKeys(Monitoring, frozen=True, kw_only=True):
@@ -179,13 +183,15 @@ def _instrument(path: Path, name: str, table: object) -> InstrumentConfig:
     if "model" in table and not isinstance(table["model"], list):
         table = {**table, "model": [table["model"]]}
     common_keys = _CommonKeys.__struct_fields__
-    common = convert({key: table[key] for key in common_keys if key in table}, _CommonKeys, path, place)
+    driver_name = convert(spelt_like("driver", table), _DriverKey, path, place).driver
     try:
-        driver = find_driver(common.driver)
+        driver = find_driver(driver_name)
     except InputError as error:
         raise InputError(f"{path}: {place}.driver: {error}") from error
     driver_keys = {key: value for key, value in table.items() if key not in common_keys}
+    # A mistyped common key lands among these. It must be named before anything is found to be missing.
     settings = convert(driver_keys, driver.settings_type, path, place, also=common_keys)
+    common = convert({key: table[key] for key in common_keys if key in table}, _CommonKeys, path, place)
     positions = driver(settings).valve_positions()
     if positions is not None:
         streams = _valve_streams(common.streams, positions, f"{path}: {place}")

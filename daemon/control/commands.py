@@ -16,12 +16,11 @@ from ..monitoring import lab_agreement
 from ..monitoring.reference import DRIFT
 from ..monitoring.streams import REQUESTED
 from ..protocol import requests
-from ..protocol.messages import AlarmMessage
 from ..protocol.requests import AnyCommand, Label, Promote, Reset, Rollback, Submit, Values
-from ..store import alarms, batches, driver_memory, events, labels, models, scans, shadows
+from ..store import batches, driver_memory, events, labels, models, scans, shadows
 from ..store.data_folder import DataFolder
 from ..times import format_ms, now_ms, parse_period_ms
-from . import batch_commands, value_commands
+from . import alarm_commands, batch_commands, value_commands
 
 Reply = dict[str, Any]
 
@@ -30,7 +29,13 @@ _MAX_LABEL_LENGTH = 100
 # The audit trail has columns for some of these. The others are secret or long.
 _NOT_IN_AUDIT_DETAIL = ("op", "token", "who", "instrument", "values", "fitted_on")
 # These change no value, batch or model, and a valve's controller may send one every few seconds.
-_NO_BEARING_ON_LAB_ALARM = (requests.SetStream, requests.Acknowledge, Reset)
+_NO_BEARING_ON_LAB_ALARM = (
+    requests.SetStream,
+    requests.Acknowledge,
+    requests.Shelve,
+    requests.Unshelve,
+    Reset,
+)
 
 
 def apply_command(db: Database, config: Config, command: AnyCommand) -> Reply:
@@ -173,28 +178,6 @@ def _set_stream(db: Database, config: Config, command: requests.SetStream) -> Re
     return {}
 
 
-def _acknowledge(db: Database, _config: Config, command: requests.Acknowledge) -> Reply:
-    waiting = [
-        alarm for alarm in alarms.needing_attention(db, command.instrument) if not alarm["acknowledged"]
-    ]
-    selected = [alarm for alarm in waiting if command.alarm in (None, alarm["alarm"])]
-    if command.alarm and not selected:
-        raise InputError(
-            f"{command.instrument} has no alarm {command.alarm!r} to acknowledge. See `ionnose alarm list`."
-        )
-    for alarm in selected:
-        acknowledgement = AlarmMessage(
-            time=format_ms(now_ms()),
-            instrument=alarm["instrument"],
-            stream=alarm["stream"],
-            alarm=alarm["alarm"],
-            event="acknowledged",
-            detail=f"by {command.who}",
-        )
-        alarms.add(db, acknowledgement)
-    return {"acknowledged": len(selected)}
-
-
 def _batch_handler(make: Callable[..., batches.Batch]) -> Callable[[Database, Config, AnyCommand], Reply]:
     def handle(db: Database, config: Config, command: AnyCommand) -> Reply:
         return batch_commands.describe(make(db, config.instrument(command.instrument), command))
@@ -214,7 +197,9 @@ _HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
     Reset: _reset,
     requests.SubmitTrajectory: _submit_trajectory,
     requests.SetStream: _set_stream,
-    requests.Acknowledge: _acknowledge,
+    requests.Acknowledge: alarm_commands.acknowledge,
+    requests.Shelve: alarm_commands.shelve,
+    requests.Unshelve: alarm_commands.unshelve,
     requests.StartBatch: _batch_handler(batch_commands.start),
     requests.StopBatch: _batch_handler(batch_commands.stop),
     requests.MarkBatch: _batch_handler(batch_commands.mark),

@@ -1,10 +1,22 @@
 """Checking a result against the alarm rules of the config."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections import Counter
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from ..config.monitoring import AlarmRule
+from ...spectra.ms.gases import MMOL_PER_NORMAL_LITRE
+from ..config.monitoring import AlarmRule, Monitoring
 from ..protocol.messages import LabelMessage
+
+ChannelValue = Callable[[str], float | None]
+
+# Doubt is usual while one state gives way to the next, so it may last this many times ``steady_scans``.
+# A judgement.
+_MAX_DOUBT_IN_STEADY_SCANS = 4
+# CO2 is clearly made once it is this share of the gas flow, which is five times what air holds.
+_MIN_EVOLUTION_FRACTION = 0.002
+_MINUTES_PER_HOUR = 60
 
 
 class Condition(NamedTuple):
@@ -17,50 +29,108 @@ class Condition(NamedTuple):
     """Whether it counts at once, as one on the steady state does."""
 
 
-def rule_conditions(
-    rules: Mapping[str, AlarmRule], message: LabelMessage, channel_value: Callable[[str], float | None]
-) -> Iterator[Condition]:
-    """Yield the condition of each rule that can be judged.
+class _Unjudged(NamedTuple):
+    """Why a scan is no evidence for or against a rule."""
 
-    A rule that cannot be judged guards nothing, and that is an alarm of its own, named ``rule``.
-    What is ``unknown`` can raise an alarm, but is no evidence on which to clear one.
+    reason: str
+    may_pass: bool = False
+    """Whether this is a doubt that often ends by itself, as opposed to something that is missing."""
+
+
+class RuleJudge:
+    """Judges the results of one stream.
+
+    A rule that cannot be judged leaves its alarm as it is. It then guards nothing, and that is an alarm of
+    its own, named ``rule``. What is ``unknown`` can raise an alarm, but is no evidence on which to clear one.
     """
-    if message.status == "invalid":
-        return
-    figures = {**(message.diagnostics or {}), **(message.offgas or {}), **(message.values or {})}
-    unusable = []
-    for name, rule in rules.items():
-        if rule.value is None:
-            if rule.state not in (*message.probabilities, "unknown"):
-                unusable.append(f"{name} waits for {rule.state!r}, which the model in force never says")
-            elif message.state and (message.state != "unknown" or rule.state == "unknown"):
-                detail = f"the state is {rule.state}" if message.state == rule.state else None
-                yield Condition(name, detail, is_debounced=True)
-            continue
-        estimate = (message.quantities or {}).get(rule.value)
+
+    def __init__(self, settings: Monitoring) -> None:
+        self._rules = settings.alarms
+        self._max_doubtful_scans = _MAX_DOUBT_IN_STEADY_SCANS * settings.steady_scans
+        self._min_cer_mmol_l_h = _min_cer_mmol_l_h(settings)
+        self._unjudged_scans: Counter[str] = Counter()
+
+    def conditions(
+        self, message: LabelMessage, channel_value: ChannelValue, active: Collection[str], is_steady: bool
+    ) -> list[Condition]:
+        """Return the condition of each rule that can be judged, and that of ``rule``.
+
+        ``active`` names the stream's active alarms. ``is_steady`` is whether recent scans bear out the state.
+        """
+        if message.status == "invalid":
+            # Such scans have an alarm of their own.
+            return []
+        conditions = []
+        reasons = []
+        for name, rule in self._rules.items():
+            if rule.value is None:
+                verdict = _judge_state(name, rule, message, is_steady)
+            else:
+                verdict = self._judge_value(name, rule.value, message, channel_value, name in active)
+            if isinstance(verdict, Condition):
+                self._unjudged_scans.pop(name, None)
+                conditions.append(verdict)
+                continue
+            self._unjudged_scans[name] += 1
+            if not verdict.may_pass or self._unjudged_scans[name] > self._max_doubtful_scans:
+                reasons.append(f"{name} {verdict.reason}")
+        if reasons or not self._unjudged_scans:
+            conditions.append(Condition("rule", "; ".join(reasons) or None))
+        return conditions
+
+    def _judge_value(
+        self, name: str, figure: str, message: LabelMessage, channel_value: ChannelValue, is_active: bool
+    ) -> Condition | _Unjudged:
+        figures = {**(message.diagnostics or {}), **(message.offgas or {}), **(message.values or {})}
+        if figure == "rq" and "rq" not in figures and {"cer_mmol_l_h", "our_mmol_l_h"} <= figures.keys():
+            return self._judge_without_rq(name, figures["cer_mmol_l_h"], figures["our_mmol_l_h"], is_active)
+        estimate = (message.quantities or {}).get(figure)
         doubt = f"{estimate.status}: {estimate.reason}" if estimate and estimate.status != "ok" else None
-        value = figures[rule.value] if rule.value in figures else channel_value(rule.value)
-        if value is not None:
-            yield from _limit_condition(name, rule, value, doubt)
-        elif rule.value == "rq" and message.offgas:
-            # The respiratory quotient is left out while too little oxygen is taken up to divide by.
-            yield Condition(name, None)
-        else:
+        value = figures[figure] if figure in figures else channel_value(figure)
+        if value is None or math.isnan(value):
             cause = doubt or "no figure or channel of these results"
-            unusable.append(f"{name} watches {rule.value!r}, which is {cause}")
-    yield Condition("rule", "; ".join(unusable) or None)
+            return _Unjudged(f"watches {figure!r}, which is {cause}")
+        if _is_beyond_limit(self._rules[name], value, is_active):
+            detail = f"{figure} is {value:.4g}"
+            return Condition(name, f"{detail}, but {doubt}" if doubt else detail)
+        if doubt:
+            return _Unjudged(f"watches {figure!r}, which is {doubt}", may_pass=True)
+        return Condition(name, None)
+
+    def _judge_without_rq(self, name: str, cer: float, our: float, is_active: bool) -> Condition | _Unjudged:
+        """The respiratory quotient is left out while too little oxygen is taken up to divide by."""
+        if cer > self._min_cer_mmol_l_h:
+            rough_rq = cer / our if our > 0 else math.inf
+            if _is_beyond_limit(self._rules[name], rough_rq, is_active):
+                rates = f"CER is {cer:.3g} and OUR only {our:.2g} mmol/L/h"
+                return Condition(name, f"rq is past its limit: {rates}")
+        if is_active:
+            return _Unjudged("watches 'rq', but too little oxygen is taken up to measure it", may_pass=True)
+        # Every batch begins without gas exchange, so that is no fault.
+        return Condition(name, None)
 
 
-def _limit_condition(name: str, rule: AlarmRule, value: float, doubt: str | None) -> Iterator[Condition]:
-    """Yield nothing for a doubtful value within the limit, which leaves the alarm as it is."""
-    if _is_beyond_limit(rule, value):
-        detail = f"{rule.value} is {value:.4g}"
-        yield Condition(name, f"{detail}, but {doubt}" if doubt else detail)
-    elif not doubt:
-        yield Condition(name, None)
+def _judge_state(name: str, rule: AlarmRule, message: LabelMessage, is_steady: bool) -> Condition | _Unjudged:
+    if rule.state not in (*message.probabilities, "unknown"):
+        return _Unjudged(f"waits for {rule.state!r}, which the model in force never says")
+    if message.state == rule.state:
+        return Condition(name, f"the state is {rule.state}", is_debounced=True)
+    if message.state == "unknown":
+        return _Unjudged(f"waits for {rule.state!r}, but the state is unknown", may_pass=True)
+    if not is_steady:
+        return _Unjudged(f"waits for {rule.state!r}, but the labels do not settle", may_pass=True)
+    return Condition(name, None, is_debounced=True)
 
 
-def _is_beyond_limit(rule: AlarmRule, value: float) -> bool:
-    is_above = rule.above is not None and value > rule.above
-    is_below = rule.below is not None and value < rule.below
+def _is_beyond_limit(rule: AlarmRule, value: float, is_active: bool) -> bool:
+    dead_band = rule.dead_band if is_active else 0.0
+    is_above = rule.above is not None and value > rule.above - dead_band
+    is_below = rule.below is not None and value < rule.below + dead_band
     return is_above or is_below
+
+
+def _min_cer_mmol_l_h(settings: Monitoring) -> float:
+    if settings.offgas is None:
+        return math.inf
+    flow_mmol_h = settings.offgas.flow_l_min * _MINUTES_PER_HOUR * MMOL_PER_NORMAL_LITRE
+    return _MIN_EVOLUTION_FRACTION * flow_mmol_h / settings.offgas.volume_l

@@ -13,6 +13,8 @@ class SteadyState:
 
     def __init__(self, scans: int) -> None:
         self.state: str | None = None
+        self.is_steady = False
+        """Whether the state still fills that much. If the labels disagree, it is only the last that did."""
         self._recent: deque[str] = deque(maxlen=scans)
         self._min_count = math.ceil(_MAJORITY * scans)
 
@@ -20,3 +22,4 @@ class SteadyState:
         self._recent.append(label)
         if self._recent.count(label) >= self._min_count:
             self.state = label
+        self.is_steady = self.state is not None and self._recent.count(self.state) >= self._min_count

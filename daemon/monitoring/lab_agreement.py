@@ -10,7 +10,7 @@ import msgspec
 from sqlite_utils import Database
 
 from ..config.loader import InstrumentConfig
-from ..config.monitoring import LAB_ALARM
+from ..config.monitoring import LAB_ALARM, built_in_name
 from ..protocol.messages import AlarmMessage, LabelMessage
 from ..store import alarms, batches, models, references, results
 from ..times import format_ms, now_ms
@@ -144,11 +144,12 @@ def has_gone_off(comparisons: Sequence[Comparison]) -> bool:
 def update_alarms(db: Database, instrument: InstrumentConfig) -> None:
     """Raise or clear each stream's alarm. The writer calls this when values, batches or models have changed."""
     streams = instrument.monitoring.streams
+    name = built_in_name(LAB_ALARM, instrument.monitoring.alarms)
     off = [agreement for agreement in agreements(db, instrument.name) if agreement.off]
     active: dict[str | None, dict[str, Any]] = {
         alarm["stream"]: alarm
         for alarm in alarms.needing_attention(db, instrument.name)
-        if alarm["alarm"] == LAB_ALARM and alarm["standing"]
+        if alarm["alarm"] == name and alarm["standing"]
     }
     for stream in dict.fromkeys(streams.names) if streams else (None,):
         here = [agreement for agreement in off if agreement.stream == stream]
@@ -157,19 +158,30 @@ def update_alarms(db: Database, instrument: InstrumentConfig) -> None:
         if stream in active and active[stream]["detail"].startswith(headline):
             continue
         if stream in active:
-            _store_event(db, instrument.name, stream, "cleared", None)
+            _store_event(db, instrument, name, stream, "cleared", None)
         if here:
             detail = headline + ". ".join(agreement.describe() for agreement in here)
-            _store_event(db, instrument.name, stream, "raised", detail)
+            _store_event(db, instrument, name, stream, "raised", detail)
 
 
 def _store_event(
-    db: Database, instrument: str, stream: str | None, event: Literal["raised", "cleared"], detail: str | None
+    db: Database,
+    instrument: InstrumentConfig,
+    name: str,
+    stream: str | None,
+    event: Literal["raised", "cleared"],
+    detail: str | None,
 ) -> None:
     time = format_ms(now_ms())
     alarms.add(
         db,
         AlarmMessage(
-            time=time, instrument=instrument, stream=stream, alarm=LAB_ALARM, event=event, detail=detail
+            time=time,
+            instrument=instrument.name,
+            stream=stream,
+            alarm=name,
+            event=event,
+            detail=detail,
+            severity=instrument.monitoring.severity(name),
         ),
     )

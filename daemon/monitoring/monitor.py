@@ -10,7 +10,7 @@ from ...drivers.base import Memory
 from ...spectra.scan import Scan
 from ..config.monitoring import Monitoring
 from ..protocol.messages import AlarmMessage, LabelMessage
-from .alarm_rules import Condition, rule_conditions
+from .alarm_rules import Condition, RuleJudge
 from .alarms import AlarmKey, AlarmTracker
 from .debounce import SteadyState
 from .readings import Readings
@@ -37,7 +37,11 @@ class Monitor:
             Reference(settings.reference, settings.offgas, memory) if settings.reference else None
         )
         self._settings = settings
-        self._alarms = AlarmTracker(instrument, active_alarms)
+        self._alarms = AlarmTracker(instrument, active_alarms, settings)
+        self._judges: defaultdict[str | None, RuleJudge] = defaultdict(lambda: RuleJudge(settings))
+        self.flushed_turns = 0
+        """How many turns of the valve in a row have had nothing but flushing."""
+        self._flushed_stream: str | None = None
         self._states: defaultdict[str | None, SteadyState] = defaultdict(
             lambda: SteadyState(settings.steady_scans)
         )
@@ -49,7 +53,10 @@ class Monitor:
             return scan
         stream, is_flushing = self.streams.of(scan, time_ms)
         if is_flushing and not scan.fault:
+            self.flushed_turns += stream != self._flushed_stream
+            self._flushed_stream = stream
             return None
+        self.flushed_turns = 0
         fault = scan.fault
         if not fault and not stream:
             fault = self.streams.why_unassigned(scan)
@@ -68,12 +75,17 @@ class Monitor:
                 message.offgas = self.reference.offgas(scan) or UNSET
             conditions += self._track_state(message)
             conditions += self._batches.track(self.batch_context, scan, time_ms, message)
-            conditions += rule_conditions(self._settings.alarms, message, readings.channel)
+            conditions += self._judges[scan.stream].conditions(
+                message,
+                readings.channel,
+                self._alarms.active_on(scan.stream),
+                self._states[scan.stream].is_steady,
+            )
         steady_scans = self._settings.steady_scans
         events = []
         for alarm, detail, is_debounced in conditions:
             debounce = 1 if is_debounced else steady_scans
-            events += self._alarms.update(alarm, scan.stream, detail, message.time, debounce)
+            events += self._alarms.update(alarm, scan.stream, detail, message.time, debounce, time_ms)
         if scan.stream is not None and message.status != "invalid":
             # Scans that failed before their stream was known raised their alarm on no stream.
             events += self._alarms.update("invalid", None, None, message.time, steady_scans)

@@ -170,10 +170,27 @@ class SetStream(Command, frozen=True, tag="stream"):
     stream: str
 
 
-class Acknowledge(Command, frozen=True, tag="acknowledge"):
-    """Acknowledge an alarm, on every stream, or all alarms."""
+class Acknowledge(Command, frozen=True, omit_defaults=True, tag="acknowledge"):
+    """Acknowledge one alarm, those of a stream, or all. An alarm that several streams have needs ``stream``."""
 
     alarm: str | None = None
+    stream: str | None = None
+
+
+class Shelve(Command, frozen=True, tag="shelve"):
+    """Keep a listed alarm from calling anyone for a time."""
+
+    alarm: str
+    duration_s: float
+    stream: str | None = None
+    note: Text = ""
+
+
+class Unshelve(Command, frozen=True, tag="unshelve"):
+    """End an alarm's shelving early."""
+
+    alarm: str
+    stream: str | None = None
 
 
 class Retrain(Command, frozen=True, tag="retrain"):
@@ -216,5 +233,7 @@ AnyCommand = (
     | MarkBatch
     | SetStream
     | Acknowledge
+    | Shelve
+    | Unshelve
 )
 AnyRequest = Status | Since | Timeline | Overview | Alarms | Report | Retrain | AnyCommand

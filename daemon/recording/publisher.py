@@ -1,18 +1,23 @@
 """What the recorder sends on the PUB socket, after a commit or in place of one that failed."""
 
 import itertools
+import logging
 import secrets
 import sqlite3
 from contextlib import suppress
+from typing import Any
 
 import msgspec
 import zmq
 from msgspec import UNSET
 from sqlite_utils import Database
 
+from ..protocol.alarm_text import describe_alarm
 from ..protocol.messages import topic
 from ..store import sequences
 from .records import Record
+
+log = logging.getLogger(__name__)
 
 _NO_LIMIT = -1
 
@@ -37,7 +42,9 @@ class Publisher:
             for instrument, seq in self.alarm_seq.items():
                 for body in sequences.bodies_after(db, "alarms", instrument, seq, _NO_LIMIT):
                     self.send("alarm", instrument, body.encode())
-                    self.alarm_seq[instrument] = msgspec.json.decode(body)["seq"]
+                    event = msgspec.json.decode(body)
+                    self.alarm_seq[instrument] = event["seq"]
+                    _log_alarm(event)
 
     def send_unstored(self, record: Record) -> None:
         """Publish a record's result and alarms, marked as not stored.
@@ -51,3 +58,9 @@ class Publisher:
         for alarm in record.alarms:
             event = msgspec.structs.replace(alarm, stored=False)
             self.send("alarm", record.instrument, msgspec.json.encode(event))
+            _log_alarm(msgspec.to_builtins(event))
+
+
+def _log_alarm(event: dict[str, Any]) -> None:
+    needs_attention = event["event"] == "raised" and "shelved_until" not in event
+    log.log(logging.WARNING if needs_attention else logging.INFO, "%s", describe_alarm(event))

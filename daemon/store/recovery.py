@@ -22,6 +22,12 @@ def replace_store(database: Path, instruments: Collection[str], damage: str) -> 
     with closing(open_writer(database)) as db, db.atomic():
         for name in instruments:
             alarm = AlarmMessage(
-                time=time, instrument=name, stream=None, alarm="store", event="raised", detail=detail
+                time=time,
+                instrument=name,
+                stream=None,
+                alarm="store",
+                event="raised",
+                detail=detail,
+                severity="critical",
             )
             alarms.add(db, alarm)

@@ -72,6 +72,8 @@ def test_an_alarm_is_listed_and_acknowledged(tmp_path):
         ionnose("alarm", "acknowledge", config, "disk")
         (alarm,) = ionnose_json("alarm", "list", config)
         assert (alarm["standing"], alarm["acknowledged"]) == (True, True)
+        ionnose("alarm", "shelve", config, "disk", "--for", "2h")
+        assert "warning alarm disk active, acknowledged, shelved until" in ionnose("status", config).stdout
 
 
 def test_one_dashboard_shows_two_daemons_with_keys(tmp_path):

@@ -73,7 +73,7 @@ async function refresh() {
   const detail = isStale(view.health) ? {} : await get(path);
   if (!detail.ok) return;
   const batch = detail.batches.find(({ stream, stop }) => stream === view.stream && stop === null);
-  drawAlarms(detail.alarms, (alarm) => change("acknowledge", { alarm }, `Acknowledged ${alarm}.`));
+  drawAlarms(detail.alarms, (alarm, stream) => change("acknowledge", { alarm, stream: stream ?? undefined }, `Acknowledged ${alarm}.`));
   drawBatch(batch);
   drawModels(view.daemon, detail.models, detail.retraining);
   if (detail.spectrum) drawSpectrum(byId("spectrum"), detail.spectrum);

@@ -49,14 +49,14 @@ export function drawState({ health, result }) {
 }
 
 export function drawAlarms(alarms, onAcknowledge) {
-  const item = ({ alarm, stream, time, detail, standing, acknowledged }) =>
+  const item = ({ alarm, stream, time, detail, standing, acknowledged, severity, shelved_until }) =>
     element(
       "li",
       { className: standing ? "standing" : "" },
       element("b", {}, stream ? `${alarm} (${stream})` : alarm),
       ` ${detail} `,
-      element("div", { className: "quiet" }, `${localTime(time)}${standing ? "" : ", since cleared"}${acknowledged ? ", acknowledged" : ""}`,
-        !acknowledged && element("button", { onclick: () => onAcknowledge(alarm) }, "Acknowledge")),
+      element("div", { className: "quiet" }, `${severity ?? "warning"}, ${localTime(time)}${shelved_until ? `, shelved until ${localTime(shelved_until)}` : ""}${standing ? "" : ", since cleared"}${acknowledged ? ", acknowledged" : ""}`,
+        !acknowledged && element("button", { onclick: () => onAcknowledge(alarm, stream) }, "Acknowledge")),
     );
   fill(byId("alarms"), alarms, () => (alarms.length ? alarms.map(item) : [element("li", { className: "quiet" }, "None.")]));
 }

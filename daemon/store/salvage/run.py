@@ -12,6 +12,7 @@ import msgspec
 from sqlite_utils import Database
 
 from ....spectra.errors import InputError
+from ...config.monitoring import DATA_LOST_ALARM, built_in_name
 from ...protocol.messages import AlarmMessage
 from ...times import format_ms, now_ms
 from .. import alarms, durable, events
@@ -201,9 +202,14 @@ class Salvage:
     def _alarm(self, db: Database, detail: str) -> None:
         """The loss is over and done, so the alarm clears at once, and stays listed until it is acknowledged."""
         for name in self._instruments:
-            message = partial(AlarmMessage, time=format_ms(now_ms()), instrument=name, stream=None)
-            alarms.add(db, message(alarm="data-lost", event="raised", detail=detail))
-            alarms.add(db, message(alarm="data-lost", event="cleared", detail=None))
+            # This alarm is never left active, so an active one of its name is a user's rule.
+            active = [alarm["alarm"] for alarm in alarms.needing_attention(db, name) if alarm["standing"]]
+            alarm = built_in_name(DATA_LOST_ALARM, active)
+            message = partial(
+                AlarmMessage, time=format_ms(now_ms()), instrument=name, stream=None, severity="critical"
+            )
+            alarms.add(db, message(alarm=alarm, event="raised", detail=detail))
+            alarms.add(db, message(alarm=alarm, event="cleared", detail=None))
 
 
 def _counted_rows(source: DamagedFile, table: Table, counter: LossCounter) -> Iterator[Row]:

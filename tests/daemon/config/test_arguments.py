@@ -2,6 +2,7 @@
 
 import io
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pytest
@@ -47,7 +48,8 @@ METHODS = {
     "stop_batch": {"stream": None, "at": "now", "good": True, "note": ""},
     "mark_batch": {"name": "B", "good": None, "note": ""},
     "set_stream": {"stream": "tank"},
-    "acknowledge": {"alarm": None},
+    "acknowledge": {"alarm": None, "stream": None},
+    "unshelve": {"alarm": "disk", "stream": None},
     "promote": {"model": "abc"},
     "rollback": {"quantity": None},
     "reset": {"drift": False},
@@ -83,6 +85,11 @@ def test_each_argument_of_the_client_is_checked(config, tmp_path):
         require_each_is_checked(getattr(client, method), {"instrument": "a", **arguments})
     (table := tmp_path / "hplc.csv").write_text("time,ethanol\n2026-01-05 09:30,1\n")
     require_each_is_checked(client.import_values, {"instrument": "a", "table": table, "stream": None})
+    require_each_is_checked(
+        partial(client.shelve, "a", duration_s=1), {"alarm": "x", "stream": None, "note": ""}
+    )
+    with pytest.raises(InputError, match=r"^duration_s is "):
+        client.shelve("a", "x", "8h")
     require_each_is_checked(client.bundle, {"model_id": "abc"})
     assert audit.trail(config) == []
 

@@ -20,6 +20,22 @@ def refusal(load, path, text):
     [
         ("", "has no instruments"),
         ("datadir = 'x'\n" + RGA, "datadir is not a known key. Did you mean data_dir?"),
+        (RGA.replace("driver", "drivr"), "offgas.drivr is not a known key. Did you mean driver?"),
+        (RGA.replace("port =", "prot ="), "offgas.prot is not a known key. Did you mean port?"),
+        (
+            RGA + "alarms.a.state = 'x'\nalarms.b = {value = 'rq', abov = 1}",
+            "offgas.alarms.b.abov is not a known key. Did you mean above?",
+        ),
+        (
+            RGA + "alarms.a = {state = 'x', severity = 'high'}",
+            "alarms.a.severity is 'high'. Use one of: critical",
+        ),
+        (
+            RGA + "alarms.a = {value = 'x', above = 2, below = 1, dead_band = 0.5}",
+            "alarms.a: the alarm could never",
+        ),
+        (RGA + "stream.names = ['air']\nreference.stream = 'air'", "Did you mean streams?"),
+        (RGA + "severities.drfit = 'info'", "Did you mean drift?"),
         (RGA + "lastmass = 5", "instruments.offgas.lastmass is not a known key. Did you mean last_mass?"),
         (RGA + "recipie = 'r'", "Did you mean recipe?"),
         (RGA + "last_mass = '50'", "instruments.offgas.last_mass is '50', but must be a whole number."),

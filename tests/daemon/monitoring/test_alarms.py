@@ -104,6 +104,33 @@ def test_a_silent_instrument_raises_an_alarm(lab, monkeypatch):
     assert (alarm["alarm"], alarm["detail"][:16]) == ("instrument", "no scan has come")
 
 
+def test_vessels_without_results_are_acknowledged_and_shelved_one_by_one(lab, monkeypatch, caplog):
+    def listed(key):
+        return {alarm["stream"]: alarm[key] for alarm in lab.client.alarms("a")}
+
+    monkeypatch.setattr("ionnose.daemon.service.daemon._HEARTBEAT_S", 0.01)
+    lab.configure({"streams.names": ["one", "two"], "streams.by": "request", "no_results_s": 0.05})
+    with lab.running():
+        for stream in ("one", "two"):
+            lab.client.start_batch("a", stream, stream)
+        until(lambda: len(listed("alarm")) == 2)
+        with pytest.raises(InputError, match="several streams"):
+            lab.client.acknowledge("a", "no-results")
+        lab.client.acknowledge("a", "no-results", "one")
+        assert listed("acknowledged") == {"one": True, "two": False}
+        end = lab.client.shelve("a", "no-results", 3600, "two")
+    assert "a/two: critical alarm no-results raised: batch two is not being watched" in caplog.text
+    with lab.running():
+        assert listed("shelved_until") == {"one": None, "two": end}
+        lab.client.unshelve("a", "no-results")
+        assert listed("acknowledged") == {"one": True, "two": False}
+        lab.client.shelve("a", "no-results", 0.05, "one")
+        until(lambda: lab.client.status()["a"]["alarm_seq"] == 8)
+        assert events(lab, 8)[-2:] == ["no-results acknowledged", "no-results raised"]
+        lab.client.stop_batch("a", "one")
+        until(lambda: listed("standing") == {"one": False, "two": True})
+
+
 def test_a_rule_needs_a_state_or_a_limit(lab):
     with pytest.raises(InputError, match="an alarm needs either"):
         lab.configure({"alarms.high.value": "44"})

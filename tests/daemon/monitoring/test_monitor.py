@@ -118,6 +118,24 @@ def test_only_a_file_joins_a_batch_that_has_ended(time_ms, of_file, of_live_scan
     assert observe(monitor_of(batches), time_ms)[0].batch == of_live_scan
 
 
+def test_a_state_that_recent_scans_do_not_bear_out_is_not_steady():
+    steady = SteadyState(2)
+    seen = []
+    for label in ("air", "air", "beer", "beer"):
+        steady.update(label)
+        seen.append(steady.is_steady)
+    assert seen == [False, True, False, True]
+
+
+def test_turns_of_the_valve_are_counted_until_a_scan_is_not_flushed():
+    monitor = monitor_of(streams=VALVE)
+    turns = []
+    for time_ms, valve in ((0, 0), (1, 0), (2, 1), (3, 0), (2000, 0)):
+        monitor.assign(scan_of(valve=valve), time_ms)
+        turns.append(monitor.flushed_turns)
+    assert turns == [1, 1, 2, 3, 0]
+
+
 def test_a_rule_on_the_state_is_not_debounced_twice():
     monitor = monitor_of(alarms={"spoiled": AlarmRule(state="beer")})
     assert observe(monitor)[0].state is UNSET
