@@ -1,5 +1,6 @@
 """Testing a config before a run: every problem is found, not only the first."""
 
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -11,17 +12,21 @@ from typing import Any, NamedTuple
 from ..drivers.base import InstrumentError
 from ..spectra.errors import InputError
 from .client import Client
+from .config.arguments import check_config
 from .config.loader import Config, InstrumentConfig
 from .config.parsing import load_recipe
 from .config.settings import Mqtt
 from .publishing.mqtt_broker import Broker
+from .publishing.notifications import wording
+from .publishing.notifications.notifier import load_receivers
+from .publishing.notifications.receivers import Notification, Receiver
 from .store import models
 from .store.connection import open_reader
 from .subscriber import NoReplyError
 
 
 class Finding(NamedTuple):
-    """The outcome of one test. ``subject`` is ``model``, ``recipe`` or ``connection``."""
+    """The outcome of one test. ``subject`` is ``model``, ``recipe``, ``connection`` or ``urls``."""
 
     instrument: str
     subject: str
@@ -30,9 +35,10 @@ class Finding(NamedTuple):
 
 
 def check(config: Config) -> list[Finding]:
-    """Test each instrument's model, recipe and connection, and the MQTT broker.
+    """Test each instrument's model, recipe and connection, the MQTT broker, and the URLs to notify.
 
-    An instrument that a running daemon holds is not touched: its status is reported instead.
+    An instrument that a running daemon holds is not touched: its status is reported instead. No
+    notification is sent.
 
     Args:
         config: The installation.
@@ -51,7 +57,49 @@ def check(config: Config) -> list[Finding]:
 
     with ThreadPoolExecutor() as pool:
         findings = list(chain.from_iterable(pool.map(findings_of, config.instruments.values())))
-    return [*findings, _check_broker(config.mqtt)] if config.mqtt else findings
+    if config.mqtt:
+        findings.append(_check_broker(config.mqtt))
+    if config.notify:
+        findings.append(_check_urls(config))
+    return findings
+
+
+def send_test_notification(config: Config) -> list[Finding]:
+    """Send a test message to each receiver of ``[notify]``, and one heartbeat. No daemon is needed.
+
+    Args:
+        config: The installation.
+
+    Returns:
+        A finding for each receiver, which names it without its secrets.
+
+    Raises:
+        InputError: The config has no ``[notify]``, a URL cannot be used, or the extra is missing.
+    """
+    check_config(config)
+    if config.notify is None:
+        raise InputError(f'{config.path} has no [notify] table. Add one, with urls = ["json://HOST/PATH"].')
+    receivers = load_receivers(config)
+    trials = dict.fromkeys(receivers.of_alarms, wording.trial())
+    if receivers.of_heartbeat:
+        trials[receivers.of_heartbeat] = wording.heartbeat()
+    with ThreadPoolExecutor(len(trials)) as pool:
+        return list(pool.map(_try_receiver, trials, trials.values()))
+
+
+def _try_receiver(receiver: Receiver, notification: Notification) -> Finding:
+    if failure := receiver.send(notification, threading.Event()):
+        return Finding("notify", "connection", False, f"nothing reaches {receiver.address}: {failure}")
+    return Finding("notify", "connection", True, f"{receiver.address} accepted the message")
+
+
+def _check_urls(config: Config) -> Finding:
+    try:
+        receivers = load_receivers(config)
+    except InputError as error:
+        return Finding("notify", "urls", False, str(error))
+    addresses = [str(each.address) for each in (*receivers.of_alarms, receivers.of_heartbeat) if each]
+    return Finding("notify", "urls", True, f"{', '.join(addresses)}. Try them with `ionnose notify test`")
 
 
 def _check_broker(settings: Mqtt) -> Finding:

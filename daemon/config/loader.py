@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -17,8 +17,10 @@ from ...spectra.errors import InputError
 from ...spectra.stored import Settings
 from .backup import BackupSettings
 from .monitoring import Monitoring, StreamSettings
+from .notify import Notify, without_secrets
 from .parsing import convert, parse_toml, spelt_like, toml_path
 from .settings import Dashboard, Mqtt, Publish, Storage
+from .urls import hide_urls_in_toml
 
 
 class _File(Settings, frozen=True):
@@ -28,6 +30,7 @@ class _File(Settings, frozen=True):
     dashboard: Dashboard | None = None
     mqtt: Mqtt | None = None
     backup: BackupSettings | None = None
+    notify: Notify | None = None
     instruments: dict[str, Any] = msgspec.field(default_factory=dict)
 
 
@@ -118,7 +121,7 @@ class Config:
     """A config file, checked, with its paths resolved."""
 
     path: Path
-    text: str
+    text: str = field(repr=False)
     data_dir: Path
     publish: Publish
     storage: Storage
@@ -126,6 +129,12 @@ class Config:
     mqtt: Mqtt | None
     instruments: Mapping[str, InstrumentConfig]
     backup: BackupSettings | None = None
+    notify: Notify | None = None
+
+    def public_text(self) -> str:
+        """Return the text without the secrets that the URLs of notifications may hold."""
+        urls = (*self.notify.urls, self.notify.heartbeat_url or "") if self.notify else ()
+        return hide_urls_in_toml(self.text, set(urls) - {""})
 
     def instrument(self, name: str | None) -> InstrumentConfig:
         """Find an instrument. The name may be left out if there is only one."""
@@ -155,7 +164,11 @@ def load_config(path: str | PathLike[str]) -> Config:
     """
     path = toml_path(path)
     text = read_text(path)
-    file = convert({"data_dir": "data", **parse_toml(text, path)}, _File, path)
+    table = {"data_dir": "data", **parse_toml(text, path)}
+    try:
+        file = convert(table, _File, path)
+    except InputError as error:
+        raise InputError(without_secrets(str(error))) from None
     if not file.instruments:
         raise InputError(f"{path} has no instruments. Add a table such as [instruments.offgas].")
     instruments = {name: _instrument(path, name, table) for name, table in file.instruments.items()}
@@ -169,6 +182,7 @@ def load_config(path: str | PathLike[str]) -> Config:
         file.mqtt,
         instruments,
         file.backup,
+        file.notify,
     )
 
 

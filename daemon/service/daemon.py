@@ -12,7 +12,7 @@ from ...spectra.errors import InputError
 from ..acquisition.manager import InstrumentManager, load_models
 from ..argument_checks import check_timeout
 from ..config.loader import Config
-from ..config.monitoring import MQTT_ALARM
+from ..config.monitoring import MQTT_ALARM, NOTIFY_ALARM
 from ..control.server import Control
 from ..control.subprocesses import DashboardProcess, Retrainer
 from ..keys import read_key
@@ -21,6 +21,7 @@ from ..maintenance.housekeeping import Housekeeper
 from ..protocol.endpoints import Endpoints
 from ..protocol.messages import State
 from ..publishing.mqtt import Forwarder
+from ..publishing.notifications.notifier import Notifier, load_receivers
 from ..publishing.sockets import Socket, listening
 from ..recording.recorder import Recorder
 from ..store import clock, copies
@@ -58,12 +59,13 @@ class Daemon:
         endpoints: The addresses at which the daemon listens, once it has started.
 
     Raises:
-        InputError: ``config`` is not a config, or a model, key or password that it names cannot be used.
+        InputError: ``config`` is not a config, or a model, key, password or URL that it names cannot be used.
     """
 
     endpoints: Endpoints
     _instruments: InstrumentManager
     _control: Control
+    _notifier: Notifier
 
     def __init__(self, config: Config) -> None:
         _check_config(config)
@@ -75,6 +77,7 @@ class Daemon:
         self._teardown = ExitStack()
         self._is_running = False
         self._forwarder = Forwarder(config.mqtt, config.data_dir) if config.mqtt else None
+        self._receivers = load_receivers(config)
         self._dashboard: DashboardProcess | None = None
 
     @property
@@ -131,7 +134,7 @@ class Daemon:
         return stopped
 
     def reload(self, config: Config) -> bool:
-        """Take over a config's instruments, storage and backups, and read the secrets' files again.
+        """Take over a config's instruments, storage, backups and notifications, and read the secrets again.
 
         Args:
             config: What ``load_config`` returns.
@@ -153,12 +156,15 @@ class Daemon:
             raise InputError(
                 "the daemon is not running. Call reload inside `with Daemon(config) as daemon:`."
             )
+        receivers = load_receivers(config)
         if self._forwarder:
             self._forwarder.reload_password()
         self._control.reload_token()
         with explained(DataFolder(config.data_dir).database):
             self._configured_models = self._instruments.reconfigure(config)
         self.config = config
+        self._receivers = receivers
+        self._notifier.configure(config, receivers)
         return True
 
     def _start(self, folder: DataFolder) -> ExitStack:
@@ -168,6 +174,10 @@ class Daemon:
             publisher, router, self.endpoints = stack.enter_context(listening(config))
             recorder = stack.enter_context(closing(Recorder(folder, publisher)))
             steady_clock.resume(clock.last_stamp_ms(recorder.db))
+            report = partial(recorder.problems.__setitem__, NOTIFY_ALARM)
+            self._notifier = Notifier(folder, lambda: recorder.backlog.alarms, report)
+            stack.callback(self._notifier.close)
+            self._notifier.configure(config, self._receivers)
             instruments = InstrumentManager(
                 config, self._configured_models, recorder.db, recorder, self._spawn
             )
@@ -235,7 +245,9 @@ class Daemon:
     def _heartbeat(self, recorder: Recorder) -> None:
         health = self._instruments.heartbeat()
         writer_idle_s = time.monotonic() - recorder.last_round_at
-        if making_progress([status.state for status in health], writer_idle_s):
+        is_making_progress = making_progress([status.state for status in health], writer_idle_s)
+        self._notifier.tick(is_making_progress)
+        if is_making_progress:
             summary = ", ".join(f"{status.instrument} {status.state}" for status in health)
             notify(f"WATCHDOG=1\nSTATUS={summary}")
         if self._dashboard:
