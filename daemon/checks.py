@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from ..drivers.base import InstrumentError
 from ..spectra.errors import InputError
 from .client import Client
-from .config.arguments import check_config
+from .config.arguments import require_config
 from .config.loader import Config, InstrumentConfig
 from .config.parsing import load_recipe
 from .config.settings import Mqtt
@@ -76,7 +76,7 @@ def send_test_notification(config: Config) -> list[Finding]:
     Raises:
         InputError: The config has no ``[notify]``, a URL cannot be used, or the extra is missing.
     """
-    check_config(config)
+    require_config(config)
     if config.notify is None:
         raise InputError(f'{config.path} has no [notify] table. Add one, with urls = ["json://HOST/PATH"].')
     receivers = load_receivers(config)

@@ -40,7 +40,9 @@ class Notify(Settings, frozen=True):
 
     def __post_init__(self) -> None:
         if not (self.urls or self.urls_file or self.heartbeat_url or self.heartbeat_url_file):
-            raise ValueError("nobody would be told. Add urls, urls_file or heartbeat_url, or remove the table")
+            raise ValueError(
+                "nobody would be told. Add urls, urls_file or heartbeat_url, or remove the table"
+            )
         if self.heartbeat_url and self.heartbeat_url_file:
             raise ValueError("heartbeat_url and heartbeat_url_file are both set. Keep one")
         for key, path in (("urls_file", self.urls_file), ("heartbeat_url_file", self.heartbeat_url_file)):
@@ -64,7 +66,9 @@ class Notify(Settings, frozen=True):
             return Address(self.heartbeat_url.strip(), "notify.heartbeat_url") if self.heartbeat_url else None
         address, *others = _read_addresses(self.heartbeat_url_file, "heartbeat_url_file")
         if others:
-            raise InputError(f"notify.heartbeat_url_file: {self.heartbeat_url_file} has several URLs. Keep one.")
+            raise InputError(
+                f"notify.heartbeat_url_file: {self.heartbeat_url_file} has several URLs. Keep one."
+            )
         return address
 
 

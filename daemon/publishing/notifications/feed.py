@@ -54,7 +54,9 @@ class Feed:
         for file in abandoned:
             other = Positions(file, ["alarm"])
             other.load(db)
-            self._read = {name: min(seq, other.sent["alarm"].get(name, 0)) for name, seq in self._read.items()}
+            self._read = {
+                name: min(seq, other.sent["alarm"].get(name, 0)) for name, seq in self._read.items()
+            }
         for name in self._read.keys() & instruments:
             for alarm in alarms.needing_attention(db, name):
                 if alarm["standing"] and not alarm["acknowledged"]:

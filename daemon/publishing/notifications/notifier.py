@@ -89,7 +89,9 @@ class Notifier:
     def close(self) -> None:
         self._run_only([])
 
-    def _alarm_deliveries_for(self, config: Config, receivers: Sequence[Receiver]) -> dict[str, AlarmDelivery]:
+    def _alarm_deliveries_for(
+        self, config: Config, receivers: Sequence[Receiver]
+    ) -> dict[str, AlarmDelivery]:
         if config.notify is None:
             return {}
         deliveries = {}

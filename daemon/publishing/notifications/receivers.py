@@ -134,7 +134,9 @@ class PingReceiver(Receiver):
         except ValueError:
             is_valid = False
         if not is_valid:
-            raise InputError(f"{address} is not a valid URL. Write it like https://HOST/PATH, without blanks.")
+            raise InputError(
+                f"{address} is not a valid URL. Write it like https://HOST/PATH, without blanks."
+            )
         login, _, host = parts.netloc.rpartition("@")
         self._url = parts._replace(netloc=host).geturl()
         self._login = base64.b64encode(unquote(login).encode()).decode()

@@ -30,7 +30,9 @@ def about_alarms(summaries: Sequence[Summary]) -> Notification:
 
 
 def trial() -> Notification:
-    return Notification("ionnose: test", f"This is a test. Alarms will arrive this way.\n{_signature()}", "info")
+    return Notification(
+        "ionnose: test", f"This is a test. Alarms will arrive this way.\n{_signature()}", "info"
+    )
 
 
 def heartbeat() -> Notification:
@@ -59,7 +61,9 @@ def _line(summary: Summary) -> str:
     event = summary.event
     facts = []
     if summary.raisings > 1:
-        facts.append(f"raised {summary.raisings} times since {_local(summary.since)}, last at {_local(event.time)}")
+        facts.append(
+            f"raised {summary.raisings} times since {_local(summary.since)}, last at {_local(event.time)}"
+        )
     elif event.event == "raised":
         facts.append(f"raised at {_local(event.time)}")
     if summary.is_reminder:
