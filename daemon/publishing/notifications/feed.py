@@ -16,7 +16,6 @@ from ...store.data_folder import DataFolder
 from ..positions import Positions, last_seqs
 from .outbox import Summary
 
-
 Unstored = Callable[[], Sequence[AlarmMessage]]
 """Returns the events that wait for a failing store."""
 

@@ -90,8 +90,10 @@ class AppriseReceiver(Receiver):
             raise InputError(f"{address} holds several URLs. Give each an entry or a line of its own.")
         try:
             self._service = self._apprise.Apprise.instantiate(address.url, self._asset)
-        except Exception:  # noqa: BLE001 - its text may hold the URL
-            self._service = None
+        except Exception as error:  # noqa: BLE001 - its text may hold the URL
+            raise InputError(
+                f"Apprise fails on {address} with {type(error).__name__}. Check the URL."
+            ) from None
         if self._service is None:
             raise InputError(
                 f"{address} is not a URL that Apprise can use. Write it like json://HOST/PATH for a webhook, or "
