@@ -1,5 +1,6 @@
 """When a notification is due, what it says, and what it keeps secret. No daemon runs."""
 
+import io
 import logging
 import threading
 
@@ -110,14 +111,17 @@ def test_markup_stays_text_in_a_markdown_chat(url):
     assert "@everyone" not in text
 
 
-def test_a_refusal_is_explained_and_no_secret_is_logged(caplog):
+def test_a_refusal_is_explained_and_no_secret_is_logged(caplog, monkeypatch):
     caplog.set_level(logging.DEBUG)
+    # pytest's own handler also listens to loggers that do not propagate.
+    log = io.StringIO()
+    monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler(log)])
     port = free_port()
     url = f"json://user:SECRET@127.0.0.1:{port}/SECRET?key=SECRET&optional=yes"
     assert "cannot be reached" in send(url, wording.trial())
     with webhook(port, status=403):
         assert send(url, wording.trial()) == "it answers with HTTP status 403"
-    assert "SECRET" not in caplog.text
+    assert "SECRET" not in log.getvalue()
 
 
 def test_a_heartbeat_fetches_its_url_with_its_login():
