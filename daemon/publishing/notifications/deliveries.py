@@ -9,7 +9,7 @@ from ...config.loader import Config
 from ...config.notify import Notify
 from . import wording
 from .feed import Feed
-from .outbox import Outbox
+from .outbox import Outbox, Summary
 from .receivers import Notification, Receiver
 
 log = logging.getLogger(__name__)
@@ -20,6 +20,8 @@ _POLL_S = 0.25
 _FIRST_RETRY_S = 2.0
 _MAX_RETRY_S = 30.0
 _FAILURES_FOR_ALARM = 3
+# Finding the unacknowledged alarms reads their whole log, and without a new event only a reload changes them.
+_REMINDERS_KEPT_S = 10.0
 
 
 class Delivery(ABC):
@@ -90,13 +92,18 @@ class AlarmDelivery(Delivery):
         self.instruments = tuple(config.instruments)
         self._outbox = Outbox(settings)
         self._has_sent_in_vain = False
+        self._reminders: list[Summary] = []
+        self._reminders_expire_at = 0.0
 
     def step(self) -> str | None:
         self._outbox.settings = self.settings
         for event in self.feed.new_events():
             self._outbox.add(event)
-        reminders = self.feed.unacknowledged(self.instruments) if self.settings.repeat_s else []
-        if due := self._outbox.due(reminders, time.monotonic()):
+            self._reminders_expire_at = 0.0
+        if self.settings.repeat_s and time.monotonic() >= self._reminders_expire_at:
+            self._reminders = self.feed.unacknowledged(self.instruments)
+            self._reminders_expire_at = time.monotonic() + _REMINDERS_KEPT_S
+        if due := self._outbox.due(self._reminders, time.monotonic()):
             failure = self._send(wording.about_alarms(due))
             self._has_sent_in_vain = failure is not None
             if failure:

@@ -84,7 +84,7 @@ class Feed:
         for identity, event in unstored.items():
             if identity not in self._seen_unstored:
                 self._seen_unstored.add(identity)
-                yield event
+                yield self._marked_if_shelved(event)
 
     def unacknowledged(self, instruments: Collection[str]) -> list[Summary]:
         """Return a reminder of each alarm that is neither acknowledged nor shelved."""
@@ -100,6 +100,14 @@ class Feed:
             if not row["acknowledged"] and not row.pop("shelved_until"):
                 reminders.append(_reminder(msgspec.convert(row, AlarmMessage), row["standing"]))
         return reminders
+
+    def _marked_if_shelved(self, event: AlarmMessage) -> AlarmMessage:
+        """Storing marks an event. If the store cannot even be read, a needless call is the lesser harm."""
+        with suppress(InputError, OSError, msgspec.DecodeError), open_reader(self._database) as db:
+            for row in alarms.needing_attention(db, event.instrument):
+                if (row["alarm"], row["stream"]) == (event.alarm, event.stream) and row["shelved_until"]:
+                    return msgspec.structs.replace(event, shelved_until=row["shelved_until"])
+        return event
 
     def _stored_events(self) -> Iterator[AlarmMessage]:
         with open_reader(self._database) as db:

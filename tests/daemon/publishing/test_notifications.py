@@ -127,7 +127,23 @@ def test_a_new_receiver_hears_of_an_active_alarm_until_it_is_acknowledged(lab):
         assert "reminder" not in posts[0]["title"]
         lab.client.acknowledge("a")
         (delivery,) = lab.daemon._notifier._alarm_deliveries.values()
-        assert delivery.feed.unacknowledged(["a"]) == []
+        until(lambda: not delivery._reminders)
+
+
+def test_a_shelved_alarm_stays_quiet_also_while_the_store_fails(lab):
+    port = free_port()
+    lab.configure(BEER, notify={"urls": [hook_url(port)], "digest_s": 0})
+    with webhook(port) as posts, lab.running():
+        lab.measure(scans_of(*["beer"] * 8))
+        until(lambda: posts)
+        lab.client.shelve("a", "spoiled", 3600)
+        lab.measure(scans_of(*["air"] * 8))
+        with closing(sqlite3.connect(lab.client.folder.database, timeout=60)) as other:
+            other.execute("BEGIN IMMEDIATE")
+            lab.measure(scans_of(*["beer"] * 8))
+            until(lambda: about(posts, "store on a"))
+        until(lambda: about(posts, "cleared at"))
+    assert len(about(posts, "spoiled")) == 1
 
 
 def test_a_receiver_that_never_answers_holds_up_no_other_no_label_and_no_stop(lab):
