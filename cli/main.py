@@ -18,6 +18,7 @@ from .commands import (
     maintenance,
     model,
     monitoring,
+    notify,
     operate,
     retrain,
     run,
@@ -62,6 +63,7 @@ app.add_typer(model.app, name="model")
 app.add_typer(values.app, name="values")
 app.add_typer(monitoring.batch, name="batch")
 app.add_typer(monitoring.alarm, name="alarm")
+app.add_typer(notify.app, name="notify")
 
 
 def _show_version(requested: bool) -> None:

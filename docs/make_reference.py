@@ -60,6 +60,7 @@ PUBLIC = {
     "The daemon and its clients": [
         "daemon.config:load_config",
         "daemon.checks:check",
+        "daemon.checks:send_test_notification",
         "daemon.service:Daemon wait stop reload dashboard_url",
         "daemon.client:Client status subscribe label import_values reset history bundle promote rollback"
         " value_imports withdraw_values compare_values"

@@ -18,14 +18,23 @@ Count = Annotated[int, Meta(ge=1, le=1000)]
 
 BUILT_IN_ALARMS = ("deviation", "unknown", "invalid", "drift", "instrument", "store", "disk", "rule")
 MQTT_ALARM = "mqtt-broker"
+NOTIFY_ALARM = "notify-failed"
 LAB_ALARM = "lab-disagrees"
-BACKGROUND_ALARMS = (MQTT_ALARM, LAB_ALARM, "backup-failed", "store-salvage")
+BACKGROUND_ALARMS = (MQTT_ALARM, NOTIFY_ALARM, LAB_ALARM, "backup-failed", "store-salvage")
 """Raised by work outside the instruments' threads."""
 NO_RESULTS_ALARM = "no-results"
 DATA_LOST_ALARM = "data-lost"
 ALL_BUILT_IN_ALARMS = (*BUILT_IN_ALARMS, *BACKGROUND_ALARMS, NO_RESULTS_ALARM, DATA_LOST_ALARM)
 # With these, a batch is going wrong, or is not being watched or recorded. The others can wait for the morning.
-_CRITICAL_ALARMS = ("deviation", "invalid", "instrument", "store", NO_RESULTS_ALARM, DATA_LOST_ALARM)
+_CRITICAL_ALARMS = (
+    "deviation",
+    "invalid",
+    "instrument",
+    "store",
+    NO_RESULTS_ALARM,
+    DATA_LOST_ALARM,
+    NOTIFY_ALARM,
+)
 
 # Lets pass fractions that were rounded, or that leave out a trace gas.
 _FRACTION_SUM_TOLERANCE = 0.01

@@ -20,9 +20,10 @@ def user() -> str:
 
 def note_config(db: Database, config: Config) -> None:
     """Store the config's text if it has changed. The system tells only who owns a file, not who edited it."""
-    if events.last_detail(db, "config") != config.text:
+    text = config.public_text()
+    if events.last_detail(db, "config") != text:
         who = user()
         if sys.platform != "win32":
             with suppress(KeyError, OSError):
                 who = f"{who} (the file is {config.path.owner()}'s)"
-        events.add(db, "", now_ms(), "config", config.text, who)
+        events.add(db, "", now_ms(), "config", text, who)
