@@ -10,6 +10,7 @@ Window = tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0)]]
 Normalisation = Literal["none", "base-peak", "total", "reference"]
 Transform = Literal["none", "sqrt", "log"]
 Scaling = Literal["none", "standard", "pareto", "range"]
+OffGasInput = Literal["co2_total_mmol_l", "o2_total_mmol_l", "cer_mmol_l_h", "our_mmol_l_h"]
 
 
 class MsRecipe(Settings, frozen=True):
@@ -69,7 +70,10 @@ class GcImsRecipe(Settings, frozen=True):
 
 
 class ChainRecipe(Settings, frozen=True):
-    """The steps of the chain, in the order in which they run. ``auto`` is resolved in training."""
+    """The steps of the chain, in the order in which they run. ``auto`` is resolved in training.
+
+    With ``offgas``, the channels are those off-gas figures, in place of the masses.
+    """
 
     ms: MsRecipe = MsRecipe()
     tof: TofRecipe = TofRecipe()
@@ -81,6 +85,7 @@ class ChainRecipe(Settings, frozen=True):
     reference: float | str | None = None
     transform: Transform | Literal["auto"] = "auto"
     scale: Scaling = "standard"
+    offgas: tuple[OffGasInput, ...] = ()
 
     def __post_init__(self) -> None:
         if self.normalise == "reference" and self.reference is None:

@@ -4,12 +4,16 @@ import logging
 from collections.abc import Mapping, Sequence
 from itertools import repeat
 
+from msgspec import UNSET
+
 from ...models.bundle.bundle import Bundle
 from ...models.inference.prediction import Prediction
 from ...spectra.errors import InvalidScanError
 from ...spectra.front_end import Reader, Reading
+from ...spectra.ms import offgas_inputs
 from ...spectra.scan import Scan
 from ..monitoring.monitor import Monitor
+from ..monitoring.offgas import NO_FIGURES, OffGas
 from ..monitoring.readings import Readings
 from ..protocol.messages import LabelMessage, label_message
 from ..recording.records import Record, Result
@@ -28,9 +32,10 @@ Outcome = tuple[Reading | None, Prediction]
 class Pipeline:
     """Labels one instrument's scans. Any thread may set ``bundles`` and ``shadows``: they apply between two scans."""
 
-    def __init__(self, instrument: str, bundles: Bundles, monitor: Monitor, raw_average: int | None) -> None:
+    def __init__(self, instrument: str, bundles: Bundles, monitor: Monitor, raw_average: int | None, offgas: OffGas | None = None) -> None:
         self.bundles = bundles
         self.shadows: Sequence[Shadow] = ()
+        self.offgas = offgas
         self._instrument = instrument
         self._monitor = monitor
         self._averager = RawAverager(raw_average)
@@ -51,6 +56,11 @@ class Pipeline:
         scans = [*filter(None, map(self._monitor.assign, scans, times))]
         if not scans:
             return []
+        offgas = NO_FIGURES
+        if self.offgas:
+            # Off-gas needs streams, so this is the only scan.
+            offgas = self.offgas.measure(scans[0], times[0])
+            scans = [offgas_inputs.attach(scans[0], offgas.values, offgas.gap_warning)]
         stream = scans[0].stream
         if stream not in self._chains:
             self._chains[stream] = _Chains(bundles)
@@ -66,6 +76,8 @@ class Pipeline:
                 predictions[quantity] = (bundle.id, prediction)
                 by_chain.append((bundle.model.chain, reading))
             message = label_message(predictions, scan, self._instrument, format_ms(time_ms))
+            message.offgas = dict(offgas.values) or UNSET
+            message.offgas_warning = offgas.warning or UNSET
             readings = Readings(by_chain)
             alarms = self._monitor.observe(scan, time_ms, message, readings)
             raw = self._averager.add(scan, time_ms)
@@ -104,6 +116,8 @@ class Pipeline:
         for scan in scans:
             try:
                 preprocessed.append(chains.read(quantity, scan))
+            except offgas_inputs.OutsideBatchError as error:
+                preprocessed.append(Prediction("no-model", str(error)))
             except InvalidScanError as error:
                 preprocessed.append(Prediction("invalid", str(error)))
             except Exception as error:  # noqa: BLE001 - the scan is worth storing whatever went wrong with it

@@ -9,17 +9,20 @@ from sqlite_utils import Database
 
 from ...models.bundle.bundle import Bundle
 from ...models.datasets.dataset import MIN_SAMPLES_FOR_QUANTITY
+from ...models.recipe import Recipe
 from ...models.report.page import render_report
 from ...models.validation.parallel import Progress
 from ...spectra.errors import InputError
+from ...spectra.recipe import ChainRecipe
 from ..client import Client
 from ..config import arguments
-from ..config.loader import Config
+from ..config.loader import Config, InstrumentConfig
 from ..protocol.requests import Submit
-from ..store import models, references, training_sets
+from ..store import batches, models, references, training_sets
 from ..store.data_folder import database_path, open_store
 from ..store.recipes import recipe_for
 from .candidate import propose
+from .clock_baseline import clock_rmse
 from .incumbent import Incumbent
 from .suspects import Suspect
 
@@ -84,7 +87,7 @@ def retrain(
         incumbent = Incumbent.load(db, instrument, quantity)
         recipe = recipe_for(settings, incumbent.bundle if incumbent else None, quantity)
         if quantity:
-            training_set = training_sets.from_references(db, instrument, quantity, recipe)
+            training_set = _quantity_set(db, settings, quantity, recipe)
         else:
             training_set = training_sets.from_labels(db, instrument, recipe)
         if reason := _shortfall(training_set, quantity):
@@ -95,12 +98,16 @@ def retrain(
             return Retraining("nothing-new", f"the labels and the recipe are the same as for model {earlier}")
 
         training, verdict, suspects = propose(training_set, incumbent, jobs, progress)
+        baseline = clock_rmse(training, training_set, batches.all_of(db, instrument))
 
+    reason = verdict.reason
+    if baseline is not None and training_set.recipe.chain.offgas:
+        reason += f"; the batch's age alone gives an error of {baseline:.3g}"
     client = Client(config)
-    client.folder.save_report(training.bundle.id, render_report(training))
+    client.folder.save_report(training.bundle.id, render_report(training, baseline))
     request = Submit(
         training.bundle.id,
-        verdict.reason,
+        reason,
         verdict.promote,
         replaces=incumbent.bundle.id if incumbent else None,
         lesson=fingerprint,
@@ -110,6 +117,22 @@ def retrain(
     reply = client.submit(training.bundle, request)
     outcome: Literal["promoted", "kept"] = "promoted" if reply["promoted"] else "kept"
     return Retraining(outcome, reply["reason"], training.bundle, tuple(suspects))
+
+
+def _quantity_set(
+    db: Database, instrument: InstrumentConfig, quantity: str, recipe: Recipe
+) -> training_sets.TrainingSet:
+    """The config decides whether a quantity follows from masses or from off-gas figures, whatever it did so far."""
+    offgas = instrument.monitoring.offgas
+    if offgas and quantity in offgas.inputs:
+        # A total grows in step with what was made, which a square root would bend.
+        chain = ChainRecipe(offgas=offgas.inputs[quantity], normalise="none", transform="none")
+        recipe = Recipe(chain=chain, seed=recipe.seed, validation=recipe.validation)
+        at_values = training_sets.from_references(db, instrument.name, quantity, recipe)
+        return training_sets.with_offgas(db, instrument.name, at_values, offgas.max_gap_ms)
+    if recipe.chain.offgas:
+        recipe = recipe_for(instrument, None, quantity)
+    return training_sets.from_references(db, instrument.name, quantity, recipe)
 
 
 def _fingerprint(training_set: training_sets.TrainingSet) -> str:
@@ -122,7 +145,8 @@ def _shortfall(training_set: training_sets.TrainingSet, quantity: str | None) ->
     if quantity:
         if len(training_set.samples) >= MIN_SAMPLES_FOR_QUANTITY:
             return None
-        return f"only {len(training_set.samples)} values of {quantity} lie near a scan. Import six or more"
+        place = "a scan of a batch with off-gas totals" if training_set.recipe.chain.offgas else "a scan"
+        return f"only {len(training_set.samples)} values of {quantity} lie near {place}. Import six or more"
     if not training_set.samples:
         return "no scans are labelled yet. Use `ionnose label`"
     if len({sample.label for sample in training_set.samples} - {training_set.recipe.chain.background}) < 2:

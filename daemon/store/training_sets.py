@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import NamedTuple
 
@@ -12,11 +12,12 @@ import numpy as np
 from sqlite_utils import Database
 
 from ...models.recipe import Recipe
+from ...spectra.ms import offgas_inputs
 from ...spectra.recipe import ChainRecipe
-from ...spectra.scan import Sample
+from ...spectra.scan import Sample, Scan
 from ..protocol.requests import FittedPeriod
-from ..times import format_ms
-from . import batches, labels, models, references, scans
+from ..times import format_ms, to_ms
+from . import batches, labels, models, offgas, references, scans
 
 SCANS_PER_INTERVAL = 25
 """Neighbouring scans are near copies, so a long interval is thinned to this many, evenly spread."""
@@ -89,6 +90,34 @@ def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe
     return TrainingSet(
         list(samples.values()), sources, msgspec.structs.replace(recipe, chain=chain, quantity=quantity)
     )
+
+
+def with_offgas(db: Database, instrument: str, training_set: TrainingSet, max_gap_ms: int) -> TrainingSet:
+    """Give each scan its rates and totals, also in a batch that was entered later.
+
+    A sample outside a batch is left out, and so is one whose totals rest on a long gap.
+    """
+    all_batches = batches.all_of(db, instrument)
+
+    def with_figures(scan: Scan) -> Scan | None:
+        assert scan.time
+        time_ms = to_ms(scan.time)
+        batch = next((batch for batch in all_batches if batch.holds(scan.stream, time_ms)), None)
+        totals = offgas.totals(db, instrument, batch, max_gap_ms, time_ms) if batch else None
+        if totals is None or time_ms - totals.time_ms > max_gap_ms or totals.gap_warning():
+            return None
+        # Results may have been thinned out, while the scan still has its own rates.
+        rates = {name: float(scan.conditions.get(name, rate)) for name, rate in totals.rates.items()}
+        totals = totals.after(time_ms, rates, max_gap_ms, is_calibrated=True)
+        return offgas_inputs.attach(scan, rates | totals.figures(), None)
+
+    samples = []
+    for sample in training_set.samples:
+        found = [*filter(None, map(with_figures, sample.scans))]
+        if len(found) > sample.lead_in:
+            samples.append(replace(sample, scans=found))
+    sources = {sample.name: training_set.sources[sample.name] for sample in samples}
+    return TrainingSet(samples, sources, training_set.recipe)
 
 
 def every_scan(db: Database, instrument: str) -> Iterator[Sample]:

@@ -90,6 +90,8 @@ class Model(Stored, frozen=True):
 
     def missing_channels(self, axis: Axis) -> str | None:
         """Say which channels the model needs that scans on this axis do not have, if any."""
+        if self.chain.recipe.offgas:
+            return None
         absent = self.chain.front_end.absent_from(axis)
         required = (self.chain.channels[position] for position in self._required)
         missing = [name for name in required if name in absent]

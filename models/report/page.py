@@ -21,8 +21,8 @@ _GALLERY_PEAKS = 20
 _GALLERY_NAME_LENGTH = 28
 
 
-def render_report(training: Training) -> str:
-    """Return the report as HTML, with its charts embedded."""
+def render_report(training: Training, clock_rmse: float | None = None) -> str:
+    """Return the report as HTML, with its charts embedded. ``clock_rmse`` is the error of the batch's age alone."""
     bundle = training.bundle
     with mpl.rc_context({"text.parse_math": False, "font.size": 9}), warnings.catch_warnings():
         # A label in a script that the font lacks is still right in the tables.
@@ -40,6 +40,7 @@ def render_report(training: Training) -> str:
         notes=bundle.model.notes(),
         formula=formula_text(bundle.model),
         images=images,
+        clock_rmse=clock_rmse,
     )
     return page
 

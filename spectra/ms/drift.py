@@ -12,6 +12,7 @@ import numpy as np
 
 from ..channels import channel_mz
 from ..scan import Axis, Floats, Scan
+from .gases import FRAGMENTS
 
 CORRECTION = "drift_correction"
 
@@ -23,6 +24,14 @@ _EWMA_WEIGHT = 0.4
 _MAX_ANCHORS = 40
 # The relative standard deviation of an anchor over the first scans must be below this.
 _MAX_ANCHOR_RSD = 0.3
+# In air, these channels follow the CO2 of the room, and not the instrument.
+_CO2_CHANNELS = ("12", "22", "44", "45", "46", "co2")
+# Against the strongest channel: even at the workplace limit, the CO2 of a room gives under half of this.
+_MAX_TRACE_RATIO = 0.02
+# Against the strongest channel: the argon of air is above this, and a head's residual gas below.
+_MIN_STAND_IN_RATIO = 0.005
+# Channels of other gases to which CO2 adds a fragment.
+_SHARED_WITH_CO2 = (16, 28)
 
 
 class DriftTracker(msgspec.Struct):
@@ -44,6 +53,7 @@ class DriftTracker(msgspec.Struct):
             if len(self.first) == _BASELINE_SCANS:
                 self._set_baseline()
             return
+        self._remove_room_co2(readings)
         for name, baseline in self.baseline.items():
             if 0 < readings.get(name, 0) < np.inf:
                 log_ratio = float(np.log(readings[name] / baseline))
@@ -52,13 +62,40 @@ class DriftTracker(msgspec.Struct):
     @property
     def drift(self) -> float:
         """The change of response that a quarter of the reference's channels exceed, as a fraction."""
-        log_changes = np.abs(list(self.change.values()) or [0])
+        traces = self._co2_traces()
+        log_changes = np.abs([log for name, log in self.change.items() if name not in traces] or [0])
         return float(np.expm1(np.quantile(log_changes, 0.75)))
 
     def correction(self) -> str:
         """Return the factor that undoes each anchor's change, as JSON for a scan's conditions."""
-        factors = {name: round(float(np.exp(-log)), 4) for name, log in self.change.items()}
+        changes = self.change | {name: self.change[self._stand_in(name)] for name in self._co2_traces()}
+        factors = {name: round(float(np.exp(-log)), 4) for name, log in changes.items()}
         return msgspec.json.encode(factors).decode()
+
+    def _co2_traces(self) -> set[str]:
+        """Name the channels of CO2 that the reference barely fills."""
+        limit = _MAX_TRACE_RATIO * max(self.baseline.values(), default=0)
+        return {
+            name for name, level in self.baseline.items() if name.casefold() in _CO2_CHANNELS and level < limit
+        }
+
+    def _stand_in(self, trace: str) -> str:
+        """Return the well-filled channel nearest in mass, or the strongest if channels are named in words."""
+        strongest = max(self.baseline, key=self.baseline.__getitem__)
+        limit = _MIN_STAND_IN_RATIO * self.baseline[strongest]
+        filled = {name for name, level in self.baseline.items() if level >= limit} - self._co2_traces()
+        distances = {name: abs(channel_mz(name) - channel_mz(trace)) for name in sorted(filled)}
+        by_mass = [name for name, distance in distances.items() if np.isfinite(distance)]
+        return min(by_mass, key=distances.__getitem__, default=strongest)
+
+    def _remove_room_co2(self, readings: dict[str, float]) -> None:
+        """Take the fragments of any CO2 beyond the baseline's out of the channels that it shares, in place."""
+        if "44" not in self._co2_traces() or not np.isfinite(readings.get("44", np.nan)):
+            return
+        excess = readings["44"] - self.baseline["44"] * np.exp(self.change[self._stand_in("44")])
+        for mass in _SHARED_WITH_CO2:
+            if str(mass) in readings:
+                readings[str(mass)] -= excess * FRAGMENTS["CO2"][1][mass] / 100
 
     def _set_baseline(self) -> None:
         """Only channels that the reference fills, strongly and steadily, can tell of drift."""

@@ -13,7 +13,7 @@ from ..front_end import FrontEnd, Preparer, Reader, Reading
 from ..polarity import check_polarity, shared_polarity
 from ..recipe import ChainRecipe
 from ..scan import Axis, Floats, Indices, Sample, Scan
-from . import centroids
+from . import centroids, offgas_inputs
 from .drift import corrected
 from .peak_lists import PeakListWatch, shared_span
 from .unit_mass import to_unit_masses, unit_axis
@@ -37,6 +37,8 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
     @classmethod
     def preparer(cls, recipe: ChainRecipe) -> Preparer:
         def prepare(scan: Scan) -> Scan:
+            if recipe.offgas:
+                return offgas_inputs.as_channels(scan, recipe.offgas)
             if scan.technique == "ms" and not scan.values.any():
                 raise InvalidScanError("every mass reads zero. Is the filament lit?")
             if centroids.is_centroided(scan):
@@ -97,7 +99,7 @@ class NamedChannels(FrontEnd, frozen=True, tag="named-channels"):
                 raise InvalidScanError(
                     "the signal is under a thousandth of that in training. Is the inlet blocked?"
                 )
-            return Reading(values, {})
+            return Reading(values, {}, offgas_inputs.doubt(scan) if recipe.offgas else None)
 
         return read
 
