@@ -19,6 +19,7 @@ from .commands import (
     model,
     monitoring,
     notify,
+    offgas,
     operate,
     retrain,
     run,
@@ -61,6 +62,7 @@ for command in (
     app.command()(command)
 app.add_typer(model.app, name="model")
 app.add_typer(values.app, name="values")
+app.add_typer(offgas.app, name="offgas")
 app.add_typer(monitoring.batch, name="batch")
 app.add_typer(monitoring.alarm, name="alarm")
 app.add_typer(notify.app, name="notify")

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, nullcontext
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -16,6 +16,7 @@ from .config.arguments import require_config
 from .config.loader import Config, InstrumentConfig
 from .config.parsing import load_recipe
 from .config.settings import Mqtt
+from .monitoring.offgas import calibration_warning
 from .publishing.mqtt_broker import Broker
 from .publishing.notifications import wording
 from .publishing.notifications.notifier import load_receivers
@@ -23,10 +24,11 @@ from .publishing.notifications.receivers import Notification, Receiver
 from .store import models
 from .store.connection import open_reader
 from .subscriber import NoReplyError
+from .times import now_ms
 
 
 class Finding(NamedTuple):
-    """The outcome of one test. ``subject`` is ``model``, ``recipe``, ``connection`` or ``urls``."""
+    """The outcome of one test. ``subject`` is ``model``, ``recipe``, ``offgas``, ``connection`` or ``urls``."""
 
     instrument: str
     subject: str
@@ -118,6 +120,8 @@ def _check_instrument(
     tests: dict[str, Callable[[], str]] = {"model": partial(_check_models, instrument, database)}
     if recipe := instrument.recipe:
         tests["recipe"] = lambda: load_recipe(recipe).method
+    if instrument.monitoring.offgas:
+        tests["offgas"] = partial(_describe_calibration, instrument, database)
     tests["connection"] = partial(_check_connection, instrument, health)
     for subject, test in tests.items():
         try:
@@ -145,6 +149,13 @@ def _check_models(instrument: InstrumentConfig, database: Path) -> str:
             )
     described = [f"{bundle.id}, on {len(bundle.model.features)} channels" for bundle in bundles.values()]
     return "; ".join(described) or "none yet"
+
+
+def _describe_calibration(instrument: InstrumentConfig, database: Path) -> str:
+    """A missing calibration is no failure, since the daemon must run to record the gases."""
+    with open_reader(database) if database.exists() else nullcontext() as db:
+        warning = calibration_warning(db, instrument.name, instrument.monitoring, now_ms())
+    return f"warning: {warning}." if warning else "calibrated"
 
 
 def _check_connection(instrument: InstrumentConfig, health: dict[str, Any] | None) -> str:

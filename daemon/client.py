@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import fields
 from datetime import datetime
+from numbers import Real
 from os import PathLike
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..spectra.errors import InputError
 from .config import arguments
 from .config.arguments import as_flag, as_time, require_optional_text, require_text
 from .config.loader import Config
-from .control import queries, routing
+from .control import offgas_commands, queries, routing
 from .control.commands import Reply
 from .control.reference_table import read_references
 from .protocol import requests
@@ -344,6 +345,52 @@ class Client:
         cleared: str | None = self.change(Reset(as_flag("drift", drift), instrument=instrument))["cleared"]
         return cleared
 
+    def calibrate_offgas(
+        self,
+        instrument: str,
+        zero: tuple[datetime | str, datetime | str],
+        span: tuple[datetime | str, datetime | str],
+        span_gas: Mapping[str, float],
+        zero_gas: str = "He",
+        zero_stream: str | None = None,
+        span_stream: str | None = None,
+    ) -> Reply:
+        """Calibrate the off-gas figures on recorded scans. It applies from the next scan, and is audited.
+
+        Args:
+            instrument: The one to calibrate.
+            zero: The start and the end of a period in which the zero gas was steady.
+            span: The same for the span gas.
+            span_gas: Its mole fractions, such as ``{"CO2": 0.05, "O2": 0.15, "Ar": 0.01}``. The rest is nitrogen.
+            zero_gas: ``"He"``, ``"Ar"`` or ``"N2"``.
+            zero_stream: The stream that carried the zero gas, if others were scanned in its period too.
+            span_stream: The same for the span gas.
+
+        Returns:
+            The ``calibration``, with its ``background`` by mass and ``sensitivities`` against nitrogen; and the
+            numbers of ``zero_scans`` and ``span_scans``.
+
+        Raises:
+            InputError: A period has under five scans, or a gas was unsteady or does not read as it is said to.
+        """
+        require_text(zero_gas=zero_gas)
+        require_optional_text(zero_stream=zero_stream, span_stream=span_stream)
+        arguments.require("span_gas", span_gas, Mapping, 'mole fractions by name, such as {"CO2": 0.05}')
+        for gas, fraction in span_gas.items():
+            arguments.require(f"span_gas[{gas!r}]", fraction, Real, "a number")
+        command = requests.Calibrate(
+            _gas_period("zero", zero, zero_stream),
+            _gas_period("span", span, span_stream),
+            {str(gas): float(fraction) for gas, fraction in span_gas.items()},
+            zero_gas,
+            instrument=instrument,
+        )
+        return self.change(command)
+
+    def offgas_calibrations(self, instrument: str) -> list[dict[str, Any]]:
+        """Return the off-gas calibrations, each with when it was ``measured`` and by ``who``. The last is active."""
+        return self._read(offgas_commands.calibration_list, instrument)
+
     def submit(self, bundle: Bundle, request: Submit) -> Reply:
         """Store a bundle, for the retraining job."""
         return self._with_staged(bundle.id, bundle.data, request)
@@ -407,3 +454,10 @@ class Client:
     def _require_store(self) -> None:
         with open_store(self.config):
             pass
+
+
+def _gas_period(name: str, period: object, stream: str | None) -> requests.GasPeriod:
+    if not (isinstance(period, tuple | list) and len(period) == 2):
+        raise InputError(f"{name} is {period!r}, but must be a pair of times: the start and the end.")
+    start, end = period
+    return requests.GasPeriod(as_time(name, start), as_time(name, end, is_end=True), stream)

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...spectra.errors import InputError
-from ..options import ConfigPath, Instrument, Instruments, Json, chosen_instruments, client_for, one_instrument
+from ..options import (
+    ConfigPath,
+    Instrument,
+    Instruments,
+    Json,
+    chosen_instruments,
+    client_for,
+    one_instrument,
+)
 from ..output.console import print_json, print_rows, progress_bar, remark
 
 if TYPE_CHECKING:
@@ -16,10 +24,12 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Calibrate the off-gas figures.", no_args_is_help=True, rich_markup_mode=None)
 
 Period = Annotated[
-    tuple[str, str] | None, typer.Option(metavar="FROM TO", help="A recorded period of this gas, once steady.")
+    tuple[str, str] | None,
+    typer.Option(metavar="FROM TO", help="A recorded period of this gas, once steady."),
 ]
 GasStream = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The stream that carries this gas, if others are scanned too.")
+    str | None,
+    typer.Option(metavar="NAME", help="The stream that carries this gas, if others are scanned too."),
 ]
 _EXAMPLE = "CO2=5%,O2=15%,Ar=1%"
 # A valve may visit many vessels before it is back at the gas.
@@ -62,16 +72,22 @@ def calibrate(
         print_json(reply)
         return
     calibration = reply["calibration"]
-    print(f"Calibrated on {reply['zero_scans']} scans of the zero gas and {reply['span_scans']} of the span gas.")
+    print(
+        f"Calibrated on {reply['zero_scans']} scans of the zero gas and {reply['span_scans']} of the span gas."
+    )
     print(f"Sensitivities against N2: {_listed(calibration['sensitivities'])}.")
-    print(f"Backgrounds by mass ({calibration['unit'] or 'as scanned'}): {_listed(calibration['background'])}.")
+    print(
+        f"Backgrounds by mass ({calibration['unit'] or 'as scanned'}): {_listed(calibration['background'])}."
+    )
 
 
 @app.command("list")
 def list_calibrations(config: ConfigPath, instrument: Instruments = None, json: Json = False) -> None:
     """List the calibrations. An instrument's last one is active."""
     client = client_for(config)
-    rows = [row for name in chosen_instruments(client, instrument) for row in client.offgas_calibrations(name)]
+    rows = [
+        row for name in chosen_instruments(client, instrument) for row in client.offgas_calibrations(name)
+    ]
     tables = ("sensitivities", "background")
     if not json:
         rows = [row | {key: _listed(row[key]) for key in tables} for row in rows]
@@ -89,7 +105,9 @@ def _parse_gas(text: str) -> dict[str, float]:
         try:
             fraction = float(amount.removesuffix("%")) / (100 if amount.endswith("%") else 1)
         except ValueError:
-            raise InputError(f"--span-gas has {part!r}, which is no gas and amount. Write {_EXAMPLE}.") from None
+            raise InputError(
+                f"--span-gas has {part!r}, which is no gas and amount. Write {_EXAMPLE}."
+            ) from None
         if gas in fractions:
             raise InputError(f"--span-gas names {gas} twice. Name each gas once.")
         fractions[gas] = fraction
@@ -100,7 +118,9 @@ def _ask(question: str) -> str:
     remark(question)
     answer = sys.stdin.readline()
     if not answer:
-        raise InputError("there is nobody to ask. In a script, give --span-gas, --zero FROM TO and --span FROM TO.")
+        raise InputError(
+            "there is nobody to ask. In a script, give --span-gas, --zero FROM TO and --span FROM TO."
+        )
     return answer.strip()
 
 

@@ -42,6 +42,18 @@ def _one_line(cell: object) -> str:
 
 def describe_result(result: Mapping[str, Any]) -> str:
     """Put a published result or a prediction in a few words."""
+    return "; ".join(filter(None, [_describe_status(result), _describe_offgas(result)]))
+
+
+def _describe_offgas(result: Mapping[str, Any]) -> str:
+    figures = result.get("offgas", {})
+    names = {"our_mmol_l_h": "OUR", "cer_mmol_l_h": "CER", "rq": "RQ"}
+    rates = ", ".join(f"{name} {figures[key]:.3g}" for key, name in names.items() if key in figures)
+    warning = result.get("offgas_warning")
+    return f"{rates} (warning: {warning})".lstrip() if warning else rates
+
+
+def _describe_status(result: Mapping[str, Any]) -> str:
     prediction = _describe_prediction(result)
     if result["status"] == "ok":
         return prediction

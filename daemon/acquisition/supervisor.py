@@ -14,8 +14,18 @@ from ..labelling.pipeline import Pipeline
 from ..labelling.shadow import Shadow
 from ..monitoring.alarms import AlarmKey
 from ..monitoring.monitor import BatchContext, Monitor
+from ..monitoring.offgas import OffGas
 from ..protocol.messages import State, StatusMessage
-from ..protocol.requests import AnyCommand, Reset, SetStream, Shelve, StartBatch, StopBatch, SubmitTrajectory
+from ..protocol.requests import (
+    AnyCommand,
+    Calibrate,
+    Reset,
+    SetStream,
+    Shelve,
+    StartBatch,
+    StopBatch,
+    SubmitTrajectory,
+)
 from ..publishing.downsampling import spectrum_message
 from ..recording import backlog
 from ..recording.recorder import Recorder
@@ -54,8 +64,9 @@ class Supervisor:
         )
         if self.monitor.streams:
             self.monitor.streams.add_requests(events.stream_requests(db, self.name))
+        offgas = OffGas.resume(db, self.name, config.monitoring, context.memory)
         self.pipeline = Pipeline(
-            self.name, models.active_bundles(db, self.name), self.monitor, config.raw_average
+            self.name, models.active_bundles(db, self.name), self.monitor, config.raw_average, offgas
         )
         self._follow_shadows(db)
         self._health = HealthReporter(config, recorder, active_alarms)
@@ -94,6 +105,8 @@ class Supervisor:
         monitor = self.monitor
         if isinstance(command, StartBatch | StopBatch):
             self._health.follow_batches(batches.running(db, self.name))
+        if self.pipeline.offgas and isinstance(command, Calibrate | StartBatch | StopBatch):
+            self.pipeline.offgas.follow(db, self.name)
         if isinstance(command, Reset) and command.drift and monitor.reference:
             monitor.reference.reset()
         elif isinstance(command, Reset) and not command.drift and self._context.memory.get(LATCH):

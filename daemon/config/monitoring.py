@@ -9,9 +9,10 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from ...spectra.ms.gases import AIR, KEY_MASSES
+from ...spectra.ms.gases import AIR
 from ...spectra.stored import Settings
 from ..protocol.messages import Severity
+from .offgas import OffGasSettings, check_gas
 
 Positive = Annotated[float, Meta(gt=0)]
 Count = Annotated[int, Meta(ge=1, le=1000)]
@@ -35,9 +36,6 @@ _CRITICAL_ALARMS = (
     DATA_LOST_ALARM,
     NOTIFY_ALARM,
 )
-
-# Lets pass fractions that were rounded, or that leave out a trace gas.
-_FRACTION_SUM_TOLERANCE = 0.01
 
 
 class StreamSettings(Settings, frozen=True):
@@ -64,18 +62,7 @@ class ReferenceSettings(Settings, frozen=True):
     correct: bool = True
 
     def __post_init__(self) -> None:
-        _check_gas("gas", self.gas)
-
-
-class OffGasSettings(Settings, frozen=True):
-    """The flow is in normal litres, at 0 °C and 101.325 kPa."""
-
-    flow_l_min: Positive
-    volume_l: Positive
-    inlet: dict[str, float] = msgspec.field(default_factory=AIR.copy)
-
-    def __post_init__(self) -> None:
-        _check_gas("inlet", self.inlet)
+        check_gas("gas", self.gas)
 
 
 class AlarmRule(Settings, frozen=True):
@@ -151,12 +138,3 @@ def built_in_name(alarm: str, rules: Container[str]) -> str:
     while alarm in rules:
         alarm = f"ionnose:{alarm}"
     return alarm
-
-
-def _check_gas(key: str, fractions: dict[str, float]) -> None:
-    is_whole = abs(sum(fractions.values()) - 1) < _FRACTION_SUM_TOLERANCE and min(fractions.values()) >= 0
-    are_known_gases = set(fractions) <= set(KEY_MASSES)
-    if not (is_whole and are_known_gases and fractions.get("N2", 0) > 0):
-        raise ValueError(
-            f"{key} must give dry mole fractions of N2, and any of O2, Ar and CO2, that add up to 1"
-        )

@@ -20,7 +20,7 @@ from ..protocol.requests import AnyCommand, Label, Promote, Reset, Rollback, Sub
 from ..store import batches, driver_memory, events, labels, models, scans, shadows
 from ..store.data_folder import DataFolder
 from ..times import format_ms, now_ms, parse_period_ms
-from . import alarm_commands, batch_commands, value_commands
+from . import alarm_commands, batch_commands, offgas_commands, value_commands
 
 Reply = dict[str, Any]
 
@@ -195,6 +195,7 @@ _HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
     requests.StopShadow: _stop_shadow,
     Submit: _submit,
     Reset: _reset,
+    requests.Calibrate: offgas_commands.calibrate,
     requests.SubmitTrajectory: _submit_trajectory,
     requests.SetStream: _set_stream,
     requests.Acknowledge: alarm_commands.acknowledge,

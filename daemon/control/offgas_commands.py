@@ -53,14 +53,18 @@ def calibration_list(db: Database, instrument: str) -> list[dict[str, Any]]:
 def _scans_of(db: Database, instrument: InstrumentConfig, role: str, period: GasPeriod) -> list[Scan]:
     from_ms, until_ms = parse_period_ms(period.start, period.end)
     assert instrument.monitoring.streams
-    streams = instrument.monitoring.streams.names if period.stream is None else [instrument.stream(period.stream)]
+    streams = (
+        instrument.monitoring.streams.names if period.stream is None else [instrument.stream(period.stream)]
+    )
     listed = {stream: scans.valid(db, instrument.name, stream, from_ms, until_ms) for stream in streams}
     found = {stream: of_stream for stream, of_stream in listed.items() if of_stream}
     place = f"the {role} gas's period, {format_ms(from_ms)} to {format_ms(until_ms)},"
     if not found:
         raise InputError(f"{place} has no valid scans. Check the times, their zone and the stream.")
     if len(found) > 1:
-        raise InputError(f"{place} has scans of {' and '.join(map(str, found))}. Name one with --{role}-stream.")
+        raise InputError(
+            f"{place} has scans of {' and '.join(map(str, found))}. Name one with --{role}-stream."
+        )
     (of_stream,) = found.values()
     in_time = sorted(of_stream, key=lambda scan: scan.time_ms)
     stride = -(-len(in_time) // _MAX_SCANS)

@@ -57,6 +57,8 @@ def _result_samples(result: Message, labels: dict[str, str]) -> Iterator[_Sample
     figures = result.get("values", {}) | result.get("offgas", {})
     for name, value in figures.items():
         yield "value", labels | {"name": name}, value
+    if "offgas" in result or "offgas_warning" in result:
+        yield "offgas_warning", labels, "offgas_warning" in result
     for key in ("progress", "deviation", "drift"):
         if key in result:
             yield key, labels, result[key]

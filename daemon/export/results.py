@@ -38,6 +38,7 @@ _COLUMN_PREFIXES = {
 }
 # A quantity's own columns, such as "status ethanol". The plain "status" is that of the first model.
 _ESTIMATE_KEYS = ("status", "reason", "low", "high", "model")
+_WARNING = "offgas_warning"
 
 
 def write_jsonl(config: Config, instrument: str, output: TextIO) -> None:
@@ -79,7 +80,7 @@ def write_csv(config: Config, instrument: str, output: TextIO) -> None:
             columns.update(_flatten(body))
         # These come last, so that the others are where programs that count columns expect them.
         of_estimates = tuple(f"{key} " for key in _ESTIMATE_KEYS)
-        header = sorted(columns, key=lambda column: column.startswith(of_estimates))
+        header = sorted(columns, key=lambda column: (column == _WARNING, column.startswith(of_estimates)))
         writer = csv.DictWriter(output, header, lineterminator="\n")
         writer.writeheader()
         writer.writerows(map(_flatten, results.all_bodies(db, instrument, last_id)))
@@ -94,4 +95,6 @@ def _flatten(body: str) -> dict[str, Any]:
         low, high = estimate["interval"] or (None, None)
         cells = estimate | {"low": low, "high": high}
         row.update({f"{key} {name}": as_cell(cells[key]) for key in _ESTIMATE_KEYS})
+    if "offgas" in message or _WARNING in message:
+        row[_WARNING] = as_cell(message.get(_WARNING))
     return row

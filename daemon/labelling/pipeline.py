@@ -32,7 +32,14 @@ Outcome = tuple[Reading | None, Prediction]
 class Pipeline:
     """Labels one instrument's scans. Any thread may set ``bundles`` and ``shadows``: they apply between two scans."""
 
-    def __init__(self, instrument: str, bundles: Bundles, monitor: Monitor, raw_average: int | None, offgas: OffGas | None = None) -> None:
+    def __init__(
+        self,
+        instrument: str,
+        bundles: Bundles,
+        monitor: Monitor,
+        raw_average: int | None,
+        offgas: OffGas | None = None,
+    ) -> None:
         self.bundles = bundles
         self.shadows: Sequence[Shadow] = ()
         self.offgas = offgas
@@ -60,7 +67,7 @@ class Pipeline:
         if self.offgas:
             # Off-gas needs streams, so this is the only scan.
             offgas = self.offgas.measure(scans[0], times[0])
-            scans = [offgas_inputs.attach(scans[0], offgas.values, offgas.gap_warning)]
+            scans = [offgas_inputs.attach(scans[0], offgas.values, offgas.doubt)]
         stream = scans[0].stream
         if stream not in self._chains:
             self._chains[stream] = _Chains(bundles)

@@ -33,9 +33,7 @@ class Monitor:
     ) -> None:
         self.batch_context = batch_context
         self.streams = Streams(settings.streams, memory) if settings.streams else None
-        self.reference = (
-            Reference(settings.reference, settings.offgas, memory) if settings.reference else None
-        )
+        self.reference = Reference(settings.reference, memory) if settings.reference else None
         self._settings = settings
         self._alarms = AlarmTracker(instrument, active_alarms, settings)
         self._judges: defaultdict[str | None, RuleJudge] = defaultdict(lambda: RuleJudge(settings))
@@ -71,8 +69,6 @@ class Monitor:
         if self.reference and scan.stream == self.reference.settings.stream:
             conditions += _track_drift(self.reference, scan, message, readings)
         else:
-            if self.reference:
-                message.offgas = self.reference.offgas(scan) or UNSET
             conditions += self._track_state(message)
             conditions += self._batches.track(self.batch_context, scan, time_ms, message)
             conditions += self._judges[scan.stream].conditions(

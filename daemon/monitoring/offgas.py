@@ -22,11 +22,11 @@ _FIGURE_NAMES = {alcohol: f"{alcohol}_fraction" for alcohol in gases.ALCOHOLS}
 
 
 class Figures(NamedTuple):
-    """``warning`` says why the values are not to be trusted. ``gap_warning`` is its part that concerns gaps."""
+    """``warning`` says why the values are not to be trusted. ``doubt`` is the part that stops a model too."""
 
     values: Mapping[str, float]
     warning: str | None = None
-    gap_warning: str | None = None
+    doubt: str | None = None
 
 
 NO_FIGURES = Figures({})
@@ -75,7 +75,7 @@ class OffGas:
                 return NO_FIGURES
             fractions, warning = self._analyser.analyse(scan, time_ms)
             if not fractions:
-                return Figures({}, warning)
+                return Figures({}, warning, warning)
             values = {_FIGURE_NAMES.get(gas, gas): fraction for gas, fraction in fractions.items()}
             values |= gases.respiration(self._settings.inlet, fractions, self._flow_mmol_l_h())
             totals = self._add_to_totals(scan.stream, time_ms, values, is_calibrated=warning is None)
@@ -103,7 +103,9 @@ class OffGas:
         return totals
 
 
-def calibration_warning(db: Database | None, instrument: str, monitoring: Monitoring, time_ms: int) -> str | None:
+def calibration_warning(
+    db: Database | None, instrument: str, monitoring: Monitoring, time_ms: int
+) -> str | None:
     """Say why an instrument's off-gas figures lack a usable calibration. ``db`` is ``None`` before the first run."""
     if not (monitoring.offgas and monitoring.reference):
         return None

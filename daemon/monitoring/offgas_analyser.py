@@ -55,7 +55,7 @@ class Analyser:
         self._memory = memory
         calibration = calibrated.calibration if calibrated else None
         self._calibration = calibration
-        self._basis = msgspec.json.encode([reference_gas, calibration], order="sorted").decode()
+        self._basis = msgspec.json.encode([sorted(reference_gas.items()), calibration]).decode()
         # Format 1 noted no basis, and had no calibrations.
         is_same_basis = memory.get(_BASIS) == self._basis if memory.get(_BASIS) else calibration is None
         rows = msgspec.json.decode(memory.get(_CURRENTS) or "[]") if is_same_basis else []
@@ -121,7 +121,9 @@ class Analyser:
         if calibration is None:
             return gases.unmix(peaks, alcohols), None
         if scan.unit != calibration.unit:
-            return gases.unmix(peaks, alcohols), f"the scans' unit has changed since CO2 was calibrated. {_CURE}"
+            return gases.unmix(
+                peaks, alcohols
+            ), f"the scans' unit has changed since CO2 was calibrated. {_CURE}"
         # All gases count, so that a vessel that is poor in nitrogen does not pass for a weak signal.
         net = gases.without_background(peaks, calibration.background)
         signal = sum(net[mass] / gases.FRAGMENTS[gas][0] for gas, mass in KEY_MASSES.items())

@@ -74,6 +74,7 @@ class LabelMessage(_Numbered, kw_only=True):
     progress: Fraction | UnsetType = UNSET
     deviation: float | UnsetType = UNSET
     offgas: dict[str, float] | UnsetType = UNSET
+    offgas_warning: str | UnsetType = UNSET
     drift: float | UnsetType = UNSET
     shadow: list[ShadowResult] | UnsetType = UNSET
 

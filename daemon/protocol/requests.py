@@ -137,6 +137,23 @@ class Reset(Command, frozen=True, tag="reset"):
     drift: bool = False
 
 
+class GasPeriod(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """When a calibration gas was measured. ``stream`` is needed if several were scanned then."""
+
+    start: str = msgspec.field(name="from")
+    end: str = msgspec.field(name="to")
+    stream: str | None = None
+
+
+class Calibrate(Command, frozen=True, tag="calibrate"):
+    """Calibrate the off-gas figures on the recorded scans of a zero gas and a span gas."""
+
+    zero: GasPeriod
+    span: GasPeriod
+    span_gas: dict[str, float]
+    zero_gas: str = "He"
+
+
 class StartBatch(Command, frozen=True, tag="batch-start"):
     """Start a batch on a stream."""
 
@@ -226,6 +243,7 @@ AnyCommand = (
     | StartShadow
     | StopShadow
     | Reset
+    | Calibrate
     | Submit
     | SubmitTrajectory
     | StartBatch

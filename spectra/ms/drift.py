@@ -76,7 +76,9 @@ class DriftTracker(msgspec.Struct):
         """Name the channels of CO2 that the reference barely fills."""
         limit = _MAX_TRACE_RATIO * max(self.baseline.values(), default=0)
         return {
-            name for name, level in self.baseline.items() if name.casefold() in _CO2_CHANNELS and level < limit
+            name
+            for name, level in self.baseline.items()
+            if name.casefold() in _CO2_CHANNELS and level < limit
         }
 
     def _stand_in(self, trace: str) -> str:

@@ -130,7 +130,9 @@ def _series(role: str, scans: Sequence[Scan]) -> dict[int, Floats]:
     try:
         peaks = [gases.read_peaks(scan) for scan in scans]
     except InvalidScanError as error:
-        raise InputError(f"a scan of the {role} gas cannot be used: {error}. Check what is scanned.") from error
+        raise InputError(
+            f"a scan of the {role} gas cannot be used: {error}. Check what is scanned."
+        ) from error
     shared = [mass for mass in gases.MASSES if all(mass in each for each in peaks)]
     return {mass: np.array([each[mass] for each in peaks]) for mass in shared}
 

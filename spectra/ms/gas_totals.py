@@ -26,7 +26,9 @@ class Totals(NamedTuple):
     def starting(cls, start_ms: int) -> Self:
         return cls(start_ms, start_ms, {})
 
-    def after(self, time_ms: int, figures: Mapping[str, float], max_gap_ms: int, *, is_calibrated: bool) -> Self:
+    def after(
+        self, time_ms: int, figures: Mapping[str, float], max_gap_ms: int, *, is_calibrated: bool
+    ) -> Self:
         """Add the time up to a later scan, with a straight line between the rates at its two ends.
 
         A step beyond ``max_gap_ms`` is summed alike, and counted as a gap. Before a batch's first scan, the rates

@@ -81,7 +81,9 @@ def without_background(peaks: Peaks, background: Peaks) -> dict[int, float]:
     return {mass: value - background.get(mass, 0.0) for mass, value in peaks.items()}
 
 
-def unmix(peaks: Peaks, alcohols: Sequence[str] = ALCOHOLS, co2_pattern: Peaks | None = None) -> dict[str, float]:
+def unmix(
+    peaks: Peaks, alcohols: Sequence[str] = ALCOHOLS, co2_pattern: Peaks | None = None
+) -> dict[str, float]:
     """Return each gas's base-peak current, without the fragments of the others.
 
     Args:

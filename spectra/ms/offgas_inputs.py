@@ -40,6 +40,8 @@ def as_channels(scan: Scan, names: tuple[str, ...]) -> Scan:
     columns = dict(zip(scan.axes[0].channels or (), scan.values.tolist(), strict=False))
     figures = columns | dict(scan.conditions)
     if missing := [name for name in names if name not in figures]:
+        if reason := doubt(scan):
+            raise InvalidScanError(reason)
         raise OutsideBatchError(f"the model needs {missing[0]}, which this scan lacks. Is a batch running?")
     values = np.array([figures[name] for name in names], dtype=np.float64)
     return replace(scan, values=values, axes=(_axis(names),), technique="table", unit="")

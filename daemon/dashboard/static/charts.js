@@ -81,7 +81,8 @@ export function drawTraces(grid, messages, bands) {
     const band = name === "deviation" ? [[0], [1]] : Object.hasOwn(bands, name) ? bands[name] : [[], []];
     const edges = band.map((edge) => messages.map(({ progress }) => edge[Math.round(progress * (edge.length - 1))] ?? null));
     const hidden = { stroke: "transparent", points: { show: false } };
-    const isOk = messages.map(({ quantities }) => (quantities?.[name]?.status ?? "ok") === "ok");
+    const isFlagged = messages.map(({ offgas, offgas_warning }) => Boolean(offgas_warning) && name in (offgas ?? {}));
+    const isOk = messages.map(({ quantities }, row) => !isFlagged[row] && (quantities?.[name]?.status ?? "ok") === "ok");
     const [ok, unknown] = [true, false].map((wanted) => figures.map((found, row) => (isOk[row] === wanted ? (found.get(name) ?? null) : null)));
     const dots = { paths: () => null, points: { show: true, size: 5, stroke: "#8a7400", fill: STATUS_COLOURS.get("unknown") } };
     draw(grid.children[at], [times, ...edges, ok, unknown], {

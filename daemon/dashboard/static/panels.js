@@ -38,6 +38,7 @@ export function drawState({ health, result }) {
     figures.push(["at", `${localTime(result.time)}, ${Math.round(result.age_s)} s ago`]);
     for (const key of ["progress", "drift"]) if (key in result) figures.push([key, percent(result[key])]);
     if ("deviation" in result) figures.push(["deviation", `${result.deviation.toFixed(2)} of the limit`]);
+    if (result.offgas_warning) figures.push(["off-gas", `warning: ${result.offgas_warning}`]);
     for (const [name, { interval, status, reason }] of Object.entries(result.quantities ?? {})) {
       const value = interval && `${rounded(result.values[name])} (${interval.map(rounded).join(" to ")})`;
       figures.push([name, [status !== "ok" && status, value, reason !== result.reason && reason].filter(Boolean).join(", ")]);

@@ -53,6 +53,8 @@ METHODS = {
     "promote": {"model": "abc"},
     "rollback": {"quantity": None},
     "reset": {"drift": False},
+    "offgas_calibrations": {},
+    "calibrate_offgas": {"zero": ("now", "now"), "span": ("now", "now"), "span_gas": {}, "zero_gas": "He"},
 }
 
 

@@ -173,11 +173,10 @@ def test_scans_get_their_stream_or_a_fault_and_flushing_drops_only_valid_ones():
     assert monitor.assign(scan_of(fault="off"), 3000).fault == "off"
 
 
-def test_the_reference_stream_gives_the_drift_and_the_others_offgas_figures():
+def test_the_reference_stream_alone_gives_the_drift():
     monitor = monitor_of(streams=VALVE, reference=ReferenceSettings("gas", drift_limit=0.2))
     monitor.reference.update = lambda scan, _: scan.conditions["drift"]
-    monitor.reference.offgas = lambda _: {"rq": 1}
     events = events_of(monitor, "drift", [0.2, 0.2, 0.3, None, 0.3, 0.1, 0.1], stream="gas")
     assert events == {4: ["drift raised"], 6: ["drift cleared"]}
     of_gas, of_tank = (observe(monitor, stream=stream, drift=0.1)[0] for stream in ("gas", "tank"))
-    assert (of_gas.drift, of_gas.offgas, of_tank.drift, of_tank.offgas) == (0.1, UNSET, UNSET, {"rq": 1})
+    assert (of_gas.drift, of_tank.drift) == (0.1, UNSET)
