@@ -144,7 +144,12 @@ def is_plausible(gas: str, sensitivity: float) -> bool:
 
 
 def dry_fractions(currents: ByGas, measured: ByGas) -> dict[str, float]:
-    """Return mole fractions that sum to one. A gas with no ``measured`` sensitivity has its usual one."""
+    """Return mole fractions that sum to one. A gas with no ``measured`` sensitivity has its usual one.
+
+    That of CO2 is then taken against argon, whose mass is near, since heads differ in how they pass heavy ions.
+    """
+    if "Ar" in measured:
+        measured = {"CO2": FRAGMENTS["CO2"][0] * measured["Ar"] / FRAGMENTS["Ar"][0], **measured}
     amounts = {gas: current / measured.get(gas, FRAGMENTS[gas][0]) for gas, current in currents.items()}
     total = sum(amounts.values())
     return {gas: amount / total for gas, amount in amounts.items()}

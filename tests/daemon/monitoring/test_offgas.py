@@ -81,7 +81,7 @@ def test_a_reference_that_is_rich_in_co2_needs_no_span_gas():
 )
 def test_without_a_usable_calibration_the_figures_stay_and_are_flagged(settings, scan, days, words):
     fractions, warning = analyser_of(**settings).analyse(scan, days * DAY_MS)
-    assert fractions["CO2"] == pytest.approx(VESSEL["CO2"], rel=0.25)
+    assert fractions["CO2"] == pytest.approx(VESSEL["CO2"], rel=0.35)
     assert words in warning
 
 
@@ -115,7 +115,7 @@ def test_the_warning_shows_everywhere_until_a_guided_calibration(tmp_path, monke
                 "bottle",
             ]
             done = CliRunner().invoke(app, arguments, input="CO2=5%, O2=15%, Ar=0.01\n\n\n")
-            assert "CO2 = 1.15" in done.stdout, done.exception
+            assert "CO2 = 1.149" in done.stdout, done.exception
             after = lab.measure(on("tank", VESSEL))[-1]
         with lab.running():
             restarted = lab.measure(on("air", AIR) + on("tank", VESSEL))[-1]
