@@ -63,7 +63,7 @@ PUBLIC = {
         "daemon.checks:send_test_notification",
         "daemon.service:Daemon wait stop reload dashboard_url",
         "daemon.client:Client status subscribe label import_values reset history bundle promote rollback"
-        " value_imports withdraw_values compare_values"
+        " value_imports withdraw_values compare_values calibrate_offgas offgas_calibrations"
         " start_batch stop_batch mark_batch batches set_stream alarms acknowledge shelve unshelve",
         "daemon.subscriber:Subscriber receive close",
     ],

@@ -48,6 +48,7 @@ class RuleJudge:
         self._rules = settings.alarms
         self._max_doubtful_scans = _MAX_DOUBT_IN_STEADY_SCANS * settings.steady_scans
         self._min_cer_mmol_l_h = _min_cer_mmol_l_h(settings)
+        self._offgas_names = {"rq", *(settings.offgas.inputs if settings.offgas else ())}
         self._unjudged_scans: Counter[str] = Counter()
 
     def conditions(
@@ -69,7 +70,7 @@ class RuleJudge:
                 verdict = self._judge_value(name, rule.value, message, channel_value, name in active)
             if isinstance(verdict, Condition):
                 self._unjudged_scans.pop(name, None)
-                conditions.append(verdict)
+                conditions.append(self._with_offgas_warning(verdict, rule, message))
                 continue
             self._unjudged_scans[name] += 1
             if not verdict.may_pass or self._unjudged_scans[name] > self._max_doubtful_scans:
@@ -77,6 +78,13 @@ class RuleJudge:
         if reasons or not self._unjudged_scans:
             conditions.append(Condition("rule", "; ".join(reasons) or None))
         return conditions
+
+    def _with_offgas_warning(self, condition: Condition, rule: AlarmRule, message: LabelMessage) -> Condition:
+        """A flagged off-gas figure raises and clears alarms as any other does, and their text says so."""
+        is_offgas = rule.value in self._offgas_names or rule.value in (message.offgas or {})
+        if not (condition.detail and is_offgas and message.offgas_warning):
+            return condition
+        return condition._replace(detail=f"{condition.detail}, but {message.offgas_warning}")
 
     def _judge_value(
         self, name: str, figure: str, message: LabelMessage, channel_value: ChannelValue, is_active: bool

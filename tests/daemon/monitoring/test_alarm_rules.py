@@ -25,7 +25,7 @@ OFFGAS = {
 
 def judge(rule, channels=None, active=(), is_steady=True, scans=1, **fields):
     """Return the conditions at the last of so many like scans."""
-    empty = dict.fromkeys(("diagnostics", "offgas", "values", "quantities", "state"))
+    empty = dict.fromkeys(("diagnostics", "offgas", "offgas_warning", "values", "quantities", "state"))
     result = SimpleNamespace(**{"status": "ok", "probabilities": {"air": 1, "beer": 0}} | empty | fields)
     rules = RuleJudge(Monitoring(alarms={"mine": AlarmRule(**rule)}, **OFFGAS))
     return [rules.conditions(result, (channels or {}).get, active, is_steady) for _ in range(scans)][-1]

@@ -31,6 +31,7 @@ KEYS = {
     "reference.stream": "air",
     "offgas.flow_l_min": FLOW_L_MIN,
     "offgas.volume_l": VOLUME_L,
+    "offgas.calibration_days": 1e5,
 }
 HEAD = Head()
 VESSEL = outlet(our=40, cer=42)
@@ -101,7 +102,7 @@ def test_the_warning_shows_everywhere_until_a_guided_calibration(tmp_path, monke
         assert "CO2 is not calibrated" in calibration_finding()
         with lab.running():
             before = lab.measure(on("air", AIR) + on("tank", VESSEL))[-1]
-            # ALARM
+            assert "but CO2 is not calibrated" in lab.client.alarms("a")[0]["detail"]
             bottles = [on("bottle", SPAN, 6), on("other", VESSEL) + on("bottle", {}, 6)]
             bar = command.progress_bar
             monkeypatch.setattr(command, "progress_bar", lambda text: lab.feed(bottles.pop()) or bar(text))
