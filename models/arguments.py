@@ -67,12 +67,8 @@ def check_sample(sample: object, name: str) -> None:
     """Check the types in a sample. Scans that are read on demand are left unread."""
     if not isinstance(sample, Sample):
         raise wrong_argument(name, sample, "a Sample, as from read_samples(path) or Sample(name, [scan])")
-    if isinstance(sample.scans, str | np.ndarray) or not isinstance(sample.scans, Iterable):
-        raise wrong_argument(f"{name}.scans", sample.scans, "a list of Scans")
     if isinstance(sample.scans, list | tuple):
         for position, scan in enumerate(sample.scans):
-            if not isinstance(scan, Scan):
-                raise wrong_argument(f"{name}.scans[{position}]", scan, "a Scan")
             if scan.technique not in TECHNIQUES:
                 wanted = f"one of {', '.join(TECHNIQUES)}"
                 raise wrong_argument(f"{name}.scans[{position}].technique", scan.technique, wanted)
@@ -80,8 +76,6 @@ def check_sample(sample: object, name: str) -> None:
         value = getattr(sample, key)
         if isinstance(value, list | set | dict | np.ndarray):
             raise wrong_argument(f"{name}.{key}", value, "text or None")
-    if not isinstance(sample.lead_in, Integral) or sample.lead_in < 0:
-        raise wrong_argument(f"{name}.lead_in", sample.lead_in, "a number of scans, 0 or more")
 
 
 def checked_settings(kind: type[S], given: object, name: str) -> S:

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import pdist
 
 from ...spectra.scan import Floats, Indices
 from ..datasets.folds import Fold, group_folds, renumbered, strata
 from ..inference.neighbours import NeighbourIndex, NeighbourTest
 from ..inference.novelty import Novelty, standardisation, varies
 from ..learners.lda import PooledScatter
+from ..learners.scatter import class_means
 
 # Each fold then keeps nine tenths of the groups, so its distances are close to those from the final model.
 _FOLDS = 10
@@ -24,6 +26,9 @@ _QUANTITY_MARGIN = 1.5
 _T2_MARGIN = 4.0
 # On the same data, the whole residual added more false alarms than catches to those of the nearest row.
 _CLASS_RESIDUAL_MARGIN = 1.5
+# Where classes lie hundreds of deviations apart, a small change of gain would pass any limit on the discriminant axes.
+# A judgement: a shift this small cannot change a label, and a larger allowance would hide contaminants.
+_TOLERATED_FRACTION_OF_GAP = 0.1
 _MIN_LIMIT = 1e-6
 # One group may raise a limit by this factor at most, given enough others to compare it with.
 _MAX_GROUP_INFLUENCE = 2.0
@@ -67,8 +72,15 @@ def fit_novelty(X: Floats, y: NDArray[Any], groups: Indices, sample_of_row: Indi
     if not _is_quantity(y):
         residual *= _CLASS_RESIDUAL_MARGIN
     novelty = msgspec.structs.replace(novelty, limits=(_T2_MARGIN * t2, residual, worst))
-    discriminant = fit_discriminant((X - novelty.centre) / novelty.spread, y)
-    return NoveltyFit(novelty, NeighbourTest(discriminant, _limits(X, y, groups, folds)), rows, duds)
+    standardised = novelty.standardised(X)
+    discriminant = fit_discriminant(standardised, y)
+    in_channels, on_axes, joint = _limits(X, y, groups, folds)
+    if discriminant.size:
+        gap = pdist(class_means(standardised @ discriminant, renumbered(y))).min()
+        tolerated = (_TOLERATED_FRACTION_OF_GAP * gap) ** 2
+        on_axes = max(on_axes, float(tolerated))
+        joint = max(joint, math.sqrt(tolerated * in_channels / _CLASS_MARGINS[0]))
+    return NoveltyFit(novelty, NeighbourTest(discriminant, (in_channels, on_axes, joint)), rows, duds)
 
 
 def fit_discriminant(standardised: Floats, y: NDArray[Any]) -> Floats:

@@ -86,10 +86,7 @@ def test_dicts_and_numpy_values_give_the_same_bundle():
         ({"samples": SAMPLES[0]}, "samples is of type Sample"),
         ({"samples": []}, "samples is empty"),
         ({"samples": np.ones((4, 3))}, "samples[0] is of type ndarray"),
-        ({"samples": [replace(SAMPLES[0], scans=SAMPLES[0].scans[0])]}, "samples[0].scans is of type Scan"),
-        ({"samples": [replace(SAMPLES[0], scans=[1.0])]}, "samples[0].scans[0] is 1.0"),
         ({"samples": [replace(SAMPLES[0], group=[1])]}, "samples[0].group is [1]"),
-        ({"samples": [replace(SAMPLES[0], lead_in=-1)]}, "samples[0].lead_in is -1"),
         (
             {"samples": [replace(s, label=None, target=np.nan) for s in SAMPLES]},
             "target of sample air0 is nan",

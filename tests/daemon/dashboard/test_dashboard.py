@@ -110,7 +110,7 @@ def test_other_sites_change_and_read_nothing_and_metrics_parse(lab):
     with lab.running():
         url, start = lab.daemon.dashboard_url, {"op": "batch-start", "instrument": "a", "name": "B1"}
         with_token = start | {"token": lab.client.folder.token()}
-        assert fetch(f"{url}api/instruments", EmulatorServer="elsewhere.test")[0] == 403
+        assert fetch(f"{url}api/instruments", Host="elsewhere.test")[0] == 403
         assert fetch(f"{url}api/0/change", with_token, Origin="http://elsewhere.test")[0] == 403
         assert fetch(f"{url}api/0/change", start)[0] == 400
         assert fetch(f"{url}api/0/change", with_token | {"op": "rollback"})[0] == 400

@@ -127,7 +127,9 @@ def test_averaging_reaches_back_to_the_neighbours_of_a_thinned_scan(tmp_path):
     recipe = msgspec.structs.replace(specimens.QUICK, chain=ChainRecipe(average=4))
     with bench(tmp_path, a=train(specimens.samples(), recipe, validate=False)) as lab, lab.running():
         record(lab, ALL * 2, scans=10)
-        assert retrain(lab.config, "a").bundle.training.samples == 6 * 7
+        # The first model's 24 rows may be learned from too, each in a group of its own.
+        training = retrain(lab.config, "a").bundle.training
+        assert training.samples - (training.groups - 6) == 6 * 7
 
 
 @pytest.mark.parametrize(

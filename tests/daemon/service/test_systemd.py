@@ -140,7 +140,7 @@ def test_a_program_that_oversteps_the_unit_is_caught(tmp_path):
 
 
 def test_retraining_lowers_its_priority():
-    program = "import os, ionnose.daemon.priority as p; p.yield_to_daemon(); print(os.nice(0), flush=True)"
+    program = "import os, ionnose.cli.priority as p; p.yield_to_daemon(); print(os.nice(0), flush=True)"
     # -E keeps out the start-up file that holds the tests' commands at one priority.
     niceness = subprocess.check_output([sys.executable, "-E", "-c", program])
     assert int(niceness) == max(10, os.nice(0))

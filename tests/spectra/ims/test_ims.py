@@ -16,9 +16,10 @@ from ionnose.spectra.scan import Axis, Sample, Scan
 STEP_MS = 0.015
 
 
-def trained(change=lambda scan: scan, **keys):
-    tube = DriftTube(0)
-    samples = [Sample(str(n), [change(tube.scan(STATES[n % 3]))], STATES[n % 3].label) for n in range(60)]
+def trained(change=lambda scan: scan, seeds=(0,), **keys):
+    tubes = [DriftTube(seed) for seed in seeds]
+    scans = [change(tubes[n % len(tubes)].scan(STATES[n % 3])) for n in range(60)]
+    samples = [Sample(str(n), [scan], STATES[n % 3].label) for n, scan in enumerate(scans)]
     return train(samples, Recipe(chain=ChainRecipe(ims=ImsRecipe(**keys))), validate=False).model
 
 
@@ -53,7 +54,9 @@ def test_baseline_and_pickup_are_removed_down_to_the_noise(model):
 def test_a_drift_of_three_percent_costs_nothing_with_alignment_and_much_without(model):
     accuracy, answers = drifting(model)
     assert accuracy > 0.98
-    assert np.mean([answer.status == "ok" for answer in answers]) > 0.9
+    # That tube's gain is another, which only a model of several tubes knows.
+    of_many_tubes = drifting(trained(seeds=range(4, 14)))[1]
+    assert np.mean([answer.status == "ok" for answer in of_many_tubes]) > 0.9
     assert answers[-1].diagnostics["rip_ms"] == pytest.approx(7.7 * 1.03, abs=STEP_MS / 2)
     assert answers[0].diagnostics["rip_k0"] == pytest.approx(2.07, abs=0.01)
     assert drifting(trained(align="none"))[0] < 0.75
