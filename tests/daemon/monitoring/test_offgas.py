@@ -134,6 +134,23 @@ def test_the_warning_shows_everywhere_until_a_guided_calibration(tmp_path, monke
     assert len(lab.client.offgas_calibrations("a")) == 1
 
 
+def test_a_script_calibrates_on_recorded_periods_while_the_daemon_is_down(tmp_path):
+    def run(*words):
+        return CliRunner().invoke(app, ["offgas", words[0], str(lab.config.path), *words[1:]])
+
+    with bench(tmp_path, a=None) as lab:
+        lab.configure(KEYS)
+        with lab.running():
+            lab.measure(on("bottle", {}, 5) + on("bottle", SPAN, 5) + on("tank", VESSEL))
+        zero = ("calibrate", "--span-gas", "CO2=5%,O2=15%,Ar=1%", "--zero", at(1), at(5))
+        assert "Name one with --span-stream" in str(run(*zero, "--span", at(6), at(11)).exception)
+        assert "has no valid scans" in str(run(*zero, "--span", at(20), at(30)).exception)
+        assert "not steady" in str(run(*zero, "--span", at(5), at(10)).exception)
+        assert lab.client.offgas_calibrations("a") == []
+        assert run(*zero, "--span", at(6), at(11), "--span-stream", "bottle").exit_code == 0
+        assert "44 = 5e-10" in run("list").stdout
+
+
 def test_totals_are_of_one_vessel_and_batch_and_outlast_a_restart_and_a_gap(tmp_path):
     def after(minutes, stream="tank"):
         lab.seconds += 60 * minutes - 1
