@@ -95,7 +95,7 @@ def record_a_morning(lab, folder):
 
 
 def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
-    """``run`` and ``watch`` do not end, and ``init`` would replace the config. They have tests of their own."""
+    """``run`` and ``watch`` do not end, ``init`` replaces the config, and ``offgas`` needs gases: see their tests."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("ionnose.cli.priority.yield_to_daemon", lambda: None)
 
@@ -109,12 +109,14 @@ def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
         with lab.running():
             record_a_morning(lab, tmp_path)
             for command in commands():
-                if command[0] not in ("run", "watch", "init", "restore"):
+                if command[0] not in ("run", "watch", "init", "restore", "offgas"):
                     run(*command)
         run(*next(command for command in commands() if command[0] == "restore"))
 
 
-@pytest.mark.parametrize("page", ["monitoring.md", "security.md", "reliability.md", "files.md", "srs-rga.md"])
+@pytest.mark.parametrize(
+    "page", ["monitoring.md", "offgas.md", "security.md", "reliability.md", "files.md", "srs-rga.md"]
+)
 def test_the_configs_of_the_manual_load(tmp_path, page):
     (tmp_path / "allowed").mkdir()
     for block in blocks(page, "toml"):
