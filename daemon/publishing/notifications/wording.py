@@ -45,7 +45,7 @@ def _urgency(summary: Summary) -> tuple[bool, bool, int]:
 
 def _title(ordered: Sequence[Summary]) -> str:
     first = ordered[0]
-    state = "cleared" if first.cleared else first.event.severity
+    state: str = "cleared" if first.cleared else first.event.severity
     if first.is_reminder:
         state = f"reminder, {state}"
     elif first.raisings > 1:
