@@ -145,7 +145,11 @@ def _shortfall(training_set: training_sets.TrainingSet, quantity: str | None) ->
     if quantity:
         if len(training_set.samples) >= MIN_SAMPLES_FOR_QUANTITY:
             return None
-        place = "a scan of a batch with off-gas totals" if training_set.recipe.chain.offgas else "a scan"
+        place = (
+            "a scan of a batch with unflagged off-gas totals"
+            if training_set.recipe.chain.offgas
+            else "a scan"
+        )
         return f"only {len(training_set.samples)} values of {quantity} lie near {place}. Import six or more"
     if not training_set.samples:
         return "no scans are labelled yet. Use `ionnose label`"

@@ -56,12 +56,12 @@ def totals(
     """
     summed = Totals.starting(batch.start_ms)
     unsummed = []
-    for time_ms, result in _newest_first(db, instrument, batch, until_ms):
+    for time_ms, result, is_calibrated in _newest_first(db, instrument, batch, until_ms):
         rates = {name: result.offgas[name] for name in RATES}
         if result.batch == batch.name and result.offgas.keys() >= set(FIGURES):
             summed = Totals(batch.start_ms, time_ms, rates, *(result.offgas[name] for name in FIGURES))
             break
-        unsummed.append((time_ms, rates, result.offgas_warning is None))
+        unsummed.append((time_ms, rates, is_calibrated))
     for time_ms, rates, is_calibrated in reversed(unsummed):
         summed = summed.after(time_ms, rates, max_gap_ms, is_calibrated=is_calibrated)
     return summed if summed.rates else None
@@ -69,18 +69,20 @@ def totals(
 
 def _newest_first(
     db: Database, instrument: str, batch: Batch, until_ms: int | None
-) -> Iterator[tuple[int, _Result]]:
-    """Yield the time and the content of a batch's results that have rates."""
-    query = """SELECT time_ms, body FROM results WHERE instrument = ?1 AND stream IS ?2
+) -> Iterator[tuple[int, _Result, bool]]:
+    """Yield each of a batch's results that has rates, with its time and whether they were calibrated."""
+    # Format 1 had no stored_ms, and took CO2's sensitivity from air without a warning.
+    is_of_format_1 = "stored_ms IS NULL" if "stored_ms" in db.table("results").columns_dict else "1"
+    query = f"""SELECT time_ms, body, {is_of_format_1} FROM results WHERE instrument = ?1 AND stream IS ?2
                AND time_ms BETWEEN ?3 AND coalesce(?4, ?5, 1 << 62) ORDER BY time_ms DESC"""
     cursor = db.execute(query, (instrument, batch.stream, batch.start_ms, until_ms, batch.stop_ms))
     try:
-        for time_ms, body in cursor:
+        for time_ms, body, is_old in cursor:
             try:
                 result = msgspec.json.decode(body or "", type=_Result)
             except msgspec.DecodeError:
                 continue
             if result.offgas.keys() >= set(RATES):
-                yield time_ms, result
+                yield time_ms, result, not is_old and result.offgas_warning is None
     finally:
         cursor.close()

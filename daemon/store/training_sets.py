@@ -95,8 +95,10 @@ def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe
 def with_offgas(db: Database, instrument: str, training_set: TrainingSet, max_gap_ms: int) -> TrainingSet:
     """Give each scan its rates and totals, also in a batch that was entered later.
 
-    A sample outside a batch is left out, and so is one whose totals rest on a long gap.
+    A sample outside a batch is left out, and so is one whose totals rest on a long gap. Once there is a
+    calibration, so is one whose totals were summed without, since they are on another scale.
     """
+    has_calibration = offgas.active_calibration(db, instrument) is not None
     all_batches = batches.all_of(db, instrument)
 
     def with_figures(scan: Scan) -> Scan | None:
@@ -105,6 +107,8 @@ def with_offgas(db: Database, instrument: str, training_set: TrainingSet, max_ga
         batch = next((batch for batch in all_batches if batch.holds(scan.stream, time_ms)), None)
         totals = offgas.totals(db, instrument, batch, max_gap_ms, time_ms) if batch else None
         if totals is None or time_ms - totals.time_ms > max_gap_ms or totals.gap_warning():
+            return None
+        if has_calibration and totals.calibration_warning():
             return None
         # Results may have been thinned out, while the scan still has its own rates.
         rates = {name: float(scan.conditions.get(name, rate)) for name, rate in totals.rates.items()}

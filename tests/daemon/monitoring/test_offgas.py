@@ -2,12 +2,14 @@
 
 import csv
 import io
+from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 from gas_head import FLOW_L_MIN, SPAN, VOLUME_L, Head, outlet, room
 from scripted import START, bench
+from sqlite_utils import Database
 from typer.testing import CliRunner
 
 from ionnose.cli.commands import offgas as command
@@ -19,7 +21,8 @@ from ionnose.daemon.dashboard.metrics import _result_samples
 from ionnose.daemon.export.results import write_csv
 from ionnose.daemon.monitoring.offgas_analyser import Analyser
 from ionnose.daemon.retraining import retrain
-from ionnose.daemon.store.offgas import Calibrated
+from ionnose.daemon.store.batches import Batch
+from ionnose.daemon.store.offgas import Calibrated, totals
 from ionnose.drivers.base import Memory
 from ionnose.spectra.ms.gas_calibration import calibrate
 from ionnose.spectra.ms.gases import AIR
@@ -178,6 +181,15 @@ def test_totals_are_of_one_vessel_and_batch_and_outlast_a_restart_and_a_gap(tmp_
             assert after(60)["offgas"]["co2_total_mmol_l"] == pytest.approx(cer / 2)
 
 
+def test_rates_of_format_1_are_summed_as_uncalibrated():
+    body = '{"offgas": {"cer_mmol_l_h": 24, "our_mmol_l_h": 48}}'
+    with closing(Database(memory=True)) as db:
+        rows = [{"instrument": "a", "stream": "tank", "time_ms": DAY_MS // 24, "body": body}]
+        db.table("results").insert_all(rows)
+        summed = totals(db, "a", Batch("B", "tank", 0, None, False, ""), DAY_MS)
+    assert list(summed.figures().values()) == [24, 48, 0, 1]
+
+
 def test_totals_of_batches_that_were_entered_later_teach_a_model(tmp_path):
     def half_hours(cer, count):
         results = []
@@ -209,3 +221,7 @@ def test_totals_of_batches_that_were_entered_later_teach_a_model(tmp_path):
             assert audit.recompute(lab.config, "a", result["seq"])[0]["agrees"]
             lab.seconds += 3600
             assert "without scans" in half_hours(25, 1)[0]["quantities"]["biomass"]["reason"]
+            lab.measure(on("bottle", {}, 5) + on("bottle", SPAN, 5))
+            zero, span = ((at(lab.seconds - back), at(lab.seconds - back + 4)) for back in (9, 4))
+            lab.client.calibrate_offgas("a", zero, span, SPAN)
+            assert "only 0 values" in retrain(lab.config, "a", "biomass").reason
