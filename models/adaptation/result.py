@@ -38,11 +38,13 @@ class Adaptation:
     Attributes:
         bundle: The adapted model.
         adapted_from: The id of the old one.
-        method: ``lda`` or ``pls`` for a refit; ``shift`` if the old classifier was kept and its input moved.
+        method: ``lda`` or ``pls`` for a refit or a corrected regression;
+            ``shift`` if the old classifier was kept and its input moved.
         standards: The result for each standard.
         error_before: The fraction of the standards that is labelled wrongly, or their RMSE in the target's unit.
         error_after: The same after adapting, each standard being left out in turn.
-        is_trusted: False if the standards cannot stand for their classes, or their errors speak against the model.
+        is_trusted: False if a standard looks wrong, they cannot stand for their classes, or their errors speak
+            against the model.
         warnings: What to know before using the model, which includes why it is not trusted.
     """
 

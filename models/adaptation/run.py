@@ -14,12 +14,14 @@ from ..arguments import check_flag, checked_samples, wrong_argument
 from ..bundle.bundle import Bundle
 from ..bundle.provenance import Choice, TrainingRecord
 from ..inference.model import Model
+from ..inference.tasks import Classification
 from ..inference.training_rows import TrainingRows
 from .classes import adapt_classes
 from .limits import extend_limits
 from .quantities import adapt_quantity
 from .result import Adaptation, Refit, StandardResult, describe_errors, errors
-from .standards import Standards, read_standards, read_training_rows
+from .standards import MIN_STANDARDS, Standards, read_standards, read_training_rows, scaled
+from .strays import Stray, stray_standards
 
 # A judgement: a classifier that gets more of its own standards wrong is not fit for use.
 _MAX_WRONG = 0.25
@@ -49,7 +51,7 @@ def adapt(
 
     Raises:
         InputError: An argument is wrong; the standards are too few, unlabelled, or lack channels that the model
-            needs; or ``training_data`` is missing, needless or not that of the model.
+            needs; too few of them agree; or ``training_data`` is missing, needless or not that of the model.
     """
     if not isinstance(bundle, Bundle):
         raise wrong_argument("bundle", bundle, "a Bundle, as from Bundle.load(path)")
@@ -59,7 +61,9 @@ def adapt(
     # BLAS sums in another order with more threads, and the model must not depend on the machine's load.
     with threadpool_limits(1):
         old_rows = _old_rows(bundle, training_data)
-        measured = read_standards(bundle.model, old_rows, samples, skip_invalid)
+        given = read_standards(bundle.model, old_rows, samples, skip_invalid)
+        strays = stray_standards(bundle.model.chain, old_rows, given) if given.classes else {}
+        measured = _without_strays(given, strays)
         refit = (adapt_classes if measured.classes else adapt_quantity)(
             bundle.model, old_rows, measured, seed
         )
@@ -73,9 +77,18 @@ def adapt(
         training_rows=rows,
         neighbours=neighbours,
     )
-    results = _results(measured, refit)
-    doubts = refit.doubts + _doubts(results, old_rows)
-    warnings = (*doubts, *refit.warnings, *measured.warnings, *_more_channels(bundle.model, model))
+    results = _results(given, strays, refit)
+    notes = {n: f"Standard {given.names[n]} was left out: {stray.reason}." for n, stray in strays.items()}
+    doubts = [notes.pop(number) for number, stray in strays.items() if stray.is_gross]
+    kept = tuple(result for number, result in enumerate(results) if number not in strays)
+    doubts += refit.doubts + _doubts(kept, old_rows)
+    warnings = (
+        *doubts,
+        *notes.values(),
+        *refit.warnings,
+        *measured.warnings,
+        *_more_channels(bundle.model, model),
+    )
     origin = f"This model was {describe_errors(bundle.id, results)}."
     record = _record(bundle.training, measured, refit, (origin, *warnings))
     adapted = Bundle.of(model, bundle.recipe, record)
@@ -102,13 +115,31 @@ def _old_rows(bundle: Bundle, training_data: Iterable[Sample] | None) -> Trainin
     return read_training_rows(bundle.model, samples)
 
 
-def _results(standards: Standards, refit: Refit) -> tuple[StandardResult, ...]:
+def _without_strays(standards: Standards, strays: dict[int, Stray]) -> Standards:
+    if not strays:
+        return standards
+    if len(standards.names) - len(strays) < MIN_STANDARDS:
+        number, stray = next(iter(strays.items()))
+        raise InputError(
+            f"too few standards agree. Standard {standards.names[number]} cannot be used: {stray.reason}, "
+            "and measure three of each class."
+        )
+    return standards.without(strays)
+
+
+def _results(standards: Standards, strays: dict[int, Stray], refit: Refit) -> tuple[StandardResult, ...]:
+    left_out: list[str | float] = [*refit.left_out]
+    for number in sorted(strays):
+        assert isinstance(refit.task, Classification)
+        X = scaled(refit.chain, standards.rows.readings[standards.rows.groups == number])
+        scores = refit.task.predictor.probabilities(X[:, refit.selected]).mean(axis=0)
+        left_out.insert(number, refit.task.classes[scores.argmax()])
     results = []
     for number, prediction in enumerate(standards.before):
         before = prediction.label if standards.classes else prediction.value
         assert before is not None
         results.append(
-            StandardResult(standards.names[number], standards.truths[number], before, refit.left_out[number])
+            StandardResult(standards.names[number], standards.truths[number], before, left_out[number])
         )
     return tuple(results)
 
@@ -121,11 +152,6 @@ def _doubts(results: tuple[StandardResult, ...], old: TrainingRows) -> list[str]
         doubts.append("The standards' errors are worse after adapting than before. Keep the old model.")
     if old.targets is None and after > _MAX_WRONG:
         doubts.append(f"{after:.0%} of the standards are still wrong. Check their labels, or measure more.")
-    if old.targets is not None and after > old.targets.std():
-        doubts.append(
-            f"The standards' RMSE is above the spread of the training targets ({old.targets.std():.3g}), so the "
-            "model does no better than guessing. Check their values and units, or measure more."
-        )
     return doubts
 
 

@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Real
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +29,7 @@ _MAX_ROWS_PER_STANDARD = 30
 # Bounds the time. More standards than this are left out a few at a time.
 _MAX_FOLDS = 20
 # One standard cannot be checked against another, and two values give no idea of their spread.
-_MIN_STANDARDS = 2
+MIN_STANDARDS = 2
 _MIN_STANDARDS_FOR_QUANTITY = 3
 
 _GIVE_ORIGINAL = "Give the data that the model was trained on."
@@ -44,6 +45,7 @@ class Standards:
         truths: The label or value of each.
         before: The old model's prediction for each.
         classes: The model's classes, then any new ones.
+        new_classes: Those that the model lacked.
         measured: The channels that every row has. The others are filled in from the nearest training row.
         warnings: What was passed over.
     """
@@ -53,6 +55,7 @@ class Standards:
     truths: list[str | float]
     before: list[Prediction]
     classes: tuple[str, ...]
+    new_classes: tuple[str, ...]
     measured: Indices
     warnings: list[str]
 
@@ -61,6 +64,24 @@ class Standards:
         rank = np.argsort(np.argsort(np.array(self.truths), kind="stable"))
         fold_of_row = rank[self.rows.groups] % _MAX_FOLDS
         return (fold_of_row == fold for fold in np.unique(fold_of_row))
+
+    def without(self, numbers: Collection[int]) -> Self:
+        """Leave out some standards of a classifier, and any new class that only they had."""
+        kept = [number for number in range(len(self.names)) if number not in numbers]
+        truths = [self.truths[number] for number in kept]
+        is_kept = np.isin(self.rows.groups, kept)
+        standard_of_row = np.searchsorted(kept, self.rows.groups[is_kept])
+        classes = tuple(name for name in self.classes if name in truths or name not in self.new_classes)
+        return replace(
+            self,
+            rows=_rows(
+                self.rows.readings[is_kept], standard_of_row, [truths[n] for n in standard_of_row], classes
+            ),
+            names=[self.names[number] for number in kept],
+            truths=truths,
+            before=[self.before[number] for number in kept],
+            classes=classes,
+        )
 
     def means(self, by_row: Floats) -> Floats:
         """Average over the rows of each standard."""
@@ -120,6 +141,7 @@ def read_standards(
         truths=truths,
         before=[vote(model.predict_readings(readings)) for readings in by_standard],
         classes=classes,
+        new_classes=classes[len(model.classes) :],
         measured=np.flatnonzero(is_measured),
         warnings=warnings + _uncovered(model, is_measured, by_standard),
     )
@@ -198,7 +220,7 @@ def _thinned(readings: list[Reading]) -> list[Reading]:
 
 
 def _check_count(count: int, model: Model) -> None:
-    needed = _MIN_STANDARDS_FOR_QUANTITY if model.quantity else _MIN_STANDARDS
+    needed = _MIN_STANDARDS_FOR_QUANTITY if model.quantity else MIN_STANDARDS
     if count < needed:
         advice = "ten, across the range" if model.quantity else "three of each class"
         raise InputError(
@@ -220,7 +242,7 @@ def _new_classes(truths: list[str | float], known: tuple[str, ...]) -> list[str]
             raise InputError(
                 f"a standard is labelled {label!r}, but the model's class is {twins[0]!r}. Spell it so."
             )
-        if count < _MIN_STANDARDS:
+        if count < MIN_STANDARDS:
             raise InputError(
                 f"one standard is labelled {label!r}, and the model knows only {quoted(known)}. "
                 "Correct the label, or measure a second standard to add the class."

@@ -36,6 +36,9 @@ def test_a_classifier_is_stored_and_promoted_on_request_if_trusted(tmp_path, mon
     monkeypatch.setattr("ionnose.cli.priority.yield_to_daemon", lambda: None)
     with bench(tmp_path, a=bundle) as lab, lab.running():
         start = measure_standards(lab, sorted([*specimens.MARKERS] * 3))
+        with pytest.raises(InputError, match="too few standards agree"):
+            adapt_active(lab.config, "a", start, promote=True)
+        start = measure_standards(lab, ["air", "cider", "beer"] * 3)
         muddled = adapt_active(lab.config, "a", start, promote=True)
         assert not muddled.promoted
         assert muddled.reason.startswith("not trusted")

@@ -228,3 +228,49 @@ def test_the_command_reports_and_saves(tmp_path, monkeypatch, bundle):
     ]:
         with pytest.raises(InputError, match=message):
             CliRunner().invoke(app, words, catch_exceptions=False)
+
+
+def relabelled(change):
+    return [
+        replace(each, target=change(n, each.target)) for n, each in enumerate(specimens.blends(seed=1)[::4])
+    ]
+
+
+@pytest.mark.parametrize(("slope", "offset"), [(1, -20), (1.4, 10)])
+def test_a_plain_offset_or_slope_is_removed(quantity, slope, offset):
+    adaptation = adapt(quantity, relabelled(lambda _, target: slope * target + offset))
+    later = specimens.blends(seed=2)
+    errors = [adaptation.bundle.model.predict(s).value - (slope * s.target + offset) for s in later]
+    assert adaptation.is_trusted
+    assert np.abs(errors).mean() < 3
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda n, target: target / 10 if n == 6 else target, "Standard blend24 is given as"),
+        (lambda n, target: target * 10 if n == 9 else target, "Standard blend36 is given as"),
+        (lambda _, target: target / 10, "Check their unit"),
+        (lambda n, _: 50 + n % 2, "no better than guessing"),
+        (lambda n, target: target + 12 * (-1) ** n, "far above that of the training rows"),
+    ],
+)
+def test_wrong_values_are_not_trusted(quantity, change, words):
+    adaptation = adapt(quantity, relabelled(change))
+    assert not adaptation.is_trusted
+    assert says(adaptation, words)
+
+
+@pytest.mark.parametrize("sound", [1, 2])
+def test_a_contaminated_standard_is_named_and_its_like_stay_unknown(bundle, sound):
+    contaminated = with_marker("air", 26, 11)
+    air = [each for each in STANDARDS if each.label == "air"]
+    others = [each for each in STANDARDS if each.label != "air"]
+    adaptation = adapt(bundle, [replace(contaminated[0], name="foul"), *air[:sound], *others])
+    assert says(adaptation, "Standard foul was left out")
+    assert says(adaptation, "channel 26")
+    assert not adaptation.is_trusted
+    assert [each.after for each in adaptation.standards[-6:]] == [each.label for each in others]
+    assert ok(adaptation.bundle, contaminated[1:]) == 0
+    with pytest.raises(InputError, match="too few standards agree"):
+        adapt(bundle, [contaminated[0], air[0]])
