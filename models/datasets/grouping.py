@@ -1,5 +1,6 @@
 """Deciding which samples belong together, and so are never on both sides of a split."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
@@ -11,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...spectra.scan import Indices, Sample
 from ..recipe import Scheme, ValidationRecipe
-from .replicates import by_name, exact_copies, near_copies, numbered
+from .replicates import by_name, exact_copies, marked_stem, near_copies, numbered
 from .signatures import scan_times, signatures
 from .stretches import stretches
 
@@ -70,6 +71,9 @@ def group_samples(
     options = list(_options(samples, y, given, replicates, settings))
     chosen = next((option for option in options if _can_validate(option, y, scheme)), options[-1])
     warnings = list(_replicate_warnings(samples, replicates, chosen, given))
+    warnings += _parted_replicate_warnings(samples, y, chosen)
+    warnings += _merged_cell_warnings("group", [sample.group for sample in samples])
+    warnings += _merged_cell_warnings("batch", [sample.batch for sample in samples])
     if scheme != "batch":
         warnings += _batch_warnings(samples, y, chosen)
     if chosen.unit != "stretch" and options[0].unit == "stretch":
@@ -192,6 +196,39 @@ def _replicate_warnings(
         yield f"{seeming}, and were kept together. To decide yourself, add a group column."
     else:
         yield f"{seeming}, but too few groups would be left if all were kept together. That flatters the validation."
+
+
+def _parted_replicate_warnings(samples: Sequence[Sample], y: NDArray[Any], chosen: _Option) -> Iterator[str]:
+    """A group column that merely numbers the rows overrules names that say better."""
+    sizes = Counter(sample.group for sample in samples)
+    alone = [
+        p for p, s in enumerate(samples) if s.group is not None and sizes[s.group] == 1 and marked_stem(s)
+    ]
+    if not alone:
+        return
+    classes = np.zeros(len(alone), dtype=np.intp) if y.dtype.kind == "f" else y[alone]
+    firsts: dict[int, int] = {}
+    for position, stem in zip(alone, by_name([samples[p] for p in alone], classes).tolist(), strict=True):
+        first = firsts.setdefault(stem, position)
+        if chosen.blocks[first] != chosen.blocks[position]:
+            yield (
+                f"Some samples are replicates by their names, such as {samples[first].name} and "
+                f"{samples[position].name}, but each has a group of its own. That flatters the validation: "
+                "give replicates one group, or remove the group column."
+            )
+            return
+
+
+def _merged_cell_warnings(column: str, cells: Sequence[str | None]) -> Iterator[str]:
+    """A spreadsheet saves a merged cell in its first row, and leaves the others empty."""
+    filled = [position for position, cell in enumerate(cells) if cell is not None]
+    heading_gaps = sum(cells[position + 1] is None for position in filled if position + 1 < len(cells))
+    if heading_gaps > max(1, len(filled) / 2):
+        yield (
+            f"The {column} seems to be written only on the first of its rows, as merged cells are saved. The other "
+            f"rows then have none, so the validation may be far too good. Unmerge the cells, fill in the {column} "
+            "on every row, and train again."
+        )
 
 
 def _batch_warnings(samples: Sequence[Sample], y: NDArray[Any], chosen: _Option) -> Iterator[str]:

@@ -20,6 +20,12 @@ _MARKED_SUFFIX = re.compile(
     + _EXTENSION,
     re.IGNORECASE,
 )
+# As in rep2_soil or soil_R2_pos. A leading R2 is more likely a reactor.
+_MARKER_WITHIN = re.compile(
+    r"(?:(?<![a-z])(?:rep|repl|replicate|repeat|dup|inj|injection)|(?<=[-_. \d])r)[-_. ]?(?:\d+|(?<=[-_. ])[a-z])"
+    r"(?=[-_. )])",
+    re.IGNORECASE,
+)
 # As in soil4-2, soil4 (2) or soil4b. Serial numbers look the same, so this takes more evidence.
 _BARE_SUFFIX = re.compile(
     r"(?P<stem>.+?)(?P<suffix>[-_. #(]+(?:\d{1,2}|[a-z])\)?|(?<=\d)[a-z])" + _EXTENSION, re.IGNORECASE
@@ -44,12 +50,11 @@ def numbered(keys: Iterable[Hashable]) -> Indices:
 
 
 def by_name(samples: Sequence[Sample], classes: Indices) -> Indices:
-    """Join names that are equal but for a replicate's suffix, unless they stand for a whole class."""
+    """Join names that are equal but for a replicate's marker or suffix, unless they stand for a whole class."""
     bare_stems = _evident_stems(samples)
     keys = []
     for position, sample in enumerate(samples):
-        marked = _MARKED_SUFFIX.fullmatch(str(sample.name))
-        keys.append(marked["stem"] if marked else bare_stems.get(position, str(sample.name)))
+        keys.append(marked_stem(sample) or bare_stems.get(position, str(sample.name)))
     stems = numbered(keys)
     names = numbered(str(sample.name) for sample in samples)
     for members in (np.flatnonzero(classes == number) for number in np.unique(classes)):
@@ -58,6 +63,14 @@ def by_name(samples: Sequence[Sample], classes: Indices) -> Indices:
             if not np.ptp(stems[members]):
                 stems[members] = fallback
     return stems
+
+
+def marked_stem(sample: Sample) -> str | None:
+    """Return the name less the marker, such as ``rep2``, that calls it a replicate. ``None`` if it has none."""
+    if match := _MARKED_SUFFIX.fullmatch(str(sample.name)):
+        return match["stem"]
+    stem, count = _MARKER_WITHIN.subn("", str(sample.name))
+    return stem if count else None
 
 
 def _evident_stems(samples: Sequence[Sample]) -> dict[int, str]:

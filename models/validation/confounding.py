@@ -7,7 +7,9 @@ from scipy.stats import spearmanr
 
 from ...spectra.scan import Floats
 from ..datasets.dataset import Dataset
-from ..datasets.signatures import scan_times
+from ..datasets.replicates import numbered
+from ..datasets.signatures import scan_times, signatures
+from ..datasets.trends import has_trend
 from .splits import batches_in_order
 
 # Judgements. Of the pairs of samples from two classes that are each measured twice in turn, 75 % are in one order.
@@ -24,9 +26,23 @@ def time_confounding(dataset: Dataset) -> str | None:
     Classes that recur in turn, or follow each other within every batch, are not confounded.
     """
     times = _times(dataset)
-    if times is None or not np.ptp(times):
-        return None
+    if times is not None and np.ptp(times):
+        return _warning(dataset, times)
+    warning = _warning(dataset, np.arange(len(dataset.samples), dtype=np.float64))
+    if warning and (dataset.grouping.unit == "stretch" or _rows_have_trend(dataset)):
+        return f"{warning} The rows drift in their order, which was taken for that of measurement."
+    return None
+
+
+def _warning(dataset: Dataset, times: Floats) -> str | None:
     return _target_warning(dataset, times) if dataset.is_quantity else _class_warning(dataset, times)
+
+
+def _rows_have_trend(dataset: Dataset) -> bool:
+    """Replicates resemble each other without any drift, so one of each speaks for all."""
+    specimens = numbered(zip(dataset.replicate_groups.tolist(), dataset.y.tolist(), strict=True))
+    firsts = np.unique(specimens, return_index=True)[1]
+    return has_trend(signatures([dataset.samples[position] for position in firsts]), dataset.y[firsts])
 
 
 def _times(dataset: Dataset) -> Floats | None:
@@ -36,8 +52,6 @@ def _times(dataset: Dataset) -> Floats | None:
     ranks: dict[str | None, int] = {batch: rank for rank, batch in enumerate(batches_in_order(dataset))}
     if len(ranks) > 1 and all(sample.batch in ranks for sample in dataset.samples):
         return np.array([ranks[sample.batch] for sample in dataset.samples], dtype=np.float64)
-    if dataset.grouping.unit == "stretch":
-        return np.arange(len(dataset.samples), dtype=np.float64)
     return None
 
 

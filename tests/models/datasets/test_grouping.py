@@ -44,6 +44,12 @@ def random_walk(count):
     return np.exp(np.random.default_rng(0).normal(0, 0.02, (count, 30)).cumsum(axis=0))
 
 
+def ramp(steps):
+    values = np.random.default_rng(0).lognormal(0, 0.02, (len(steps), 30))
+    values[:, 3] += 0.02 * np.array(steps)
+    return values
+
+
 def splits_of(samples):
     dataset = Dataset.of(samples, PLAIN)
     return dataset, *make_splits(dataset, ValidationRecipe(), 0)
@@ -84,6 +90,12 @@ def test_scan_times_outrank_the_order_of_rows():
         ("soil {s} ({r})", 8),
         ("soil{s}-{r}", 8),
         ("soil{s}{letter}", 8),
+        ("soil{s}_rep{r}_pos", 8),
+        ("soil{s}_R{r}_pos.mzML", 8),
+        ("rep{r}_soil{s}", 8),
+        ("Rep {letter} soil{s}", 8),
+        ("R{r}_day{s}", 24),
+        ("prep{r}_day{s}", 24),
         ("wax{n:02}", 24),
         ("s_{n}", 24),
         ("inj{n:03}", 24),
@@ -151,6 +163,11 @@ def test_batches_that_cannot_be_held_out_give_way_with_a_warning(columns, cause)
         (table("aaaabbbb", batch="11223344"), True),
         (table("aabbaabb", batch="11112222"), False),
         (table("aaaabbbb"), False),
+        (table("a" * 20 + "b" * 20, ramp(range(40))), True),
+        (table("a" * 20 + "b" * 20, ramp([*range(20)] * 2)), False),
+        (table("a" * 20 + "b" * 20, ramp([0] * 20 + [20] * 20)), False),
+        (table([None] * 40, ramp(range(40)), target=np.arange(40) ** 1.5), True),
+        (table([None] * 40, ramp(np.arange(40) ** 1.5), target=np.arange(40) ** 1.5), False),
         (table("a" * 30 + "b" * 30, random_walk(60)), True),
         (timed(table([None] * 8, target=range(8)), range(8)), True),
         (timed(table([None] * 8, target=[0, 1, 2, 3] * 2), range(8)), False),
@@ -163,3 +180,22 @@ def test_time_is_confounded_only_where_nothing_recurs(samples, is_confounded):
 def test_a_quantity_is_fitted_where_all_samples_but_one_are_replicates():
     samples = table([None] * 6, target=range(6), name="xxxxxy", group="xxxxxy")
     assert train(samples, Recipe(method="pls", select="none"), validate=False).training.groups == 2
+
+
+NAMES = [f"F{n // 3}_rep{n % 3}" for n in range(24)]
+FIRST_ROWS = [None if n % 3 else str(n) for n in range(24)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "words", "is_warned"),
+    [
+        ({"name": NAMES, "group": [str(n) for n in range(24)]}, "a group of its own", True),
+        ({"name": NAMES, "group": [str(n // 3) for n in range(24)]}, "a group of its own", False),
+        ({"batch": FIRST_ROWS}, "fill in the batch on every row", True),
+        ({"group": FIRST_ROWS}, "fill in the group on every row", True),
+        ({"batch": [str(n // 6) if n != 7 else None for n in range(24)]}, "merged", False),
+    ],
+)
+def test_columns_that_fail_to_keep_samples_together_are_named(columns, words, is_warned):
+    warnings = Dataset.of(table("aaabbb" * 4, **columns), PLAIN).grouping.warnings
+    assert any(words in warning for warning in warnings) == is_warned
