@@ -29,6 +29,10 @@ _NO_NUMBER = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+# What software writes for a missing value: -99, -999.9, 9999 and the like.
+_PLACEHOLDER = re.compile(r"(-9{2,}|9{3,})(\.9+)?")
+# A judgement: a number of nines is a measurement if others of its sign come within this factor of it.
+_PLACEHOLDER_FACTOR = 5
 _MAX_LINES_NAMED = 5
 
 
@@ -47,7 +51,7 @@ def read_references(path: Path, options: TableOptions = NO_OPTIONS) -> Reference
     columns = _quantity_columns(sheet, options, {*time_columns, *place_columns})
     rows = [(row, sheet.cells(row)) for row in sheet.rows()]
     order = options.dates or date_order(cells[time_columns[0]] for _, cells in rows)
-    values = []
+    found = []
     passed_over = defaultdict(list)
     for row, cells in rows:
         time = _time(sheet, row, time_columns, order)
@@ -57,15 +61,34 @@ def read_references(path: Path, options: TableOptions = NO_OPTIONS) -> Reference
             cell = " ".join(cells[column].split())
             number = math.nan if _NO_NUMBER.fullmatch(cell) else sheet.number(row, column, cell)
             if not math.isnan(number):
-                values.append(Value(quantity, time, number, vessel, batch))
+                found.append((Value(quantity, time, number, vessel, batch), row.line))
             elif cell:
-                passed_over[quantity, cell].append(row.line)
+                passed_over[quantity, f"{cell!r} is no number"].append(row.line)
     sheet.check_decimal_mark()
-    notes = [_passed_over_note(quantity, cell, lines) for (quantity, cell), lines in passed_over.items()]
+    placeholders = _placeholders([value for value, _ in found])
+    values = []
+    for value, line in found:
+        if (value.quantity, value.value) in placeholders:
+            passed_over[value.quantity, f"{value.value:.15g} seems to stand for a missing value"].append(line)
+        else:
+            values.append(value)
+    notes = [_passed_over_note(quantity, cause, lines) for (quantity, cause), lines in passed_over.items()]
     if not values:
         cure = " ".join(notes) or "Add a column for each quantity."
         raise sheet.error(sheet.header, f"there are no values. {cure}")
     return ReferenceTable(values, notes)
+
+
+def _placeholders(values: list[Value]) -> set[tuple[str, float]]:
+    """Find each quantity's numbers that are all nines, and unlike its other values."""
+    numbers = {(value.quantity, value.value) for value in values}
+    nines = {(quantity, number) for quantity, number in numbers if _PLACEHOLDER.fullmatch(f"{number:.15g}")}
+    measured = numbers - nines
+    return {
+        (quantity, number)
+        for quantity, number in nines
+        if not any(name == quantity and other / number > 1 / _PLACEHOLDER_FACTOR for name, other in measured)
+    }
 
 
 def _time(sheet: Sheet, row: Row, columns: list[int], order: str | None) -> str:
@@ -79,12 +102,12 @@ def _time(sheet: Sheet, row: Row, columns: list[int], order: str | None) -> str:
         raise sheet.error(row, str(error), columns[0]) from error
 
 
-def _passed_over_note(quantity: str, cell: str, lines: list[int]) -> str:
+def _passed_over_note(quantity: str, cause: str, lines: list[int]) -> str:
     named = ", ".join(map(str, lines[:_MAX_LINES_NAMED]))
     if len(lines) > _MAX_LINES_NAMED:
         named += f" and {len(lines) - _MAX_LINES_NAMED} more"
     noun = "lines" if len(lines) > 1 else "line"
-    return f"{cell!r} is no number, so {quantity} is passed over on {noun} {named}."
+    return f"{cause}, so {quantity} is passed over on {noun} {named}."
 
 
 def _place_column(sheet: Sheet, header: re.Pattern[str]) -> int | None:

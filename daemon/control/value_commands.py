@@ -1,5 +1,6 @@
 """Importing and withdrawing reference values."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -22,6 +23,8 @@ Injections = Mapping[Key, Sequence[float]]
 _MAX_SPREAD_OF_SAMPLE = 0.5
 _MAX_SPREAD_OF_LARGEST = 0.1
 _MAX_SAMPLES_NAMED = 3
+# As in "ethanol (g/L)", "ethanol [%]" or "ethanol, g/L".
+_UNIT = re.compile(r"[(\[,/].*")
 
 
 def store(db: Database, config: Config, command: Values) -> dict[str, Any]:
@@ -30,6 +33,7 @@ def store(db: Database, config: Config, command: Values) -> dict[str, Any]:
     all_batches = batches.all_of(db, instrument.name)
     values = _in_known_spelling(db, instrument.name, [Value(*value) for value in command.values])
     table, notes = place(instrument, all_batches, values, command.stream)
+    notes = [*notes, *_name_notes(db, instrument.name, {key.quantity for key in table})]
     near = [
         key
         for key in table
@@ -66,6 +70,27 @@ def _in_known_spelling(db: Database, instrument: str, values: Sequence[Value]) -
     by_folded = {name.casefold(): name for name in sorted(known - written)}
     spellings = {name: by_folded.get(name.casefold(), name) for name in written - known}
     return [value._replace(quantity=spellings.get(value.quantity, value.quantity)) for value in values]
+
+
+def _name_notes(db: Database, instrument: str, written: set[str]) -> list[str]:
+    """Name what may be a known quantity under another header. It is not merged, since its unit may differ."""
+    modelled = set(filter(None, models.active_ids(db, instrument)))
+    known = {*references.quantities(db, instrument), *modelled}
+    notes = []
+    for name in sorted(written - modelled):
+        absent = sorted((modelled if name in known else known) - written)
+        alike = [other for other in absent if _bare(other) == _bare(name)]
+        if alike or (absent and name not in known):
+            meant = " or ".join(map(repr, alike or absent))
+            notes.append(
+                f"{name!r} is stored as a quantity of its own, and checks no model. If it is {meant} in the same "
+                "unit, withdraw this import, head the column so, and import it again."
+            )
+    return notes
+
+
+def _bare(name: str) -> str:
+    return _UNIT.sub("", name).strip().casefold()
 
 
 def _discordant_notes(table: Injections) -> list[str]:

@@ -44,3 +44,19 @@ def test_the_vessel_and_the_batch_go_with_each_value(tmp_path):
         tmp_path, "Sample ID,Reactor,Batch No.,Injection,Time,od\n7,2,L-1,1,2026-01-05 09:30Z,4\n"
     )
     assert value == ("od", "2026-01-05T09:30:00.000Z", 4, "2", "L-1")
+
+
+@pytest.mark.parametrize(
+    ("cell", "other", "is_kept"),
+    [
+        ("-999", 500, False),
+        ("-99.9", -0.1, False),
+        ("9999.0", 20, False),
+        ("-99", -80, True),
+        ("999", 800, True),
+    ],
+)
+def test_nines_unlike_the_other_values_stand_for_a_missing_one(tmp_path, cell, other, is_kept):
+    values, notes = read(tmp_path, f"time,redox\n2026-01-05 09:30,{other}\n2026-01-05 10:30,{cell}\n")
+    assert len(values) == 1 + is_kept
+    assert any("missing value, so redox is passed over on line 3" in note for note in notes) != is_kept

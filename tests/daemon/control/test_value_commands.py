@@ -157,3 +157,11 @@ def test_format_1_is_read_import_by_import():
             "INSERT INTO events VALUES (NULL, 'a', ?, 'values', '{}', 'me')", [(102,), (105,)]
         )
         assert references.values(db, "a", "od") == {(None, 1): 5, (None, 2): 7}
+
+
+def test_a_known_quantity_under_another_header_gets_a_note(lab):
+    assert give(lab, "08:30,4")["notes"] == []
+    assert give(lab, "10:30,5,1", header="time,OD,glucose")["notes"] == []
+    (note,) = give(lab, "12:30,6", header="time,OD (600 nm)")["notes"]
+    assert "'OD (600 nm)' is stored as a quantity of its own" in note
+    assert "If it is 'od' in the same unit" in note
