@@ -2,6 +2,7 @@ import re
 import runpy
 import shlex
 import tomllib
+from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
@@ -16,6 +17,9 @@ from typer.testing import CliRunner
 from ionnose.cli.main import app
 from ionnose.daemon.config import load_config
 from ionnose.daemon.config.parsing import load_recipe
+from ionnose.daemon.protocol.messages import AlarmMessage
+from ionnose.daemon.store import alarms
+from ionnose.daemon.store.connection import open_writer
 from ionnose.drivers.simulation import PtrTof
 from ionnose.drivers.simulation.mea_writer import encode_mea
 from ionnose.drivers.simulation.tofdaq_writer import encode_tofdaq
@@ -94,6 +98,15 @@ def record_a_morning(lab, folder):
     lab.client.promote("offgas", train(specimens.samples(), specimens.QUICK, validate=False))
 
 
+def record_alarms(lab):
+    """Store those that the manual acknowledges and shelves."""
+    lab.config.data_dir.mkdir(exist_ok=True)
+    with closing(open_writer(lab.client.folder.database)) as db, db.atomic():
+        for name, stream in (("contamination", "tank-1"), ("drift", None)):
+            fields = {"time": "2026-01-05T09:00:00.000Z", "instrument": "offgas", "detail": "planted"}
+            alarms.add(db, AlarmMessage(alarm=name, stream=stream, event="raised", **fields))
+
+
 def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
     """``run`` and ``watch`` do not end, ``init`` replaces the config, and ``offgas`` needs gases: see their tests."""
     monkeypatch.chdir(tmp_path)
@@ -106,6 +119,7 @@ def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
         assert done.exit_code == 0, (words, done.output)
 
     with bench(tmp_path, offgas=bundle) as lab:
+        record_alarms(lab)
         with lab.running():
             record_a_morning(lab, tmp_path)
             for command in commands():

@@ -88,6 +88,14 @@ def needing_attention(db: Database, instrument: str, unstored: Iterable[AlarmMes
     ]
 
 
+def active_names(db: Database, instrument: str) -> set[str]:
+    """Return the alarms that are active on any stream. No body is read, so a damaged one does no harm."""
+    query = """
+        SELECT alarm FROM alarms WHERE instrument = ? GROUP BY alarm, stream
+        HAVING max(seq * (event = 'raised')) > max(seq * (event = 'cleared'))"""
+    return {name for (name,) in db.execute(query, (instrument,)).fetchall()}
+
+
 def _last_raised(db: Database, instrument: str) -> list[Row]:
     """Return every alarm that was ever raised. ``shelved_until`` is that of its last event, and may be past."""
     query = f"""

@@ -203,8 +203,7 @@ class Salvage:
         """The loss is over and done, so the alarm clears at once, and stays listed until it is acknowledged."""
         for name in self._instruments:
             # This alarm is never left active, so an active one of its name is a user's rule.
-            active = [alarm["alarm"] for alarm in alarms.needing_attention(db, name) if alarm["standing"]]
-            alarm = built_in_name(DATA_LOST_ALARM, active)
+            alarm = built_in_name(DATA_LOST_ALARM, alarms.active_names(db, name))
             message = partial(
                 AlarmMessage, time=format_ms(now_ms()), instrument=name, stream=None, severity="critical"
             )

@@ -89,6 +89,13 @@ def test_an_alarm_stored_without_a_severity_gets_its_default(db):
     assert alarms.needing_attention(db, "a")[0]["severity"] == "critical"
 
 
+def test_the_active_names_leave_out_what_has_cleared(db):
+    alarms.add(db, event("raised"))
+    assert (alarms.active_names(db, "a"), alarms.active_names(db, "b")) == ({"high"}, set())
+    alarms.add(db, event("cleared"))
+    assert alarms.active_names(db, "a") == set()
+
+
 def test_other_instruments_and_streams_change_nothing(db):
     alarms.add(db, event("raised"))
     alarms.add(db, event("cleared", stream="two"))
