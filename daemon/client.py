@@ -264,10 +264,10 @@ class Client:
         return self._read(alarms.needing_attention, instrument)
 
     def acknowledge(self, instrument: str, alarm: str | None = None, stream: str | None = None) -> int:
-        """Acknowledge the alarm of that name, or else all alarms, or all of a stream. Returns how many.
+        """Acknowledge the alarms of that name, or else all; with ``stream``, only that one's. Returns how many.
 
         Raises:
-            InputError: No such alarm waits, or it waits on several streams and ``stream`` is left out.
+            InputError: No alarm of that name waits.
         """
         require_optional_text(alarm=alarm, stream=stream)
         return int(self.change(requests.Acknowledge(alarm, stream, instrument=instrument))["acknowledged"])

@@ -23,6 +23,8 @@ def acknowledge(db: Database, config: Config, command: Acknowledge) -> dict[str,
         selected = [alarm for alarm in waiting if command.stream in (None, alarm["stream"])]
         if command.stream is not None and not selected:
             config.instrument(command.instrument).stream(command.stream)
+    elif command.stream is None and any(alarm["alarm"] == command.alarm for alarm in waiting):
+        selected = [alarm for alarm in waiting if alarm["alarm"] == command.alarm]
     else:
         selected = [_select(waiting, command, "acknowledge")]
     for alarm in selected:

@@ -115,9 +115,10 @@ def test_vessels_without_results_are_acknowledged_and_shelved_one_by_one(lab, mo
             lab.client.start_batch("a", stream, stream)
         until(lambda: len(listed("alarm")) == 2)
         with pytest.raises(InputError, match="several streams"):
-            lab.client.acknowledge("a", "no-results")
+            lab.client.shelve("a", "no-results", 3600)
         lab.client.acknowledge("a", "no-results", "one")
         assert listed("acknowledged") == {"one": True, "two": False}
+        assert lab.client.acknowledge("a", "no-results") == 1
         end = lab.client.shelve("a", "no-results", 3600, "two")
     assert "a/two: critical alarm no-results raised: batch two is not being watched" in caplog.text
     with lab.running():
