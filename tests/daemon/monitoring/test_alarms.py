@@ -118,7 +118,6 @@ def test_vessels_without_results_are_acknowledged_and_shelved_one_by_one(lab, mo
             lab.client.shelve("a", "no-results", 3600)
         lab.client.acknowledge("a", "no-results", "one")
         assert listed("acknowledged") == {"one": True, "two": False}
-        assert lab.client.acknowledge("a", "no-results") == 1
         end = lab.client.shelve("a", "no-results", 3600, "two")
     assert "a/two: critical alarm no-results raised: batch two is not being watched" in caplog.text
     with lab.running():
@@ -135,3 +134,12 @@ def test_vessels_without_results_are_acknowledged_and_shelved_one_by_one(lab, mo
 def test_a_rule_needs_a_state_or_a_limit(lab):
     with pytest.raises(InputError, match="an alarm needs either"):
         lab.configure({"alarms.high.value": "44"})
+
+
+def test_a_name_without_a_stream_is_acknowledged_on_every_stream(lab):
+    lab.configure({"streams.names": ["one", "two"], "streams.by": "request", "no_results_s": 0.05})
+    with lab.running():
+        for stream in ("one", "two"):
+            lab.client.start_batch("a", stream, stream)
+        until(lambda: len(lab.client.alarms("a")) == 2)
+        assert lab.client.acknowledge("a", "no-results") == 2
