@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 _MODULES = {
     "read_samples": ".drivers.files",
     "read_scans": ".drivers.files",
+    "read_batches": ".drivers.files",
+    "Trajectory": ".models.trajectory.model",
     "train": ".models.training",
     "adapt": ".models.adaptation",
     "Recipe": ".models.recipe",
@@ -26,12 +28,14 @@ if TYPE_CHECKING:
     from .daemon.config import load_config as load_config
     from .daemon.service import Daemon as Daemon
     from .daemon.subscriber import Subscriber as Subscriber
+    from .drivers.files import read_batches as read_batches
     from .drivers.files import read_samples as read_samples
     from .drivers.files import read_scans as read_scans
     from .models.adaptation import adapt as adapt
     from .models.bundle import Bundle as Bundle
     from .models.recipe import Recipe as Recipe
     from .models.training import train as train
+    from .models.trajectory.model import Trajectory as Trajectory
     from .spectra.errors import InputError as InputError
     from .spectra.scan import Scan as Scan
 

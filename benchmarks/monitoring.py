@@ -80,9 +80,9 @@ def _drift():
 def _alarms():
     batches = [course(SCENARIOS[seed % 3], seed, 24 + seed) for seed in range(24)]
     bundle = train([replace(s, target=None) for batch in batches for s in batch], validate=False)
-    good = [course("lactic culture", seed) for seed in range(30, 50)]
+    good = {str(seed): course("lactic culture", seed) for seed in range(30, 50)}
     trajectory = fit_trajectory(good, bundle.model.chain.recipe, bundle.model.chain, [bundle])
-    batch_context = BatchContext([Batch("b", None, 0, None, False, "")], trajectory)
+    batch_context = BatchContext([Batch("b", None, 0, None, False, "")], {None: trajectory})
 
     def first_alarm(scenario, seed):
         """Return the hours from the contaminant's showing in the gas to the first alarm."""

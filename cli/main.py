@@ -24,6 +24,7 @@ from .commands import (
     retrain,
     run,
     train,
+    trajectory,
     values,
 )
 
@@ -64,6 +65,7 @@ app.add_typer(model.app, name="model")
 app.add_typer(values.app, name="values")
 app.add_typer(offgas.app, name="offgas")
 app.add_typer(monitoring.batch, name="batch")
+app.add_typer(trajectory.app, name="trajectory")
 app.add_typer(monitoring.alarm, name="alarm")
 app.add_typer(notify.app, name="notify")
 

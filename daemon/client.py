@@ -207,7 +207,10 @@ class Client:
         return self._read(queries.model_history, instrument)
 
     def batches(self, instrument: str) -> list[dict[str, Any]]:
-        """Return the batches, oldest first, as ``batch``, ``stream``, ``start``, ``stop``, ``good`` and ``note``."""
+        """Return the batches, oldest first.
+
+        Each has ``batch``, ``stream``, ``start``, ``stop``, ``good``, ``note`` and ``process``.
+        """
         return self._read(queries.batch_list, instrument)
 
     def start_batch(
@@ -218,17 +221,22 @@ class Client:
         at: str = "now",
         note: str = "",
         until: str | None = None,
+        process: str | None = None,
     ) -> Reply:
         """Start a batch at the time ``at``, or with ``until`` enter one that is over. Returns the batch.
+
+        It is compared with the trajectory of its ``process``; ``has_trajectory`` says whether there is one.
 
         Raises:
             InputError: The name is taken, a time is in the future, or it overlaps another batch of the stream.
         """
         require_text(name=name, note=note)
-        require_optional_text(stream=stream)
+        require_optional_text(stream=stream, process=process)
         start = as_time("at", at)
         end = None if until is None else as_time("until", until)
-        return self.change(requests.StartBatch(name, stream, start, note, end, instrument=instrument))
+        return self.change(
+            requests.StartBatch(name, stream, start, note, end, process, instrument=instrument)
+        )
 
     def stop_batch(
         self, instrument: str, stream: str | None = None, at: str = "now", good: bool = False, note: str = ""
@@ -241,11 +249,17 @@ class Client:
             requests.StopBatch(stream, end, as_flag("good", good), note, instrument=instrument)
         )
 
-    def mark_batch(self, instrument: str, name: str, good: bool | None = None, note: str = "") -> Reply:
-        """Add a note to a batch and, unless ``good`` is ``None``, say whether it was good. Returns the batch."""
+    def mark_batch(
+        self, instrument: str, name: str, good: bool | None = None, note: str = "", process: str | None = None
+    ) -> Reply:
+        """Add a note to a batch and, unless ``good`` is ``None``, say whether it was good. Returns the batch.
+
+        Unless ``process`` is ``None``, the batch now belongs to that process, or with ``""`` to none.
+        """
         require_text(name=name, note=note)
+        require_optional_text(process=process)
         good = None if good is None else as_flag("good", good)
-        return self.change(requests.MarkBatch(name, good, note, instrument=instrument))
+        return self.change(requests.MarkBatch(name, good, note, process, instrument=instrument))
 
     def set_stream(self, instrument: str, stream: str) -> None:
         """Say which stream an instrument is on from now. Its config must have ``streams.by = "request"``."""
@@ -395,9 +409,13 @@ class Client:
         """Store a bundle, for the retraining job."""
         return self._with_staged(bundle.id, bundle.data, request)
 
-    def submit_trajectory(self, instrument: str, data: bytes, fingerprint: str) -> None:
+    def submit_trajectory(
+        self, instrument: str, data: bytes, fingerprint: str, process: str | None = None
+    ) -> None:
         """Store and activate a packed reference trajectory, for the retraining job."""
-        self._with_staged(fingerprint, data, requests.SubmitTrajectory(fingerprint, instrument=instrument))
+        self._with_staged(
+            fingerprint, data, requests.SubmitTrajectory(fingerprint, process, instrument=instrument)
+        )
 
     def change(self, change: AnyCommand) -> Reply:
         """Have any command applied, in the name of the present user."""

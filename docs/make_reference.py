@@ -38,6 +38,12 @@ PUBLIC = {
         "models.adaptation:StandardResult",
         "models.bundle:Bundle load save model.features model.predict model.follow",
     ],
+    "The reference trajectory": [
+        "drivers.files:read_batches",
+        "spectra.batch_record:BatchRecord",
+        "models.trajectory.model:Trajectory learn load save check warnings channels is_provisional odd_batches",
+        "models.trajectory.follower:Position",
+    ],
     "Learners": [
         "models.learners:FuzzyArtmap",
         "models.learners:ShrinkageLda",

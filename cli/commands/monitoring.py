@@ -2,7 +2,7 @@
 
 import re
 import time
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,8 +26,12 @@ alarm = typer.Typer(help="List, acknowledge and shelve alarms.", no_args_is_help
 Name = Annotated[str, typer.Argument(show_default=False)]
 At = Annotated[str, typer.Option(metavar="TIME", help="When it happened, if earlier than now.")]
 Note = Annotated[str, typer.Option(metavar="TEXT", help="Kept with the batch.", show_default=False)]
+Process = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="What the vessel runs. Each process has its own trajectory."),
+]
 _GOOD = "`ionnose retrain` fits the reference trajectory to the good batches."
-_BATCH_COLUMNS = ("instrument", "stream", "batch", "start", "stop", "good", "note")
+_BATCH_COLUMNS = ("instrument", "stream", "batch", "start", "stop", "good", "process", "note")
 _ALARM_COLUMNS = (
     "time",
     "instrument",
@@ -51,12 +55,14 @@ def start(
     at: At = "now",
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Its end, if it is already over.")] = None,
     note: Note = "",
+    process: Process = None,
 ) -> None:
     """Start a batch. Results carry its name until it is stopped."""
     client, instrument = one_instrument(config, instrument)
-    started = client.start_batch(instrument, name, stream, at, note, until)
+    started = client.start_batch(instrument, name, stream, at, note, until, process)
     sentence = "Batch {batch} ran from {start} to {stop}." if until else "Batch {batch} started at {start}."
     print(sentence.format(**started))
+    _warn_if_unwatched(started)
 
 
 @batch.command()
@@ -81,12 +87,22 @@ def mark(
     instrument: Instrument = None,
     good: Annotated[bool | None, typer.Option("--good/--not-good", help=_GOOD, show_default=False)] = None,
     note: Note = "",
+    process: Process = None,
 ) -> None:
-    """Mark a batch as good or not, or add a note to it."""
+    """Mark a batch as good or not, add a note to it, or name its process."""
     client, instrument = one_instrument(config, instrument)
-    marked = client.mark_batch(instrument, name, good, note)
+    marked = client.mark_batch(instrument, name, good, note, process)
     verdict = "marked good" if marked["good"] else "not marked good"
     print(f"Batch {name} is {verdict}.")
+    _warn_if_unwatched(marked)
+
+
+def _warn_if_unwatched(batch: dict[str, Any]) -> None:
+    if batch["process"] and batch["stop"] is None and not batch["has_trajectory"]:
+        remark(
+            f"Warning: the process {batch['process']} has no trajectory yet, so this batch is compared with none. "
+            "If the name is mistyped, correct it with `ionnose batch mark --process`."
+        )
 
 
 @batch.command("list")

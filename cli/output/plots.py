@@ -43,22 +43,22 @@ def plot_file(scans: Iterator[Scan], file: Path, image: Path) -> None:
         figure = _summed_centroids(first, scans, file.name)
     else:
         figure = _mean_spectrum(first, scans, file.name)
-    return _save(figure, image)
+    return save_figure(figure, image)
 
 
 def plot_peaks(table: PeakTable, title: str, image: Path) -> None:
     """Draw a GC-IMS run's heat map, or a TOF spectrum's peak fits."""
-    figure = _figure(f"{title}: {len(table.rows)} peaks")
+    figure = new_figure(f"{title}: {len(table.rows)} peaks")
     if isinstance(table.source, Run):
         _heat_map(figure, table.source)
     else:
         _peak_fits(figure, table.source)
-    _save(figure, image)
+    save_figure(figure, image)
 
 
 def _summed_centroids(first: Scan, others: Iterator[Scan], title: str) -> Figure:
     total = binned(summed(chain([first], others), (0, np.inf)), 1)
-    figure = _figure(f"{title}: sum of all spectra")
+    figure = new_figure(f"{title}: sum of all spectra")
     axes = figure.subplots()
     axes.vlines(total.axes[0].values, 0, total.values, linewidth=1)
     axes.set(xlabel="m/z", ylabel="intensity")
@@ -72,7 +72,7 @@ def _mean_spectrum(first: Scan, others: Iterator[Scan], title: str) -> Figure:
         if scan.values.shape == total.shape:
             total = total + np.nan_to_num(scan.values)
             count += 1
-    figure = _figure(f"{title}: mean of {count} spectra")
+    figure = new_figure(f"{title}: mean of {count} spectra")
     axes = figure.subplots()
     axis = first.axes[0]
     if axis.channels:
@@ -85,7 +85,7 @@ def _mean_spectrum(first: Scan, others: Iterator[Scan], title: str) -> Figure:
 
 
 def _dispersion_plot(scan: Scan, title: str) -> Figure:
-    figure = _figure(title)
+    figure = new_figure(title)
     halves = np.split(np.arange(len(scan.values)), 2)
     for axes, rows, polarity in zip(figure.subplots(1, 2), halves, ("negative", "positive"), strict=True):
         separation_v = np.abs(scan.axes[0].values[rows])
@@ -148,13 +148,13 @@ def _fit_panel(axes: Axes, survey: Survey, peak_mz: Floats) -> None:
     axes.tick_params(labelsize=7)
 
 
-def _figure(title: str) -> Figure:
+def new_figure(title: str) -> Figure:
     figure = Figure(figsize=(11, 7), dpi=120, layout="constrained")
     figure.suptitle(title, parse_math=False)
     return figure
 
 
-def _save(figure: Figure, image: Path) -> None:
+def save_figure(figure: Figure, image: Path) -> None:
     if image.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot {image}: the name must end in .png, .svg or .pdf.")
     try:

@@ -19,12 +19,14 @@ from ..protocol.messages import State, StatusMessage
 from ..protocol.requests import (
     AnyCommand,
     Calibrate,
+    MarkBatch,
     Reset,
     SetStream,
     Shelve,
     StartBatch,
     StopBatch,
     SubmitTrajectory,
+    WithdrawTrajectory,
 )
 from ..publishing.downsampling import spectrum_message
 from ..recording import backlog
@@ -115,7 +117,7 @@ class Supervisor:
             self._shelf_timer.follow(db)
         elif isinstance(command, SetStream) and monitor.streams:
             monitor.streams.add_requests(events.stream_requests(db, self.name, newest=1))
-        elif isinstance(command, StartBatch | StopBatch | SubmitTrajectory):
+        elif isinstance(command, StartBatch | StopBatch | MarkBatch | SubmitTrajectory | WithdrawTrajectory):
             monitor.batch_context = _batch_context(db, self.name)
         else:
             self.follow_models(db)
@@ -278,4 +280,4 @@ def _active_alarms(db: Database, instrument: str) -> list[AlarmKey]:
 
 
 def _batch_context(db: Database, instrument: str) -> BatchContext:
-    return BatchContext(batches.all_of(db, instrument), batches.trajectory(db, instrument))
+    return BatchContext(batches.all_of(db, instrument), batches.trajectories(db, instrument))

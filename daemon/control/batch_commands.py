@@ -19,6 +19,7 @@ def describe(batch: Batch) -> dict[str, object]:
         "stop": stop,
         "good": batch.good,
         "note": batch.note,
+        "process": batch.process,
     }
 
 
@@ -36,7 +37,7 @@ def start(db: Database, instrument: InstrumentConfig, command: StartBatch) -> Ba
         raise InputError(
             f"batch {name} would end before it started, at {format_ms(at_ms)}. Give a later --until."
         )
-    batch = Batch(name, stream, at_ms, stop_ms, False, command.note)
+    batch = Batch(name, stream, at_ms, stop_ms, False, command.note, _process(command.process, others))
     for other in others:
         if batch.holds(other.stream, other.start_ms) or other.holds(stream, at_ms):
             raise InputError(
@@ -70,11 +71,22 @@ def stop(db: Database, instrument: InstrumentConfig, command: StopBatch) -> Batc
 
 
 def mark(db: Database, instrument: InstrumentConfig, command: MarkBatch) -> Batch:
-    for batch in batches.all_of(db, instrument.name):
+    listed = batches.all_of(db, instrument.name)
+    for batch in listed:
         if batch.name == command.name:
             good = batch.good if command.good is None else command.good
-            return _save(db, instrument, _with_note(batch, command.note)._replace(good=good))
+            process = batch.process if command.process is None else _process(command.process, listed)
+            return _save(db, instrument, _with_note(batch, command.note)._replace(good=good, process=process))
     raise InputError(f"{instrument.name} has no batch {command.name!r}. See `ionnose batch list`.")
+
+
+def _process(typed: str | None, listed: list[Batch]) -> str | None:
+    """Return a process's name as earlier batches spell it, since another case would leave a batch unwatched."""
+    name = " ".join((typed or "").split())
+    if not name.isprintable():
+        raise InputError(f"{typed!r} cannot name a process. Use printable characters.")
+    known = {batch.process.casefold(): batch.process for batch in listed if batch.process}
+    return known.get(name.casefold(), name) or None
 
 
 def _past_time_ms(time: str) -> int:

@@ -158,7 +158,12 @@ def _submit(db: Database, config: Config, command: Submit) -> Reply:
 def _submit_trajectory(db: Database, config: Config, command: requests.SubmitTrajectory) -> Reply:
     data = DataFolder(config.data_dir).staged(command.lesson).read_bytes()
     archive.unpack(data, Trajectory, "the new trajectory")
-    batches.add_trajectory(db, command.instrument, command.lesson, data)
+    batches.add_trajectory(db, command.instrument, command.lesson, data, command.process)
+    return {}
+
+
+def _withdraw_trajectory(db: Database, _config: Config, command: requests.WithdrawTrajectory) -> Reply:
+    batches.withdraw_trajectory(db, command.instrument, command.process)
     return {}
 
 
@@ -180,7 +185,10 @@ def _set_stream(db: Database, config: Config, command: requests.SetStream) -> Re
 
 def _batch_handler(make: Callable[..., batches.Batch]) -> Callable[[Database, Config, AnyCommand], Reply]:
     def handle(db: Database, config: Config, command: AnyCommand) -> Reply:
-        return batch_commands.describe(make(db, config.instrument(command.instrument), command))
+        instrument = config.instrument(command.instrument)
+        batch = make(db, instrument, command)
+        has_trajectory = batch.process in batches.trajectory_fingerprints(db, instrument.name)
+        return batch_commands.describe(batch) | {"has_trajectory": has_trajectory}
 
     return handle
 
@@ -197,6 +205,7 @@ _HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
     Reset: _reset,
     requests.Calibrate: offgas_commands.calibrate,
     requests.SubmitTrajectory: _submit_trajectory,
+    requests.WithdrawTrajectory: _withdraw_trajectory,
     requests.SetStream: _set_stream,
     requests.Acknowledge: alarm_commands.acknowledge,
     requests.Shelve: alarm_commands.shelve,

@@ -122,15 +122,18 @@ class Control:
             raise TransientError("the database is damaged, and is being salvaged. Try again.") from error
 
     def _overview(self, db: Database, name: str) -> Reply:
-        trajectory = self._supervisors[name].monitor.batch_context.trajectory
-        bands = trajectory.bands if trajectory else {}
+        bands = {
+            process: {figure: band.tolist() for figure, band in trajectory.bands.items()}
+            for process, trajectory in self._supervisors[name].monitor.batch_context.trajectories.items()
+        }
         return {
             "batches": queries.batch_list(db, name),
             "models": [
                 line | {"report": self._folder.report(line["model"]).exists()}
                 for line in queries.model_history(db, name)
             ],
-            "bands": {figure: band.tolist() for figure, band in bands.items()},
+            "bands": bands.pop(None, {}),
+            "process_bands": bands,
             "retraining": self._retrainer.describe(name),
         }
 

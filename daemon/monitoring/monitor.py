@@ -70,7 +70,7 @@ class Monitor:
             conditions += _track_drift(self.reference, scan, message, readings)
         else:
             conditions += self._track_state(message)
-            conditions += self._batches.track(self.batch_context, scan, time_ms, message)
+            conditions += self._batches.track(self.batch_context, scan, time_ms, message, readings)
             conditions += self._judges[scan.stream].conditions(
                 message,
                 readings.channel,

@@ -162,6 +162,7 @@ class StartBatch(Command, frozen=True, tag="batch-start"):
     at: str = "now"
     note: Text = ""
     until: str | None = None
+    process: Text | None = None
 
 
 class StopBatch(Command, frozen=True, tag="batch-stop"):
@@ -174,11 +175,12 @@ class StopBatch(Command, frozen=True, tag="batch-stop"):
 
 
 class MarkBatch(Command, frozen=True, tag="batch-mark"):
-    """Say whether a batch was good, or add a note to it."""
+    """Say whether a batch was good, add a note to it, or name its process. An empty name means none."""
 
     name: str
     good: bool | None = None
     note: Text = ""
+    process: Text | None = None
 
 
 class SetStream(Command, frozen=True, tag="stream"):
@@ -218,6 +220,13 @@ class SubmitTrajectory(Command, frozen=True, tag="submit-trajectory"):
     """Make a staged trajectory the active one. Not for other programs."""
 
     lesson: Annotated[str, Meta(pattern="^[0-9a-f]{64}$")]
+    process: Text | None = None
+
+
+class WithdrawTrajectory(Command, frozen=True, tag="withdraw-trajectory"):
+    """Leave a process without a trajectory. Not for other programs."""
+
+    process: Text | None = None
 
 
 class Submit(Command, frozen=True, tag="submit"):
@@ -246,6 +255,7 @@ AnyCommand = (
     | Calibrate
     | Submit
     | SubmitTrajectory
+    | WithdrawTrajectory
     | StartBatch
     | StopBatch
     | MarkBatch

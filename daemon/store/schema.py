@@ -123,6 +123,8 @@ def m002_clock_and_indexes(db: Database) -> None:
     db.execute("ALTER TABLE results ADD COLUMN stored_ms INTEGER")
     db.execute("ALTER TABLE reference_values ADD COLUMN import_ms INTEGER")
     db.execute("ALTER TABLE reference_values ADD COLUMN source TEXT")
+    db.execute("ALTER TABLE batches ADD COLUMN process TEXT")
+    db.execute("ALTER TABLE trajectories ADD COLUMN process TEXT")
     db.table("clock").create({"id": int, "time_ms": int}, pk="id")
     db.table("clock_leaps").create(
         {"id": int, "scan": int, "result": int, "leap_ms": int, "time_ms": int}, pk="id"

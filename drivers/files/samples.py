@@ -6,12 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Never
 
+from ...spectra.batch_record import BatchRecord
 from ...spectra.errors import InputError
 from ...spectra.scan import Sample, Scan
 from .dates import date_order, is_date, parse_datetime
 from .formats import TABLE, FileScans, find_format
 from .formats import read_scans as read_file
 from .manifest import is_manifest, read_manifest
+from .tables.batches import HEADERS, read_batch_table
 from .tables.options import TableOptions
 from .tables.sheet import Sheet
 from .tables.table import Table
@@ -56,6 +58,23 @@ def _with_sortable_dates(samples: list[Sample], sheet: Sheet) -> list[Sample]:
     except InputError as error:
         raise InputError(f"{sheet.path}, column batch: {error}") from error
     return [replace(sample, batch=sortable.get(sample.batch or "")) for sample in samples]
+
+
+def read_batches(path: str | os.PathLike[str], **options: Any) -> list[BatchRecord]:
+    """Read a table with the columns ``batch`` and ``hours``, then one for each channel.
+
+    Args:
+        path: Delimited text or a workbook. Hours count from each batch's start, and values may be missing.
+        **options: As for ``read_samples``: ``ignore_column``, ``channel_column``, ``decimal``, ``encoding``
+            and ``sheet``.
+
+    Returns:
+        The batches, in the order of their first rows.
+
+    Raises:
+        InputError: The path or an option is wrong, or the file is missing, damaged or ambiguous.
+    """
+    return read_batch_table(Sheet(_as_path(path), TableOptions.from_keywords(options), HEADERS))
 
 
 def read_scans(path: str | os.PathLike[str], **options: Never) -> Iterator[Scan]:

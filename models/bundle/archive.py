@@ -99,8 +99,13 @@ def unpack(data: bytes, kind: type[T], source: str) -> tuple[str, T]:
         raise InputError(f"{source} is damaged ({cause}). Copy it again, or train a new one.") from error
 
 
+def is_archive(data: bytes) -> bool:
+    """Tell whether bytes begin as those that ``pack`` writes."""
+    return data.startswith(_ZIP_MAGIC)
+
+
 def _read_members(data: bytes, source: str) -> dict[str, bytes]:
-    if not data.startswith(_ZIP_MAGIC):
+    if not is_archive(data):
         raise InputError(f"{source} is not a model bundle. Give the file that `ionnose train --out` wrote.")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         entries = archive.infolist()

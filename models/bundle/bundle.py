@@ -1,16 +1,15 @@
 """A model with its provenance, as one file."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Self
 
-from ...spectra.errors import InputError
 from ...spectra.stored import Stored
-from ..arguments import checked_path, wrong_argument
+from ..arguments import wrong_argument
 from ..inference.model import Model
 from ..recipe import Recipe
 from . import archive
+from .files import read_archive, write_archive
 from .provenance import TrainingRecord
 
 
@@ -64,13 +63,7 @@ class Bundle:
         Raises:
             InputError: The file cannot be read, is not a bundle, is damaged, or needs a newer ionnose.
         """
-        source = checked_path(path, "path")
-        try:
-            with source.open("rb") as file:
-                data = file.read(min(source.stat().st_size, archive.MAX_BYTES))
-        except OSError as error:
-            raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
-        return cls.from_bytes(data, str(path))
+        return cls.from_bytes(read_archive(path), str(path))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the bundle, whole or not at all.
@@ -81,12 +74,4 @@ class Bundle:
         Raises:
             InputError: The file cannot be written. One that was there is left as it was.
         """
-        target = checked_path(path, "path")
-        partial = target.with_name(f".{target.name}.partial")
-        try:
-            partial.write_bytes(self.data)
-            partial.replace(target)
-        except OSError as error:
-            with suppress(OSError):
-                partial.unlink()
-            raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from error
+        write_archive(path, self.data)

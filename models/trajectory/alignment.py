@@ -1,81 +1,125 @@
-"""Aligning batches onto common stages by dynamic time warping, and their mean and spread at each stage.
+"""Warping good batches onto common stages, and their centre and spread there, which one odd batch hardly moves.
 
-The constants are judgements, not derived values.
+The constants are judgements, tried on the data of ``benchmarks/trajectory.py``.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...spectra.scan import Floats, Indices
-
-# Resolves a batch's progress to a little over 1 %.
-STAGES = 80
+from .stages import Stages
+from .ticks import Ticks
 
 _ALIGNMENT_ROUNDS = 3
-# From one row to the next a batch stays at its stage, or advances by up to this many.
-_MAX_STEP = 3
-_STARTING_STAGES = 3
-# A row's weight falls by a factor e over so many stages. A variance needs more rows than a mean does.
-_MEAN_BANDWIDTH_STAGES = 0.5
-_VARIANCE_BANDWIDTH_STAGES = 3
-# This fraction of the variance over all stages is added to each, so that none is narrow by chance.
-_POOLED_VARIANCE_FRACTION = 0.02
-# These two keep the spread of a constant channel above zero.
-_MIN_RELATIVE_VARIANCE = 1e-12
-_TINY = 1e-300
+# Half of Gaussian noise lies within 0.6745 standard deviations of its median.
+MAD_TO_SIGMA = 1.4826
+# A batch further than so many robust standard deviations from a stage's median is pulled in to there.
+_OUTLIER_SDS = 3.5
+# What so many batches do, and such a fraction of them, is no outlier: a process may have two ways of running.
+_MIN_SHARING_BATCHES = 3
+_MIN_SHARING_FRACTION = 0.05
+# A variance needs more values than a mean, so it is averaged over about this fraction of the stages.
+_VARIANCE_BANDWIDTH = 0.03
+# Added to each stage's variance, so that none is narrow by chance: a part of the channel's mean variance,
+# and the squares of a part of its range, of its change per stage, and of the step in which it is read.
+_POOLED_FRACTION = 0.1
+_RANGE_FRACTION = 0.01
+_SLOPE_FRACTION = 1.0
+_RESOLUTION_FRACTION = 0.5
+# The spread of a channel that was always zero.
+_MIN_SPREAD = 1e-30
 
 
-def align(batches: Sequence[Floats]) -> list[Indices]:
-    """Return the stage of each row of each batch. Starts from an even pace, then warps each onto the mean."""
-    stages = [np.linspace(0, STAGES - 1, len(rows)).round().astype(np.intp) for rows in batches]
+class Alignment(NamedTuple):
+    """Batches on common stages. ``profiles`` is batches × stages × channels."""
+
+    start_h: float
+    stage_h: float
+    ticks: Sequence[Ticks]
+    paths: Sequence[Indices]
+    profiles: Floats
+    resolution: Floats
+
+    def stages(self, batches: Sequence[int]) -> Stages:
+        """Return the centre and spread of the batches at these positions."""
+        centre, spread = centre_and_spread(self.profiles[list(batches)], self.resolution)
+        return Stages(self.start_h, self.stage_h, centre, spread)
+
+
+def align(batches: Sequence[Ticks], resolution: Floats) -> Alignment:
+    """Start from an even pace, then warp each batch onto the centre of all, several times."""
+    start_h = float(np.median([batch.hours[0] for batch in batches]))
+    duration_h = float(np.median([batch.hours[-1] for batch in batches])) - start_h
+    tick_h = float(np.median([np.diff(batch.hours).mean() for batch in batches]))
+    last = max(round(duration_h / tick_h), 1)
+
+    def along(paths: Sequence[Indices]) -> Alignment:
+        found = profiles([batch.values for batch in batches], paths, last + 1)
+        return Alignment(start_h, duration_h / last, batches, paths, found, resolution)
+
+    fractions = [np.interp(batch.hours, (start_h, batch.hours[-1]), (0, 1)) for batch in batches]
+    alignment = along([(last * fraction).round().astype(np.intp) for fraction in fractions])
     for _ in range(_ALIGNMENT_ROUNDS):
-        centre, spread = stage_statistics(batches, stages)
-        scale = np.sqrt(np.square(spread).mean(axis=0))
-        stages = [_warp(rows / scale, centre / scale) for rows in batches]
-    return stages
+        stages = alignment.stages(range(len(batches)))
+        alignment = along([stages.warp(*batch) for batch in batches])
+    return alignment
 
 
-def stage_statistics(batches: Sequence[Floats], stages: Sequence[Indices]) -> tuple[Floats, Floats]:
-    """Return the mean and the standard deviation, each stages × columns and smoothed over nearby stages."""
-    values = np.vstack(batches)
-    stage_of_row = np.concatenate(stages)
-    stages_apart = np.abs(np.arange(STAGES)[:, None] - stage_of_row)
+def profiles(batches: Sequence[Floats], paths: Sequence[Indices], stage_count: int) -> Floats:
+    """Return each batch's mean at each stage, interpolated where it has none.
 
-    def smoothed(columns: Floats, bandwidth_stages: float) -> Floats:
-        weights = np.exp(-(stages_apart - stages_apart.min(axis=1, keepdims=True)) / bandwidth_stages)
-        return np.asarray(weights @ columns / weights.sum(axis=1, keepdims=True))
-
-    centre = smoothed(values, _MEAN_BANDWIDTH_STAGES)
-    squared_residuals = np.square(values - centre[stage_of_row])
-    pooled_variance = squared_residuals.mean(axis=0)
-    variance = smoothed(squared_residuals, _VARIANCE_BANDWIDTH_STAGES)
-    variance += _POOLED_VARIANCE_FRACTION * pooled_variance
-    variance += _amplitude_variance(batches, centre, pooled_variance)
-    return centre, np.sqrt(variance + _MIN_RELATIVE_VARIANCE * np.abs(values).max() ** 2 + _TINY)
-
-
-def _amplitude_variance(batches: Sequence[Floats], centre: Floats, pooled_variance: Floats) -> Floats:
-    """Restore what warping hides: a batch that rises higher than another passes for being further along."""
-    rise = np.abs(centre - centre[0])
-    amplitude_sd = np.std([np.abs(rows - centre[0]).max(axis=0) for rows in batches], axis=0)
-    full_rise = rise.max(axis=0) + np.sqrt(pooled_variance) + _TINY
-    return np.asarray(np.square(amplitude_sd * rise / full_rise))
+    A channel that a batch lacks altogether takes the median of the other batches.
+    """
+    stages = np.arange(stage_count)
+    found = np.full((len(batches), stage_count, batches[0].shape[1]), np.nan)
+    for profile, values, path in zip(found, batches, paths, strict=True):
+        is_at_stage = (stages[:, None] == path).astype(float)
+        sums = is_at_stage @ np.nan_to_num(values)
+        counts = is_at_stage @ ~np.isnan(values)
+        for channel in np.flatnonzero(counts.any(axis=0)):
+            seen = np.flatnonzero(counts[:, channel])
+            profile[:, channel] = np.interp(stages, seen, sums[seen, channel] / counts[seen, channel])
+    is_lacking = np.isnan(found)
+    return np.where(is_lacking, np.nanmedian(found, axis=0), found) if is_lacking.any() else found
 
 
-def _warp(rows: Floats, centre: Floats) -> Indices:
-    """Return the cheapest path through the stages that begins near the first and never goes back."""
-    cost = np.square(centre).sum(axis=1) - 2 * rows @ centre.T
-    # A small penalty on leaving the even pace keeps flat stretches from collapsing onto one stage.
-    step_penalties = np.sqrt(rows.shape[1]) * np.square(np.arange(_MAX_STEP + 1) - STAGES / len(rows))
-    total = np.where(np.arange(STAGES) < _STARTING_STAGES, cost[0], np.inf)
-    best_steps = np.zeros(cost.shape, np.intp)
-    for row in range(1, len(rows)):
-        shifted = [np.r_[np.full(step, np.inf), total[: STAGES - step]] for step in range(_MAX_STEP + 1)]
-        total_by_step = np.array(shifted) + step_penalties[:, None]
-        best_steps[row] = total_by_step.argmin(axis=0)
-        total = total_by_step.min(axis=0) + cost[row]
-    path = [int(total.argmin())]
-    for row in range(len(rows) - 1, 0, -1):
-        path.append(path[-1] - int(best_steps[row, path[-1]]))
-    return np.array(path[::-1], dtype=np.intp)
+def centre_and_spread(profiles: Floats, resolution: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and the standard deviation over batches, each stages × channels."""
+    median = np.median(profiles, axis=0)
+    channel_range = np.ptp(median, axis=0)
+    # Of a constant channel, only its size tells what a small change is.
+    size = np.where(channel_range > 0, channel_range, np.abs(median[0]))
+    floor = (
+        np.square(_RANGE_FRACTION * size)
+        + np.square(_SLOPE_FRACTION * np.gradient(median, axis=0))
+        + np.square(_RESOLUTION_FRACTION * resolution)
+        + _MIN_SPREAD**2
+    )
+    distances = np.abs(profiles - median)
+    mad = np.median(distances, axis=0)
+    reach = _OUTLIER_SDS * np.sqrt(_smoothed(np.square(MAD_TO_SIGMA * mad)) + floor)
+    reach = np.maximum(reach, largest_shared(distances))
+    pulled_in = np.clip(profiles, median - reach, median + reach)
+    variance = _smoothed(pulled_in.var(axis=0, ddof=1))
+    return pulled_in.mean(axis=0), np.sqrt(variance + _POOLED_FRACTION * variance.mean(axis=0) + floor)
+
+
+def largest_shared(by_batch: Floats) -> Floats:
+    """Return the largest value that several batches reach: a habit of the process, and not an accident."""
+    rank = max(_MIN_SHARING_BATCHES, round(_MIN_SHARING_FRACTION * len(by_batch)))
+    return np.asarray(np.sort(by_batch, axis=0)[-min(rank, len(by_batch))])
+
+
+def resolution_of(rows: Floats) -> Floats:
+    """Return the smallest step between each channel's values, or 0 if it has only one."""
+    steps = np.diff(np.sort(rows, axis=0), axis=0)
+    smallest = np.where(steps > 0, steps, np.inf).min(axis=0)
+    return np.where(np.isfinite(smallest), smallest, 0.0)
+
+
+def _smoothed(by_stage: Floats) -> Floats:
+    position = np.linspace(0, 1, len(by_stage))
+    weights = np.exp(-np.square((position[:, None] - position) / _VARIANCE_BANDWIDTH) / 2)
+    return np.asarray(weights @ by_stage / weights.sum(axis=1, keepdims=True))

@@ -1,137 +1,166 @@
-"""The reference trajectory: a path through the channels. A scan is judged by where on it it lies, not when."""
+"""The reference trajectory: how good batches run, and how far a batch may depart from that."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import NamedTuple, Self
+from collections import Counter
+from collections.abc import Sequence
+from os import PathLike
+from typing import Self
 
-import numpy as np
+import msgspec
 
+from ...spectra.batch_record import BatchRecord
 from ...spectra.chain.chain import Chain
-from ...spectra.errors import InvalidScanError
-from ...spectra.scan import Floats, Indices, Scan
+from ...spectra.channels import list_channels
+from ...spectra.errors import InputError
+from ...spectra.scan import Floats
 from ...spectra.stored import Stored, require
-from ..inference.model import MAX_SCALED
-from .alignment import align, stage_statistics
+from ..bundle import archive
+from ..bundle.files import read_archive, write_archive
+from .fitting import MIN_BATCHES, fit_reference, with_channels
+from .follower import Follower, Position, Reference
+from .format1 import Format1Trajectory
 
-# With one left out to set the limit, two remain to give a spread.
-MIN_BATCHES = 3
-
-# A contaminant shows in a few channels, and a mean over all would dilute it. The number is a judgement.
-_WORST_CHANNELS = 3
-# The limit is this multiple of the worst that any good batch did while it was left out. A judgement.
-_LIMIT_FACTOR = 1.5
-# Keeps the limit above zero for identical batches.
-_LIMIT_OFFSET = 1e-9
-# Training sees thinned batches, so two of its scans span as long as the several in a row that raise an alarm.
-_SUSTAINED_SCANS = 2
-# The usual width of a control chart's band.
-_BAND_SDS = 3.0
-# The newest scan's weight in the moving average that places a batch, so one scan cannot move it far. A judgement.
-_SMOOTHING = 0.3
-# A channel counts as at most ten standard deviations off, so that a faulty one does not decide the stage.
-_MAX_SQUARED_RESIDUAL = 100
-
-
-class GoodBatch(NamedTuple):
-    """A good batch: the hour of each of some scans, their scaled features, and other figures to draw bands for."""
-
-    hours: Floats
-    rows: Floats
-    figures: Mapping[str, Floats]
-
-
-class Position(NamedTuple):
-    """``progress`` runs from 0 to 1. A ``deviation`` above 1 is past the limit, most of all at ``channel``."""
-
-    progress: float
-    deviation: float
-    channel: str
+# Fewer batches than this can be alike by chance, and their limits too tight. A judgement.
+_SETTLED_FROM_BATCHES = 10
 
 
 class Trajectory(Stored, frozen=True):
-    """``centre`` and ``spread`` are stages × channels. Each band has its lower and its upper edge by stage."""
+    """What good batches of one process have in common.
 
-    chain: Chain
-    hours: Floats
-    centre: Floats
-    spread: Floats
-    limit: float
-    bands: dict[str, Floats]
+    Attributes:
+        reference: What batches are compared with.
+        deviations: For each good batch, its largest deviation while it was left out of the fit.
+        excluded: Those good batches that were so odd that the fit does without them.
+        chain: For live use, what turns scans into the channels.
+        bands: For the dashboard, the lower and upper edge of some figures by stage.
+    """
+
+    reference: Reference
+    deviations: dict[str, float]
+    excluded: tuple[str, ...]
+    chain: Chain | None = None
+    bands: dict[str, Floats] = msgspec.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        require(
-            self.centre.shape == self.spread.shape == (len(self.hours), len(self.chain.channels)),
-            "bad stages",
-        )
-        require(len(self.hours) > 1 and self.limit > 0 and (self.spread > 0).all(), "bad limits")
+        require(self.chain is None or set(self.channels) <= set(self.chain.channels), "bad chain")
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The channels that it watches."""
+        return self.reference.channels
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether the limits rest on fewer than ten batches."""
+        return len(self.deviations) < _SETTLED_FROM_BATCHES
+
+    @property
+    def odd_batches(self) -> list[str]:
+        """The good batches that would themselves have raised the alarm."""
+        return [name for name, deviation in self.deviations.items() if deviation >= 1]
 
     @classmethod
-    def fit(cls, chain: Chain, batches: Sequence[GoodBatch]) -> Self:
-        """Align the batches, and set the limit on each in turn while it is left out."""
-        rows = [batch.rows for batch in batches]
-        stages = align(rows)
-        worst = max(_worst_held_out_distance(rows, stages, left_out) for left_out in range(len(batches)))
-        bands = {}
-        for name in batches[0].figures:
-            mean, sd = stage_statistics([batch.figures[name][:, None] for batch in batches], stages)
-            bands[name] = np.hstack([mean - _BAND_SDS * sd, mean + _BAND_SDS * sd]).T
-        mean_hours, _ = stage_statistics([batch.hours[:, None] for batch in batches], stages)
-        centre, spread = stage_statistics(rows, stages)
-        return cls(chain, mean_hours[:, 0], centre, spread, _LIMIT_FACTOR * worst + _LIMIT_OFFSET, bands)
+    def learn(cls, batches: Sequence[BatchRecord]) -> Self:
+        """Learn how good batches run, and set the limits on each in turn while it is left out.
 
-    def follow(self) -> Callable[[Scan, float], Position | None]:
-        """Start on a batch.
+        Args:
+            batches: Three or more, as from ``read_batches``. They may differ in length and in their rate of rows.
 
-        The function returned takes each scan and the batch's age in hours. It returns ``None`` for an invalid scan.
+        Returns:
+            The trajectory. It watches the channels that have values in at least three of the batches.
+
+        Raises:
+            InputError: There are too few batches, one is too short, or their hours do not count from their starts.
         """
-        read = self.chain.follow()
-        # For each stage, a moving average of −2 log likelihood.
-        deviance = np.zeros(len(self.hours))
-
-        def locate(scan: Scan, hours: float) -> Position | None:
-            try:
-                row = self.chain.levels.scaled(self.chain.levels.normalised(read(scan).values))
-            except InvalidScanError:
-                return None
-            if not (np.abs(row) < MAX_SCALED).all():
-                return None
-            distances, squared_residuals = _distances(row, self.centre, self.spread)
-            capped = np.minimum(squared_residuals, _MAX_SQUARED_RESIDUAL)
-            deviance[:] += _SMOOTHING * (capped.sum(axis=1) + self._log_determinants - deviance)
-            nearest = distances.argmin()
-            return Position(
-                progress=self._progress(deviance, hours),
-                deviation=float(distances[nearest] / self.limit),
-                channel=self.chain.channels[int(squared_residuals[nearest].argmax())],
+        if not isinstance(batches, Sequence) or not all(isinstance(batch, BatchRecord) for batch in batches):
+            raise InputError("batches must be a list of BatchRecord. Read a table with read_batches.")
+        if len(batches) < MIN_BATCHES:
+            raise InputError(
+                f"a trajectory takes {MIN_BATCHES} good batches, and there are {len(batches)}. Add more."
             )
+        name, count = Counter(batch.name for batch in batches).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{count} batches are named {name}. Give each its own name.")
+        fit = fit_reference(batches, is_normalised=False)
+        return cls(fit.reference, fit.deviations, fit.excluded)
 
-        return locate
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Trajectory":
+        """Read a trajectory. Nothing in the file is executed.
 
-    def _progress(self, deviance: Floats, hours: float) -> float:
-        """While nothing changes, as in the lag, many stages fit alike, and only the clock can tell them apart."""
-        chi_squared_sd = np.sqrt(2 * self.centre.shape[1])
-        candidates = np.flatnonzero(deviance <= deviance.min() + chi_squared_sd)
-        stage = candidates[np.abs(self.hours[candidates] - hours).argmin()]
-        return float(stage / (len(self.hours) - 1))
+        Args:
+            path: A file written by ``save`` or by ``ionnose trajectory learn``.
 
-    @cached_property
-    def _log_determinants(self) -> Floats:
-        return np.asarray(2 * np.log(self.spread).sum(axis=1))
+        Raises:
+            InputError: The file cannot be read, is no trajectory, or is damaged.
+        """
+        data = read_archive(path)
+        if not archive.is_archive(data) or not _has_reference(data, str(path)):
+            raise InputError(
+                f"{path} is not a trajectory. Give the file that `ionnose trajectory learn` wrote."
+            )
+        return archive.unpack(data, Trajectory, str(path))[1]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the trajectory, whole or not at all.
+
+        Args:
+            path: The file to create or replace, in a folder that exists.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
+        write_archive(path, archive.pack(self))
+
+    def check(self, batch: BatchRecord) -> list[Position]:
+        """Follow a batch as the daemon would have, so that no answer depends on a later row.
+
+        Args:
+            batch: It needs every channel of the trajectory, in any order. Others are ignored.
+
+        Returns:
+            Where the batch stood after each row.
+
+        Raises:
+            InputError: The batch lacks a channel.
+        """
+        if not isinstance(batch, BatchRecord):
+            raise InputError("batch must be one BatchRecord, such as an item of what read_batches returns.")
+        present = set(batch.channels)
+        if lacking := [name for name in self.channels if name not in present]:
+            raise InputError(
+                f"batch {batch.name} lacks {list_channels(lacking)}, which the trajectory watches. "
+                "Add the columns, or learn the trajectory without them."
+            )
+        follower = Follower(self.reference)
+        rows = with_channels(batch, self.channels).values
+        return [follower.add(hours, row) for hours, row in zip(batch.hours.tolist(), rows, strict=True)]
+
+    def warnings(self) -> list[str]:
+        """Return what to know before trusting it, as clauses: provisional limits, and odd good batches."""
+        warnings = []
+        if self.is_provisional:
+            warnings.append(
+                f"its limits are provisional until there are {_SETTLED_FROM_BATCHES} good batches"
+            )
+        for name in self.odd_batches:
+            outcome = "was left out" if name in self.excluded else "was kept"
+            warnings.append(f"good batch {name} is odd (deviation {self.deviations[name]:.1f}) and {outcome}")
+        return warnings
 
 
-def _worst_held_out_distance(batches: list[Floats], stages: list[Indices], left_out: int) -> float:
-    """Return the largest sustained distance of one batch from the trajectory of the others."""
-    centre, spread = stage_statistics(
-        batches[:left_out] + batches[left_out + 1 :], stages[:left_out] + stages[left_out + 1 :]
-    )
-    distances = np.array([_distances(row, centre, spread)[0].min() for row in batches[left_out]])
-    windows = np.lib.stride_tricks.sliding_window_view(distances, min(_SUSTAINED_SCANS, len(distances)))
-    return float(windows.min(axis=1).max())
+AnyTrajectory = Trajectory | Format1Trajectory
 
 
-def _distances(row: Floats, centre: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """Return the distance to each stage in its worst channels, and the squared residuals (stages × channels)."""
-    squared_residuals = np.square((row - centre) / spread)
-    count = min(_WORST_CHANNELS, len(row))
-    worst = np.partition(squared_residuals, -count, axis=1)[:, -count:]
-    return np.sqrt(worst.mean(axis=1)), squared_residuals
+class _Outline(msgspec.Struct):
+    reference: msgspec.Raw = msgspec.Raw()
+
+
+def unpack(data: bytes, source: str) -> AnyTrajectory:
+    """Read a stored trajectory of either format. ``source`` names the bytes in messages."""
+    if _has_reference(data, source):
+        return archive.unpack(data, Trajectory, source)[1]
+    return archive.unpack(data, Format1Trajectory, source)[1]
+
+
+def _has_reference(data: bytes, source: str) -> bool:
+    return len(archive.unpack(data, _Outline, source)[1].reference) > 0

@@ -77,7 +77,8 @@ async function refresh() {
   drawBatch(batch);
   drawModels(view.daemon, detail.models, detail.retraining);
   if (detail.spectrum) drawSpectrum(byId("spectrum"), detail.spectrum);
-  if (performance.now() >= timelineDue) await refreshTimeline(path, batch, detail.bands);
+  const bands = batch?.process ? (new Map(Object.entries(detail.process_bands)).get(batch.process) ?? {}) : detail.bands;
+  if (performance.now() >= timelineDue) await refreshTimeline(path, batch, bands);
 }
 
 async function keepRefreshing() {

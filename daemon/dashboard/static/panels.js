@@ -37,6 +37,10 @@ export function drawState({ health, result }) {
     figures.push(["last scan", [...(result.status === "ok" ? [] : [result.status]), ...label, result.reason].filter(Boolean).join(", ")]);
     figures.push(["at", `${localTime(result.time)}, ${Math.round(result.age_s)} s ago`]);
     for (const key of ["progress", "drift"]) if (key in result) figures.push([key, percent(result[key])]);
+    if ("remaining_h" in result) {
+      const [least, most] = result.remaining_range_h.map((hours) => hours.toFixed(1));
+      figures.push(["ends in", `${result.remaining_h.toFixed(1)} h (${least} to ${most})`]);
+    }
     if ("deviation" in result) figures.push(["deviation", `${result.deviation.toFixed(2)} of the limit`]);
     if (result.offgas_warning) figures.push(["off-gas", `warning: ${result.offgas_warning}`]);
     for (const [name, { interval, status, reason }] of Object.entries(result.quantities ?? {})) {

@@ -41,7 +41,11 @@ def batch(name, start_ms, stop_ms=None, stream=None):
 
 def monitor_of(batches=(), trajectory=None, active=(), **settings):
     return Monitor(
-        "a", Monitoring(steady_scans=2, **settings), Memory(), active, BatchContext(batches, trajectory)
+        "a",
+        Monitoring(steady_scans=2, **settings),
+        Memory(),
+        active,
+        BatchContext(batches, {None: trajectory}),
     )
 
 
@@ -82,7 +86,7 @@ def test_a_batchs_age_is_in_hours_since_its_own_start():
     monitor = monitor_of([batch("old", 0, HOUR_MS), batch("new", 10 * HOUR_MS)], trajectory)
     for time_ms in (10 * HOUR_MS - 1, 10 * HOUR_MS, 12 * HOUR_MS + HOUR_MS // 2):
         observe(monitor, time_ms)
-    monitor.batch_context = BatchContext([batch("next", 20 * HOUR_MS)], trajectory)
+    monitor.batch_context = BatchContext([batch("next", 20 * HOUR_MS)], {None: trajectory})
     observe(monitor, 21 * HOUR_MS)
     assert trajectory.ages_h == [[0, 2.5], [1]]
 
@@ -92,7 +96,7 @@ def test_a_deviation_must_pass_its_limit_and_clears_at_once_when_the_batch_ends(
     assert events_of(monitor, "deviation", [1, 1, 1.01, None, 1.01]) == {4: ["deviation raised"]}
     message, _ = observe(monitor, deviation=3)
     assert (message.batch, message.progress, message.deviation) == ("b", 0.5, 3)
-    monitor.batch_context = BatchContext([batch("b", 0, 1)], PlantedTrajectory())
+    monitor.batch_context = BatchContext([batch("b", 0, 1)], {None: PlantedTrajectory()})
     assert observe(monitor)[1] == ["deviation cleared"]
 
 

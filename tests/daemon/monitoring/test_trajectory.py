@@ -7,11 +7,17 @@ import numpy as np
 import pytest
 from fermenting import DRY_AIR, course, seen
 from ims_runs import STATES
+from msgspec import UNSET
 from rigs import model_for
 from scripted import START, bench
 from specimens import scans_of
 
+from ionnose.daemon.monitoring.readings import Readings
+from ionnose.daemon.monitoring.trajectory import BatchContext, BatchTracker
+from ionnose.daemon.protocol.messages import label_message
 from ionnose.daemon.retraining.trajectory import fit_trajectory, relearn_trajectory
+from ionnose.daemon.store import batches
+from ionnose.drivers.base import Memory
 from ionnose.drivers.simulation import Batch, DriftTube, Quadrupole
 from ionnose.spectra.ms import gases
 from ionnose.spectra.recipe import ChainRecipe
@@ -21,43 +27,80 @@ WITH_REFERENCE = {"streams.names": ["air", "vessel"], "streams.by": "valve", "re
 
 @pytest.fixture(scope="module")
 def trajectory():
-    return fit_trajectory([course("lactic culture", seed) for seed in range(8)], ChainRecipe(), None, [])
+    good = {f"B{seed}": course("lactic culture", seed, 60) for seed in range(6)}
+    return fit_trajectory(good, ChainRecipe(), None, [])
 
 
-def followed(trajectory, samples):
-    locate = trajectory.follow()
-    return [locate(sample.scans[0], sample.target) for sample in samples]
+def track(tracker, context, sample, readings=()):
+    message = label_message({}, sample.scans[0], "a", "t")
+    time_ms = int(sample.target * 3_600_000)
+    (condition,) = tracker.track(context, sample.scans[0], time_ms, message, Readings(readings))
+    return message.progress, message.deviation, message.remaining_h, condition.detail
 
 
-@pytest.mark.parametrize("pace", [1.0, 0.6])
-def test_a_slower_batch_is_not_a_faulty_one(trajectory, pace):
-    positions = followed(trajectory, course("lactic culture", 20, pace=pace))
-    assert max(position.deviation for position in positions) < 1
-    assert positions[0].progress < 0.1 < 0.4 < positions[72].progress < 0.65 < 0.85 < positions[-1].progress
+def running(trajectory, name="b", process="lactic"):
+    return BatchContext([batches.Batch(name, None, 0, None, False, "", process)], {"lactic": trajectory})
 
 
-def test_a_contaminated_batch_leaves_the_course_at_the_contaminant(trajectory):
-    positions = followed(trajectory, course("clostridial contamination", 20))
-    assert max(position.deviation for position in positions[:48]) < 1 < positions[-1].deviation
-    assert positions[-1].channel in ("1", "2")
+def test_a_restart_at_every_scan_changes_nothing(trajectory):
+    samples = course("clostridial contamination", 20, 60)
+    tracker = BatchTracker(Memory())
+    steady = [track(tracker, running(trajectory), sample) for sample in samples]
+    memory = Memory()
+    assert [track(BatchTracker(memory), running(trajectory), sample) for sample in samples] == steady
+    assert steady[10][2:] == (pytest.approx(20, abs=2), None)
+    assert "channel 2 high" in steady[-1][3]
+    assert steady[-1][3].endswith("(the limits are provisional)")
+    progress, *_, detail = track(BatchTracker(memory), running(trajectory, "next"), samples[0])
+    assert (progress, detail) == (0, None)
 
 
-def test_good_batches_teach_the_running_daemon(tmp_path):
+def test_a_batch_is_not_compared_with_another_process(trajectory):
+    sample = course("lactic culture", 20, 2)[0]
+    assert track(BatchTracker(Memory()), running(trajectory, process="ale"), sample)[1] is UNSET
+
+
+def test_scans_that_the_trajectory_cannot_read_raise_the_alarm(trajectory):
+    sample = course("lactic culture", 20, 2)[0]
+    sample = replace(sample, scans=[replace(sample.scans[0], technique="ims")])
+    assert "cannot be compared" in track(BatchTracker(Memory()), running(trajectory), sample)[3]
+
+
+def test_the_reading_of_a_model_with_the_same_chain_is_used(trajectory):
+    first, last = course("lactic culture", 20, 2)
+    readings = [(trajectory.chain, trajectory.chain.follow()(last.scans[0]))]
+    shared = track(BatchTracker(Memory()), running(trajectory), first, readings)
+    assert shared == track(BatchTracker(Memory()), running(trajectory), replace(last, target=0))
+
+
+def test_good_batches_teach_the_running_daemon_until_they_are_no_longer_good(tmp_path):
+    def now(offset_s=0):
+        return (START + timedelta(seconds=lab.seconds + offset_s)).isoformat()
+
     with bench(tmp_path, a=None) as lab, lab.running():
         for seed in range(4):
-            lab.client.start_batch(
-                "a", f"B{seed}", at=(START + timedelta(seconds=lab.seconds + 1)).isoformat()
-            )
-            lab.measure([sample.scans[0] for sample in course("lactic culture", seed, 100)])
-            lab.client.stop_batch("a", at=(START + timedelta(seconds=lab.seconds)).isoformat(), good=True)
+            assert not lab.client.start_batch("a", f"B{seed}", at=now(1), process="Lactic")["has_trajectory"]
+            lab.measure([sample.scans[0] for sample in course("lactic culture", seed, 60)])
+            lab.client.stop_batch("a", at=now(), good=True)
             if seed == 0:
                 assert "it takes 3" in relearn_trajectory(lab.config, "a")
-        assert "follows 4 good batches" in relearn_trajectory(lab.config, "a")
+        outcome = relearn_trajectory(lab.config, "a")
+        assert (
+            "for Lactic, the reference trajectory now follows 4 good batches; its limits are prov" in outcome
+        )
         assert relearn_trajectory(lab.config, "a") is None
-        lab.client.start_batch("a", "bad", at=(START + timedelta(seconds=lab.seconds + 1)).isoformat())
-        results = lab.measure([sample.scans[0] for sample in course("yeast contamination", 9, 100)])
-        assert results[20]["deviation"] < 1 < results[-1]["deviation"]
+        scans = [sample.scans[0] for sample in course("yeast contamination", 9, 60)]
+        lab.client.start_batch("a", "bad", at=now(1))
+        assert "deviation" not in lab.measure(scans[:1])[0]
+        assert lab.client.mark_batch("a", "bad", process="lactic")["has_trajectory"]
+        results = lab.measure(scans[1:])
+        assert results[10]["deviation"] < 1 < results[-1]["deviation"]
+        assert len(results[10]["remaining_range_h"]) == 2
         assert [alarm["alarm"] for alarm in lab.client.alarms("a")] == ["deviation"]
+        for name in ("B0", "B1"):
+            lab.client.mark_batch("a", name, good=False)
+        assert "is withdrawn: 2 good batches" in relearn_trajectory(lab.config, "a")
+        assert "deviation" not in lab.measure(scans[-1:])[0]
 
 
 def test_rates_against_a_worked_calculation():

@@ -1,0 +1,111 @@
+"""From rows, at whatever rate they come, to ticks: their means over about a 120th of a batch.
+
+The constants are judgements, tried on the data of ``benchmarks/trajectory.py``.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...spectra.batch_record import BatchRecord
+from ...spectra.channels import channel_mz
+from ...spectra.scan import Floats
+from ...spectra.stored import Stored, require
+
+_TICKS_PER_BATCH = 120
+# A tick may end this early, so that jitter in the rows' times does not double it.
+_SHORTEST_TICK = 0.75
+# As in the chain: with fewer channels, the total is made by the very ones that change.
+_MIN_SPECTRUM_CHANNELS = 10
+_MAX_NEGATIVE_FRACTION = 0.01
+# No instrument reads so much. It is a logger's code for overflow, and its square must stay finite.
+_MAX_VALUE = 1e100
+
+
+class Ticks(NamedTuple):
+    """A whole batch: the hour at which each tick ended, and ticks × channels."""
+
+    hours: Floats
+    values: Floats
+
+
+class Ticking(Stored, frozen=True):
+    """How rows become ticks.
+
+    A spectrum is divided by its total, of which ``shares`` are the channels' usual parts. It is then put on a
+    scale that is linear up to ``log_floor`` and logarithmic beyond, so that traces count beside the main gases.
+    """
+
+    min_tick_h: float
+    shares: Floats | None
+    log_floor: float | None
+
+    def __post_init__(self) -> None:
+        require(self.min_tick_h > 0 and (self.log_floor is None or self.log_floor > 0), "bad ticks")
+
+    @classmethod
+    def fit(cls, batches: Sequence[BatchRecord], is_normalised: bool) -> Self:
+        """Suit the ticks to the batches' length, and the scale to their kind of channels."""
+        duration_h = float(np.median([np.ptp(batch.hours) for batch in batches]))
+        min_tick_h = _SHORTEST_TICK * duration_h / _TICKS_PER_BATCH
+        typical = np.nanmedian(np.vstack([batch.values for batch in batches]), axis=0)
+        if not _is_spectrum(batches[0].channels, typical):
+            return cls(min_tick_h, None, None)
+        if not is_normalised:
+            typical = typical / typical.sum()
+        log_floor = float(np.median(np.abs(typical[typical != 0])))
+        return cls(min_tick_h, None if is_normalised else np.maximum(typical, 0), log_floor)
+
+    def scaled(self, row: Floats) -> Floats:
+        """Return a row on the scale on which batches are compared."""
+        if self.shares is not None:
+            share_present = self.shares[~np.isnan(row)].sum()
+            total = np.nansum(row)
+            # A spectrum without any signal stays as it is, far from every good one.
+            if total > 0 and share_present > 0:
+                row = row * share_present / total
+        return row if self.log_floor is None else np.arcsinh(row / self.log_floor)
+
+    def ticks(self, batch: BatchRecord) -> Ticks:
+        """Return the ticks of a batch that has at least one value."""
+        ticker = Ticker(self, len(batch.channels))
+        ended = [
+            (hours, ticker.add(hours, row)) for hours, row in zip(batch.hours, batch.values, strict=True)
+        ]
+        return Ticks(
+            np.array([hours for hours, tick in ended if tick is not None]),
+            np.array([tick for _, tick in ended if tick is not None]),
+        )
+
+
+class Ticker:
+    """Averages one batch's rows as they come. The first row is a tick by itself."""
+
+    def __init__(self, ticking: Ticking, channel_count: int, last_tick_h: float = -np.inf) -> None:
+        self._ticking = ticking
+        self._last_tick_h = last_tick_h
+        self._sums = np.zeros(channel_count)
+        self._counts = np.zeros(channel_count)
+
+    def add(self, hours: float, row: Floats) -> Floats | None:
+        """Return the tick that this row ends, if it ends one. A channel that had no value in it is NaN."""
+        is_present = ~np.isnan(row)
+        if not is_present.any():
+            return None
+        scaled = self._ticking.scaled(np.clip(row, -_MAX_VALUE, _MAX_VALUE))
+        self._sums += np.where(is_present, scaled, 0)
+        self._counts += is_present
+        if hours - self._last_tick_h < self._ticking.min_tick_h:
+            return None
+        tick = self._sums / np.where(self._counts > 0, self._counts, np.nan)
+        self._last_tick_h = hours
+        self._sums[:] = 0
+        self._counts[:] = 0
+        return tick
+
+
+def _is_spectrum(channels: Sequence[str], typical: Floats) -> bool:
+    are_numbered = not any(np.isnan(channel_mz(name)) for name in channels)
+    are_intensities = -typical[typical < 0].sum() < _MAX_NEGATIVE_FRACTION * typical[typical > 0].sum()
+    return len(channels) >= _MIN_SPECTRUM_CHANNELS and are_numbered and bool(are_intensities)
