@@ -108,8 +108,8 @@ def simulated():
     yield from tally.figures("simulated, with a blip", 25, 1)
     delay_h = max(tally.delays_h["dead"], default=np.inf)
     yield Figure("simulated: longest delay on a dead culture", f"{delay_h:.1f} h", "2 h", delay_h <= 2)
-    slow = [replace(batch, hours=HOURS / 0.8) for batch in others[:10]]
-    yield next(Tally().add(good, slow).figures("simulated, at 0.8 of the usual pace"))
+    slow = [replace(batch, hours=HOURS / 0.7) for batch in others]
+    yield next(Tally().add(good, slow).figures("simulated, at 0.7 of the usual pace"))
 
 
 def _simulate(scenario, seed, ages_h=HOURS):

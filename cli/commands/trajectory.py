@@ -26,6 +26,7 @@ Data = Annotated[
     Path, typer.Argument(metavar="DATA", help="A table: batch, hours, then the channels.", show_default=False)
 ]
 Plot = Annotated[Path | None, typer.Option(metavar="IMAGE", help="Draw the batches: .png, .svg or .pdf.")]
+_MOSTLY = 0.5
 _TABLE_OPTIONS = ("ignore_column", "channel_column", "decimal", "encoding", "sheet")
 
 
@@ -150,7 +151,7 @@ def _warn_of_lost_channels(batch: "BatchRecord", watched: Sequence[str]) -> None
 
     from ...spectra.channels import list_channels
 
-    is_lost = np.isnan(batch.values).mean(axis=0) > 0.5
+    is_lost = np.isnan(batch.values).mean(axis=0) > _MOSTLY
     if lost := [batch.channels[at] for at in np.flatnonzero(is_lost) if batch.channels[at] in watched]:
         remark(
             f"Warning: most rows of batch {batch.name} lack {list_channels(lost)}, so a fault there may be missed."

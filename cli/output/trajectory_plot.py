@@ -57,8 +57,9 @@ def _draw_reference(trajectory: Trajectory, deviation_axes: Axes, progress_axes:
     stages = trajectory.reference.stages
     deviation_axes.axhline(1, color="black", linestyle="--", linewidth=1)
     deviation_axes.set(yscale="log", ylabel="deviation (dashed: the limit)")
+    deviation_axes.yaxis.set_major_formatter("{x:g}")
     deviation_axes.set_ylim(bottom=_LOWEST_DEVIATION)
     usual_hours = (stages.start_h, stages.start_h + stages.duration_h)
     progress_axes.plot(usual_hours, (0, 1), color="black", linestyle="--", linewidth=1, zorder=4)
-    progress_axes.set(xlabel="hours", ylabel="progress (dashed: the usual pace)")
+    progress_axes.set(xlabel="hours", ylabel="progress (dashed: usual)")
     progress_axes.yaxis.set_major_formatter(PercentFormatter(1))

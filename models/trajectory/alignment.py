@@ -45,7 +45,8 @@ class Alignment(NamedTuple):
     def stages(self, batches: Sequence[int]) -> Stages:
         """Return the centre and spread of the batches at these positions."""
         centre, spread = centre_and_spread(self.profiles[list(batches)], self.resolution)
-        return Stages(self.start_h, self.stage_h, centre, spread)
+        rows_per_stage = float(np.median([batch.row_counts.mean() for batch in self.ticks]))
+        return Stages(self.start_h, self.stage_h, rows_per_stage, centre, spread)
 
 
 def align(batches: Sequence[Ticks], resolution: Floats) -> Alignment:
@@ -63,7 +64,7 @@ def align(batches: Sequence[Ticks], resolution: Floats) -> Alignment:
     alignment = along([(last * fraction).round().astype(np.intp) for fraction in fractions])
     for _ in range(_ALIGNMENT_ROUNDS):
         stages = alignment.stages(range(len(batches)))
-        alignment = along([stages.warp(*batch) for batch in batches])
+        alignment = along([stages.warp(batch.hours, batch.values) for batch in batches])
     return alignment
 
 

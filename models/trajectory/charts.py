@@ -13,7 +13,7 @@ import numpy as np
 from ...spectra.scan import Floats
 from ...spectra.stored import Stored, require
 from .stages import Stages
-from .ticks import Ticks
+from .ticks import Tick, Ticks
 
 # The time constants of the two moving averages, as fractions of a usual batch.
 SLOW_SPAN = 0.3
@@ -73,8 +73,9 @@ class Covariance(Stored, frozen=True):
         averages = []
         for batch, rows in zip(batches, residuals, strict=True):
             slow = np.zeros(rows.shape[1])
-            for elapsed_h, row in zip(np.diff(batch.hours, prepend=batch.hours[0]), rows, strict=True):
-                slow = _averaged(slow, row, stages, elapsed_h, SLOW_SPAN)
+            intervals_h = np.diff(batch.hours, prepend=batch.hours[0])
+            for tick, elapsed_h, row in zip(batch.each(), intervals_h, rows, strict=True):
+                slow = _averaged(slow, row, _worth(stages, tick, elapsed_h), SLOW_SPAN * stages.last)
                 averages.append(slow)
         _, singular_values, components = np.linalg.svd(np.array(averages), full_matrices=False)
         variances = np.square(singular_values) / len(averages)
@@ -139,14 +140,14 @@ class Charts(msgspec.Struct):
         """The median of the last few residuals."""
         return np.asarray(np.sort(self.recent, axis=0)[_GROSS_TICKS // 2])
 
-    def update(self, stages: Stages, covariance: Covariance, hours: float, tick: Floats) -> Scores:
+    def update(self, stages: Stages, covariance: Covariance, tick: Tick) -> Scores:
         """Place a tick and enter its residuals. A channel without a value keeps its figures."""
-        elapsed_h = max(hours - self.hours, 0)
-        self.costs, _ = stages.advance(self.costs, self.hours, hours, tick)
-        self.hours = hours
+        elapsed_h = max(tick.hours - self.hours, 0)
+        self.costs, _ = stages.advance(self.costs, self.hours, tick.hours, tick.values)
+        self.hours = tick.hours
         stage = int(self.costs.argmin())
         self._keep_pace(stages, stage, elapsed_h)
-        self._enter(stages, stages.residuals(tick, stage), elapsed_h)
+        self._enter(stages, stages.residuals(tick.values, stage), _worth(stages, tick, elapsed_h))
         worst_fast = np.sort(np.square(self.fast))[-_SUDDEN_CHANNELS:]
         return Scores(
             shift=covariance.distance(self.slow),
@@ -165,18 +166,24 @@ class Charts(msgspec.Struct):
         if not self.lost_h:
             self.losing_since_h = self.hours
 
-    def _enter(self, stages: Stages, residuals: Floats, elapsed_h: float) -> None:
-        fast = _averaged(self.fast, residuals, stages, elapsed_h, _FAST_SPAN)
+    def _enter(self, stages: Stages, residuals: Floats, worth: float) -> None:
+        fast = _averaged(self.fast, residuals, worth, _FAST_SPAN * stages.last)
         stays_off = (np.abs(self.fast) > _OFF_SDS) & (fast * self.fast > 0)
         self.off_since_h = np.where(stays_off, self.off_since_h, self.hours)
         self.fast = fast
-        self.slow = _averaged(self.slow, residuals, stages, elapsed_h, SLOW_SPAN)
+        self.slow = _averaged(self.slow, residuals, worth, SLOW_SPAN * stages.last)
         self.recent = np.where(np.isnan(residuals), self.recent, np.vstack([self.recent[1:], residuals]))
 
 
-def _averaged(average: Floats, residuals: Floats, stages: Stages, elapsed_h: float, span: float) -> Floats:
+def _worth(stages: Stages, tick: Tick, elapsed_h: float) -> float:
+    """Return how many stages' worth of evidence a tick is. One of fewer rows is noisier, and counts for less."""
+    return min(
+        max(elapsed_h / stages.stage_h, 1), tick.row_count / stages.rows_per_stage, _MAX_STAGES_PER_TICK
+    )
+
+
+def _averaged(average: Floats, residuals: Floats, worth: float, span_stages: float) -> Floats:
     """Return an exponentially weighted moving average after one more tick."""
-    stages_passed = min(max(elapsed_h / stages.stage_h, 1), _MAX_STAGES_PER_TICK)
-    weight = -np.expm1(-stages_passed / (span * stages.last))
+    weight = -np.expm1(-worth / span_stages)
     compressed = _COMPRESSION_SDS * np.arcsinh(residuals / _COMPRESSION_SDS)
     return np.where(np.isnan(residuals), average, average + weight * (compressed - average))

@@ -63,7 +63,7 @@ def fit_bands(
     paths = []
     for batch in batches:
         ticks = reference.ticking.ticks(with_channels(batch, reference.channels))
-        path = reference.stages.warp(*ticks)
+        path = reference.stages.warp(ticks.hours, ticks.values)
         paths.append(np.interp(batch.hours, ticks.hours, path).round().astype(np.intp))
     values = [np.column_stack([of_batch[name] for name in names]) for of_batch in figures]
     by_stage = profiles(values, paths, reference.stages.last + 1)

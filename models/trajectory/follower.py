@@ -98,7 +98,7 @@ class Follower:
         state = self._state
         tick = self._ticker.add(hours, row)
         if tick is not None:
-            self._judge(state.charts.update(reference.stages, reference.covariance, hours, tick))
+            self._judge(state.charts.update(reference.stages, reference.covariance, tick))
             self.tick_count += 1
         progress = state.charts.progress
         deviation = None if np.isnan(row).all() else state.deviation
@@ -127,7 +127,10 @@ class Follower:
         findings = []
         if ratios["stall"] >= CLEARS_BELOW:
             findings.append(f"stalled since hour {charts.losing_since_h:.3g}")
-        chart = max((name for name in ratios if name != "stall"), key=ratios.__getitem__)
+        chart = max(("shift", "lone", "sudden"), key=ratios.__getitem__)
+        # The averages tell more: a gross residual may be no more than a main gas that others have diluted.
+        if ratios[chart] < min(ratios["gross"], 1):
+            chart = "gross"
         if ratios[chart] >= CLEARS_BELOW:
             findings.append(self._name_channels(self._evidence(chart)))
         return "; ".join(findings)

@@ -13,6 +13,7 @@ from ...spectra.stored import Stored, require
 from .alignment import MAD_TO_SIGMA, Alignment, largest_shared
 from .charts import Charts, Covariance, Scores
 from .stages import Stages
+from .ticks import Ticks
 
 # More folds than this change the limits little, and each costs a fit.
 _MAX_FOLDS = 10
@@ -28,8 +29,10 @@ _MAX_LOG_MARGIN = 1.0
 _SHARED_FACTOR = 1.3
 # The peaks of a fast average have a long tail, and the slow charts find whatever lasts.
 _SUDDEN_FACTOR = 1.3
-# Batches that are all but identical must not make a trifle a fault. In standard deviations.
-_MIN_PEAK = 0.5
+# Batches that are all but identical must not make a trifle a fault. In the charts' standard deviations.
+_MIN_SHIFT = 6.0
+_MIN_LONE = 5.0
+_MIN_SUDDEN = 2.0
 # A gross fault is past both so many standard deviations, and a multiple of the channel's usual peak.
 _MIN_GROSS_SDS = 15.0
 _GROSS_FACTOR = 4.0
@@ -38,7 +41,7 @@ _SHARED_GROSS_FACTOR = 2.0
 # A batch may always lose this fraction of the usual duration: a late start is no stall.
 _MIN_STALL = 0.08
 # Most batches lose no time at all, and zero has no logarithm.
-_MIN_STALL_PEAK = 0.01
+_MIN_PEAK = 0.01
 
 
 class Trial(NamedTuple):
@@ -68,10 +71,10 @@ class Limits(Stored, frozen=True):
             _GROSS_FACTOR * np.median(gross_peaks, axis=0), _SHARED_GROSS_FACTOR * largest_shared(gross_peaks)
         )
         return cls(
-            shift=_limit([peak.shift for peak in peaks], _MIN_PEAK),
-            lone=_limit([peak.lone for peak in peaks], _MIN_PEAK),
-            sudden=_SUDDEN_FACTOR * _limit([peak.sudden for peak in peaks], _MIN_PEAK),
-            stall=max(_limit([peak.stall for peak in peaks], _MIN_STALL_PEAK), _MIN_STALL),
+            shift=max(_limit([peak.shift for peak in peaks]), _MIN_SHIFT),
+            lone=max(_limit([peak.lone for peak in peaks]), _MIN_LONE),
+            sudden=max(_SUDDEN_FACTOR * _limit([peak.sudden for peak in peaks]), _MIN_SUDDEN),
+            stall=max(_limit([peak.stall for peak in peaks]), _MIN_STALL),
             gross=np.maximum(usual_gross, _MIN_GROSS_SDS),
         )
 
@@ -102,24 +105,25 @@ def leave_out(alignment: Alignment) -> list[Trial]:
     for fold in range(fold_count):
         stages, covariance = fit_charts(alignment, [at for at in positions if at % fold_count != fold])
         for at in positions[fold::fold_count]:
-            trials[at] = _trial(stages, covariance, *alignment.ticks[at])
+            trials[at] = _trial(stages, covariance, alignment.ticks[at])
     return [trials[at] for at in positions]
 
 
-def _trial(stages: Stages, covariance: Covariance, hours: Floats, ticks: Floats) -> Trial:
+def _trial(stages: Stages, covariance: Covariance, ticks: Ticks) -> Trial:
+    hours = ticks.hours
     charts = Charts.start(stages)
     scores = []
     progress = []
-    for tick_h, tick in zip(hours, ticks, strict=True):
-        scores.append(charts.update(stages, covariance, tick_h, tick))
+    for tick in ticks.each():
+        scores.append(charts.update(stages, covariance, tick))
         progress.append(charts.progress)
     peaks = Scores(*(np.max(chart, axis=0) for chart in zip(*scores, strict=True)))
     reached = np.searchsorted(progress, np.arange(stages.last + 1) / stages.last)
     return Trial(peaks, hours[-1] - hours[np.minimum(reached, len(hours) - 1)])
 
 
-def _limit(peaks: Sequence[float], min_peak: float) -> float:
-    logs = np.log(np.maximum(peaks, min_peak))
+def _limit(peaks: Sequence[float]) -> float:
+    logs = np.log(np.maximum(peaks, _MIN_PEAK))
     median = np.median(logs)
     robust_sd = MAD_TO_SIGMA * np.median(np.abs(logs - median))
     variance = np.average([robust_sd**2, _USUAL_LOG_SD**2], weights=[len(peaks) - 1, _USUAL_WEIGHT])

@@ -24,16 +24,23 @@ _UNREACHABLE = 1e30
 
 
 class Stages(Stored, frozen=True):
-    """Stages lie ``stage_h`` apart in a usual batch, from ``start_h``. The arrays are stages × channels."""
+    """Stages lie ``stage_h`` apart in a usual batch, from ``start_h``, and span ``rows_per_stage`` of its rows.
+
+    The arrays are stages × channels.
+    """
 
     start_h: float
     stage_h: float
+    rows_per_stage: float
     centre: Floats
     spread: Floats
 
     def __post_init__(self) -> None:
         require(self.centre.ndim == 2 and self.centre.shape == self.spread.shape, "bad stages")
-        require(self.last > 0 and self.stage_h > 0 and (self.spread > 0).all(), "bad spread")
+        require(
+            self.last > 0 and min(self.stage_h, self.rows_per_stage) > 0 and (self.spread > 0).all(),
+            "bad spread",
+        )
 
     @property
     def last(self) -> int:

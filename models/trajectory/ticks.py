@@ -3,14 +3,14 @@
 The constants are judgements, tried on the data of ``benchmarks/trajectory.py``.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...spectra.batch_record import BatchRecord
 from ...spectra.channels import channel_mz
-from ...spectra.scan import Floats
+from ...spectra.scan import Floats, Indices
 from ...spectra.stored import Stored, require
 
 _TICKS_PER_BATCH = 120
@@ -23,11 +23,23 @@ _MAX_NEGATIVE_FRACTION = 0.01
 _MAX_VALUE = 1e100
 
 
+class Tick(NamedTuple):
+    """The mean of the rows up to ``hours``. A channel that had no value in them is NaN."""
+
+    hours: float
+    values: Floats
+    row_count: int
+
+
 class Ticks(NamedTuple):
-    """A whole batch: the hour at which each tick ended, and ticks × channels."""
+    """All of a batch's ticks, field by field."""
 
     hours: Floats
     values: Floats
+    row_counts: Indices
+
+    def each(self) -> Iterator[Tick]:
+        return map(Tick, self.hours, self.values, self.row_counts)
 
 
 class Ticking(Stored, frozen=True):
@@ -70,12 +82,11 @@ class Ticking(Stored, frozen=True):
     def ticks(self, batch: BatchRecord) -> Ticks:
         """Return the ticks of a batch that has at least one value."""
         ticker = Ticker(self, len(batch.channels))
-        ended = [
-            (hours, ticker.add(hours, row)) for hours, row in zip(batch.hours, batch.values, strict=True)
-        ]
+        ended = [tick for tick in map(ticker.add, batch.hours, batch.values) if tick]
         return Ticks(
-            np.array([hours for hours, tick in ended if tick is not None]),
-            np.array([tick for _, tick in ended if tick is not None]),
+            np.array([tick.hours for tick in ended]),
+            np.array([tick.values for tick in ended]),
+            np.array([tick.row_count for tick in ended], dtype=np.intp),
         )
 
 
@@ -88,8 +99,8 @@ class Ticker:
         self._sums = np.zeros(channel_count)
         self._counts = np.zeros(channel_count)
 
-    def add(self, hours: float, row: Floats) -> Floats | None:
-        """Return the tick that this row ends, if it ends one. A channel that had no value in it is NaN."""
+    def add(self, hours: float, row: Floats) -> Tick | None:
+        """Return the tick that this row ends, if it ends one."""
         is_present = ~np.isnan(row)
         if not is_present.any():
             return None
@@ -98,7 +109,8 @@ class Ticker:
         self._counts += is_present
         if hours - self._last_tick_h < self._ticking.min_tick_h:
             return None
-        tick = self._sums / np.where(self._counts > 0, self._counts, np.nan)
+        means = self._sums / np.where(self._counts > 0, self._counts, np.nan)
+        tick = Tick(hours, means, int(self._counts.max()))
         self._last_tick_h = hours
         self._sums[:] = 0
         self._counts[:] = 0

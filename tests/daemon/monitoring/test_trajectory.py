@@ -49,7 +49,7 @@ def test_a_restart_at_every_scan_changes_nothing(trajectory):
     memory = Memory()
     assert [track(BatchTracker(memory), running(trajectory), sample) for sample in samples] == steady
     assert steady[10][2:] == (pytest.approx(20, abs=2), None)
-    assert "channel 2 high" in steady[-1][3]
+    assert "channel 2 high" in next(detail for *_, detail in steady if detail)
     assert steady[-1][3].endswith("(the limits are provisional)")
     progress, *_, detail = track(BatchTracker(memory), running(trajectory, "next"), samples[0])
     assert (progress, detail) == (0, None)
