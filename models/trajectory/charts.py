@@ -86,7 +86,7 @@ class Covariance(Stored, frozen=True):
 
     def distance(self, slow: Floats) -> float:
         """Return the Mahalanobis distance from zero."""
-        return float(np.sqrt(max(slow @ self._solve(slow), 0)))
+        return float(np.sqrt(max(float(slow @ self._solve(slow)), 0)))
 
     def unexplained(self, slow: Floats) -> Floats:
         """Return how many standard deviations each channel lies above what the others predict."""

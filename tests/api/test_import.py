@@ -9,6 +9,8 @@ import ionnose
 
 HOMES = {
     "read_samples": "drivers.files",
+    "read_batches": "drivers.files",
+    "Trajectory": "models.trajectory.model",
     "read_scans": "drivers.files",
     "train": "models.training",
     "adapt": "models.adaptation",
