@@ -25,14 +25,14 @@ def describe(batch: Batch) -> dict[str, object]:
 
 def start(db: Database, instrument: InstrumentConfig, command: StartBatch) -> Batch:
     stream = instrument.stream(command.stream)
-    at_ms = _past_time_ms(command.at)
+    at_ms = past_time_ms(command.at)
     others = batches.all_of(db, instrument.name)
     name = command.name.strip()
     if not name or not name.isprintable() or name in (batch.name for batch in others):
         raise InputError(
             f"{command.name!r} cannot name a new batch: it is empty, not one line, or taken. Choose another."
         )
-    stop_ms = None if command.until is None else _past_time_ms(command.until)
+    stop_ms = None if command.until is None else past_time_ms(command.until)
     if stop_ms is not None and stop_ms < at_ms:
         raise InputError(
             f"batch {name} would end before it started, at {format_ms(at_ms)}. Give a later --until."
@@ -56,7 +56,7 @@ def _overlap_advice(batch: Batch, other: Batch) -> str:
 
 def stop(db: Database, instrument: InstrumentConfig, command: StopBatch) -> Batch:
     running = batches.running(db, instrument.name)
-    at_ms = _past_time_ms(command.at)
+    at_ms = past_time_ms(command.at)
     # Its stream may have left the config since it started.
     batch = running.get(command.stream) or running.get(instrument.stream(command.stream))
     if batch is None:
@@ -89,7 +89,7 @@ def _process(typed: str | None, listed: list[Batch]) -> str | None:
     return known.get(name.casefold(), name) or None
 
 
-def _past_time_ms(time: str) -> int:
+def past_time_ms(time: str) -> int:
     time_ms = parse_ms(time)
     if time_ms > now_ms():
         raise InputError(f"{format_ms(time_ms)} is still to come. Check the time and its zone.")

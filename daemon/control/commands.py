@@ -20,7 +20,7 @@ from ..protocol.requests import AnyCommand, Label, Promote, Reset, Rollback, Sub
 from ..store import batches, driver_memory, events, labels, models, scans, shadows
 from ..store.data_folder import DataFolder
 from ..times import format_ms, now_ms, parse_period_ms
-from . import alarm_commands, batch_commands, offgas_commands, value_commands
+from . import alarm_commands, batch_commands, note_commands, offgas_commands, value_commands
 
 Reply = dict[str, Any]
 
@@ -31,6 +31,8 @@ _NOT_IN_AUDIT_DETAIL = ("op", "token", "who", "instrument", "values", "fitted_on
 # These change no value, batch or model, and a valve's controller may send one every few seconds.
 _NO_BEARING_ON_LAB_ALARM = (
     requests.SetStream,
+    requests.AddNote,
+    requests.WithdrawNote,
     requests.Acknowledge,
     requests.Shelve,
     requests.Unshelve,
@@ -78,6 +80,28 @@ def _label(db: Database, config: Config, command: Label) -> Reply:
         )
         raise InputError(f"{command.instrument} has no scans from {period}. {known}")
     return {"scans": count, "from": format_ms(from_ms), "to": format_ms(to_ms), **reply}
+
+
+def _unlabel(db: Database, _config: Config, command: requests.Unlabel) -> Reply:
+    from_ms, to_ms = parse_period_ms(command.start, command.end)
+    if not any(
+        interval.stream == command.stream and interval.from_ms <= to_ms and from_ms <= interval.to_ms
+        for interval in labels.intervals(db, command.instrument)
+    ):
+        period = f"{format_ms(from_ms)} to {format_ms(to_ms)}"
+        raise InputError(f"{command.instrument} has no labels from {period}. Check the times and the stream.")
+    labels.add(db, command.instrument, from_ms, to_ms, None, command.who, command.stream)
+    return {"from": format_ms(from_ms), "to": format_ms(to_ms)}
+
+
+def _undo_label(db: Database, _config: Config, command: requests.UndoLabel) -> Reply:
+    last = labels.last_change(db, command.instrument, command.stream)
+    if last is None:
+        raise InputError(f"{command.instrument} has no change of labels to undo there.")
+    if command.id not in (None, last.id):
+        raise InputError("the labels were changed meanwhile. Look at them again before you undo.")
+    labels.undo(db, command.instrument, last, command.who)
+    return {"from": format_ms(last.from_ms), "to": format_ms(last.to_ms), "label": last.label}
 
 
 def _checked_label(db: Database, instrument: str, text: str) -> str:
@@ -195,6 +219,10 @@ def _batch_handler(make: Callable[..., batches.Batch]) -> Callable[[Database, Co
 
 _HANDLERS: Mapping[type, Callable[[Database, Config, Any], Reply]] = {
     Label: _label,
+    requests.Unlabel: _unlabel,
+    requests.UndoLabel: _undo_label,
+    requests.AddNote: note_commands.add,
+    requests.WithdrawNote: note_commands.withdraw,
     Values: value_commands.store,
     requests.WithdrawValues: value_commands.withdraw,
     Promote: _promote,

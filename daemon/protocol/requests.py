@@ -63,6 +63,10 @@ class Report(Request, frozen=True, tag="report"):
     model: ModelId
 
 
+class CheckToken(Request, frozen=True, tag="check-token"):
+    """Change nothing, and fail unless the token is right."""
+
+
 class Command(Request, frozen=True, kw_only=True):
     """A request that needs the token. ``who`` is kept in the audit trail."""
 
@@ -77,6 +81,35 @@ class Label(Command, frozen=True, kw_only=True, tag="label"):
     end: str = msgspec.field(name="to")
     label: str | None
     stream: str | None = None
+
+
+class Unlabel(Command, frozen=True, kw_only=True, tag="unlabel"):
+    """Take a period's labels away, and leave its reference values."""
+
+    start: str = msgspec.field(name="from")
+    end: str = msgspec.field(name="to")
+    stream: str | None = None
+
+
+class UndoLabel(Command, frozen=True, tag="label-undo"):
+    """Take back a stream's last change of labels. With ``id``, only if that is still the last."""
+
+    stream: str | None = None
+    id: int | None = None
+
+
+class AddNote(Command, frozen=True, tag="note"):
+    """Put a note on a stream's timeline."""
+
+    text: Text
+    stream: str | None = None
+    at: str = "now"
+
+
+class WithdrawNote(Command, frozen=True, tag="note-withdraw"):
+    """Take a note off the timeline."""
+
+    id: int
 
 
 class Promote(Command, frozen=True, tag="promote"):
@@ -245,6 +278,10 @@ class Submit(Command, frozen=True, tag="submit"):
 
 AnyCommand = (
     Label
+    | Unlabel
+    | UndoLabel
+    | AddNote
+    | WithdrawNote
     | Values
     | WithdrawValues
     | Promote
@@ -264,4 +301,4 @@ AnyCommand = (
     | Shelve
     | Unshelve
 )
-AnyRequest = Status | Since | Timeline | Overview | Alarms | Report | Retrain | AnyCommand
+AnyRequest = Status | Since | Timeline | Overview | Alarms | Report | CheckToken | Retrain | AnyCommand

@@ -1,9 +1,9 @@
 """The labels that operators give to recorded periods. Nothing is erased: a later one overrides an earlier one."""
 
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlite_utils import Database
 
@@ -20,6 +20,17 @@ class Interval(NamedTuple):
     stream: str | None
 
 
+class Change(NamedTuple):
+    """One labelling as it was given at ``time_ms``. A ``label`` of ``None`` took labels away."""
+
+    from_ms: int
+    to_ms: int
+    label: str | None
+    id: int
+    stream: str | None
+    time_ms: int
+
+
 def add(
     db: Database,
     instrument: str,
@@ -34,14 +45,47 @@ def add(
     db.table("labels").insert({**row, "stream": stream, "time_ms": now_ms()})
 
 
+def undo(db: Database, instrument: str, change: Change, who: str) -> None:
+    """Make a change void. It is named by its period and its time, since a salvage may renumber the rows."""
+    row = {
+        "instrument": instrument,
+        "stream": change.stream,
+        "from_ms": change.from_ms,
+        "to_ms": change.to_ms,
+    }
+    db.table("labels").insert({**row, "undoes_ms": change.time_ms, "who": who, "time_ms": now_ms()})
+
+
+def last_change(db: Database, instrument: str, stream: str | None) -> Change | None:
+    """Return a stream's last change that is not undone."""
+    changes = map(Change._make, reversed(_standing_rows(db, instrument, None)))
+    return next((change for change in changes if change.stream == stream), None)
+
+
+def _standing_rows(db: Database, instrument: str, as_of_ms: int | None) -> list[tuple[Any, ...]]:
+    """Return the fields of each change that is not undone, oldest first. Format 1 knew no undoing."""
+    undoes = "undoes_ms" if "undoes_ms" in db.table("labels").columns_dict else "NULL"
+    query = f"""SELECT from_ms, to_ms, label, id, stream, time_ms, {undoes} FROM labels
+                WHERE instrument = ?1 AND (?2 IS NULL OR time_ms <= ?2) ORDER BY id DESC"""
+    undone: Counter[tuple[object, ...]] = Counter()
+    standing = []
+    for row in db.execute(query, (instrument, as_of_ms)).fetchall():
+        from_ms, to_ms, _, _, stream, time_ms, undoes_ms = row
+        if undoes_ms is not None:
+            undone[stream, from_ms, to_ms, undoes_ms] += 1
+        elif undone[stream, from_ms, to_ms, time_ms]:
+            undone[stream, from_ms, to_ms, time_ms] -= 1
+        else:
+            standing.append(row[:-1])
+    return standing[::-1]
+
+
 def intervals(db: Database, instrument: str, as_of_ms: int | None = None) -> list[Interval]:
     """Return the labels that apply, or once did, in the order of time. Overlaps with one label are joined."""
     by_stream: defaultdict[str | None, list[Interval]] = defaultdict(list)
     parents: dict[int, int] = {}
-    query = """SELECT from_ms, to_ms, label, id, stream FROM labels
-               WHERE instrument = ?1 AND (?2 IS NULL OR time_ms <= ?2) ORDER BY id"""
-    for row in db.execute(query, (instrument, as_of_ms)).fetchall():
-        labelling = Interval(*row)
+    for row in _standing_rows(db, instrument, as_of_ms):
+        labelling = Interval(*row[:-1])
         for group in _overwrite(by_stream[labelling.stream], labelling):
             parents[_final_group(parents, group)] = labelling.group
     current = [

@@ -125,6 +125,7 @@ def m002_clock_and_indexes(db: Database) -> None:
     db.execute("ALTER TABLE reference_values ADD COLUMN source TEXT")
     db.execute("ALTER TABLE batches ADD COLUMN process TEXT")
     db.execute("ALTER TABLE trajectories ADD COLUMN process TEXT")
+    db.execute("ALTER TABLE labels ADD COLUMN undoes_ms INTEGER")
     db.table("clock").create({"id": int, "time_ms": int}, pk="id")
     db.table("clock_leaps").create(
         {"id": int, "scan": int, "result": int, "leap_ms": int, "time_ms": int}, pk="id"
