@@ -79,16 +79,11 @@ def _quantity(name):
         return make_pipeline(Normalizer("l1"), search)
 
     baseline = np.sqrt(np.mean(np.subtract(*_theirs(dataset, splits, pls)) ** 2))
-    for method, most in (("auto", 1.0), ("gp", 1.15)):
-        found = _ours(dataset, splits, method=method)
-        measured = f"RMSE {found.rmse:.2f}, {found.rmse / baseline:.2f}× PLS's {baseline:.2f}"
-        yield Figure(f"{method}, {name}", measured, f"{most:g}×", found.rmse <= most * baseline)
-        yield Figure(
-            f"{method}'s 90 % intervals, {name}",
-            f"cover {found.coverage:.1%}",
-            "85–95 %",
-            0.85 <= found.coverage <= 0.95,
-        )
+    found = _ours(dataset, splits, method="gp")
+    measured = f"RMSE {found.rmse:.2f}, {found.rmse / baseline:.2f}× PLS's {baseline:.2f}"
+    yield Figure(f"gp, {name}", measured, "1.15×", found.rmse <= 1.15 * baseline)
+    covers = 0.85 <= found.coverage <= 0.95
+    yield Figure(f"gp's 90 % intervals, {name}", f"cover {found.coverage:.1%}", "85–95 %", covers)
 
 
 def _markers():

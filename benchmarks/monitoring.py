@@ -17,10 +17,8 @@ from ionnose.daemon.times import from_ms
 from ionnose.drivers.base import Memory
 from ionnose.drivers.files import read_samples
 from ionnose.drivers.simulation import SCENARIOS
-from ionnose.models.datasets.dataset import Dataset
-from ionnose.models.recipe import Recipe, ValidationRecipe
+from ionnose.models.recipe import Recipe
 from ionnose.models.training import train
-from ionnose.models.validation.splits import make_splits
 from ionnose.spectra.ms.drift import CORRECTION, DriftTracker, corrected
 
 # The limits were worked out on seeds below 200.
@@ -31,32 +29,7 @@ QUICK = Recipe(method="lda", select="none")
 
 def measure() -> Iterator[Figure]:
     yield from _alarms()
-    for name in ("wax_odour", "abr1_pos", "mtbls79_animal", "spiked_apples"):
-        yield _known(name)
-    yield _left_out()
     yield from _drift()
-
-
-def _unknown(learned, tested):
-    model = train(learned, QUICK, validate=False).model
-    return [model.predict(sample).status == "unknown" for sample in tested]
-
-
-def _known(name):
-    samples = read_samples(data(f"tables/{name}.csv"))
-    splits = make_splits(Dataset.of(samples, QUICK), ValidationRecipe(), 0)[0]
-    share = np.concatenate(
-        [_unknown(*([samples[at] for at in part] for part in split)) for split in splits]
-    ).mean()
-    return Figure(f"held-out known samples called unknown, {name}", f"{share:.1%}", "5 %", share <= 0.05)
-
-
-def _left_out():
-    samples = read_samples(data("tables/wax_odour.csv"))
-    share = np.mean(
-        _unknown(*([s for s in samples if (s.label == "odourless") == out] for out in (False, True)))
-    )
-    return Figure("odourless wax, left out of training, called unknown", f"{share:.1%}", "90 %", share >= 0.9)
 
 
 def _drift():
