@@ -17,14 +17,12 @@ from ionnose.daemon.times import from_ms
 from ionnose.drivers.base import Memory
 from ionnose.drivers.files import read_samples
 from ionnose.drivers.simulation import SCENARIOS
-from ionnose.models.recipe import Recipe
 from ionnose.models.training import train
 from ionnose.spectra.ms.drift import CORRECTION, DriftTracker, corrected
 
 # The limits were worked out on seeds below 200.
 FIRST_UNSEEN_SEED = 5000
 HOUR_MS = 3_600_000
-QUICK = Recipe(method="lda", select="none")
 
 
 def measure() -> Iterator[Figure]:
