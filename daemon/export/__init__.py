@@ -1,5 +1,17 @@
-"""Writing the record out for other programs."""
+"""Writing the record out for other programs, and for people."""
 
-from .results import write_csv, write_jsonl
+from .batch_report import render_batch_report
+from .results import results_table, write_csv, write_jsonl
+from .scans import scans_table, write_mzml, write_table
+from .workbook import write_xlsx
 
-__all__ = ["write_csv", "write_jsonl"]
+__all__ = [
+    "render_batch_report",
+    "results_table",
+    "scans_table",
+    "write_csv",
+    "write_jsonl",
+    "write_mzml",
+    "write_table",
+    "write_xlsx",
+]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import NamedTuple
@@ -124,14 +124,14 @@ def with_offgas(db: Database, instrument: str, training_set: TrainingSet, max_ga
     return TrainingSet(samples, sources, training_set.recipe)
 
 
-def every_scan(db: Database, instrument: str) -> Iterator[Sample]:
-    """Yield each valid scan, with its label and group if it has them."""
+def as_samples(db: Database, instrument: str, listed: Iterable[scans.Recorded]) -> Iterator[Sample]:
+    """Yield each scan, with its label and group if it has them."""
     intervals = labels.intervals(db, instrument)
     all_batches = batches.all_of(db, instrument)
     by_stream = defaultdict(list)
     for interval in intervals:
         by_stream[interval.stream].append(interval)
-    for scan in scans.all_valid(db, instrument):
+    for scan in listed:
         run = [scans.Listed(scan.id, scan.time_ms)]
         group = _batch_of(all_batches, scan.stream, run)
         if labelled := labels.holding(by_stream[scan.stream], scan.time_ms):

@@ -38,11 +38,12 @@ class Table:
         headers = sheet.headers
         row_names_column = None if headers[0] else 0
         self._name_column = sheet.roles.get("sample", sheet.roles.get("file", row_names_column))
+        no_channels = {*sheet.roles.values(), *sheet.ignored, *_stream_columns(sheet)}
         self._columns = [
             column
             for column, header in enumerate(headers)
             if header
-            and column not in (*sheet.roles.values(), *sheet.ignored)
+            and column not in no_channels
             and header.casefold() not in ROLES
         ]
         self._nameless = [column for column, header in enumerate(headers) if column and not header]
@@ -150,6 +151,14 @@ class Table:
                 "--label-column or --group-column."
             )
             raise sheet.error(sheet.header, problem, stray[0])
+
+
+def _stream_columns(sheet: Sheet) -> list[int]:
+    """An exported table names each sample's stream, which is no channel unless the options say so."""
+    if "sample" not in sheet.roles or "stream" not in sheet.keys:
+        return []
+    confirmed = sheet.columns_named(sheet.options.channel_column or (), "channel")
+    return [column for column, key in enumerate(sheet.keys) if key == "stream" and column not in confirmed]
 
 
 def _parse_numbers(text: str) -> Floats:
