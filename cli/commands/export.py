@@ -70,7 +70,9 @@ def export(
 def _chosen_format(given: Format | None, out: Path | None) -> Format:
     implied = _BY_SUFFIX.get(out.suffix.lower()) if out else None
     if implied is Format.XLSX and given not in (None, implied):
-        raise InputError(f"--format {given} is text, which Excel would refuse as {out}. Give --out another ending.")
+        raise InputError(
+            f"--format {given} is text, which Excel would refuse as {out}. Give --out another ending."
+        )
     return given or implied or Format.CSV
 
 

@@ -15,14 +15,17 @@ from ..options import (
     client_for,
     one_instrument,
 )
-from ..output.console import print_json, print_table
+from ..output.console import print_json, print_table, remark
+from ..output.destination import replacing
 from . import shadow
 
 if TYPE_CHECKING:
     from ...daemon.client import Client
 
 app = typer.Typer(
-    help="List, show, try out, promote and roll back models.", no_args_is_help=True, rich_markup_mode=None
+    help="List, show, export, try out, promote and roll back models.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
 )
 app.add_typer(shadow.app, name="shadow")
 
@@ -66,6 +69,31 @@ def show(
         print_json(bundle_json(bundle))
     else:
         print_bundle(bundle)
+
+
+@app.command()
+def export(
+    config: ConfigPath,
+    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The file to write.", show_default=False)],
+    model: Annotated[str | None, typer.Argument(metavar="[ID]", help="By default, the active model.")] = None,
+    instrument: Instrument = None,
+    quantity: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Take this quantity's active model.")
+    ] = None,
+) -> None:
+    """Save a stored model as a bundle file."""
+    from ...daemon.export.models import active_bundle
+
+    if model is not None and quantity is not None:
+        raise InputError("an id and --quantity each choose a model. Give only one.")
+    client = client_for(config)
+    if model is None:
+        bundle = active_bundle(client.config, client.config.instrument(instrument).name, quantity)
+    else:
+        bundle = client.bundle(model)
+    with replacing(out, client.config, binary=True) as file:
+        file.write(bundle.data)
+    remark(f"Saved {bundle.id}, a model of {bundle.model.quantity or 'classes'}, as {out}.")
 
 
 def _active_model(client: "Client", instrument: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import time
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -18,9 +19,12 @@ from ..options import (
     one_instrument,
 )
 from ..output.console import print_rows, remark
+from ..output.destination import replacing
 from .run import POLL_S, stop_requests
 
-batch = typer.Typer(help="Start, stop, mark and list batches.", no_args_is_help=True, rich_markup_mode=None)
+batch = typer.Typer(
+    help="Start, stop, mark, list and report on batches.", no_args_is_help=True, rich_markup_mode=None
+)
 alarm = typer.Typer(help="List, acknowledge and shelve alarms.", no_args_is_help=True, rich_markup_mode=None)
 
 Name = Annotated[str, typer.Argument(show_default=False)]
@@ -111,6 +115,22 @@ def list_batches(config: ConfigPath, instrument: Instruments = None, json: Json 
     client = client_for(config)
     rows = [row for name in chosen_instruments(client, instrument) for row in client.batches(name)]
     print_rows(rows, _BATCH_COLUMNS, json)
+
+
+@batch.command()
+def report(
+    config: ConfigPath,
+    name: Name,
+    out: Annotated[Path, typer.Option(metavar="FILE.html", help="The file to write.", show_default=False)],
+    instrument: Instrument = None,
+) -> None:
+    """Write a batch's record as one printable page."""
+    from ...daemon.export.batch_report import render_batch_report
+
+    client, instrument = one_instrument(config, instrument)
+    with replacing(out, client.config) as file:
+        file.write(render_batch_report(client.config, instrument, name))
+    remark(f"The report is {out}.")
 
 
 @alarm.command("list")

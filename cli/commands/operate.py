@@ -98,7 +98,8 @@ def _print_label(message: dict[str, Any], json: bool) -> None:
         print_json(message)
     else:
         seq = message.get("seq", "(not stored)")
-        print(f"{message['time']}  {message['instrument']}  {seq}  {describe_result(message)}", flush=True)
+        source = "/".join(filter(None, [message["instrument"], message["stream"]]))
+        print(f"{message['time']}  {source}  {seq}  {describe_result(message)}", flush=True)
 
 
 @with_table_options(OF_VALUES)

@@ -89,7 +89,9 @@ class Charts:
         axes.set_xlabel("batch age (h)", fontsize=8, labelpad=2)
         axes.set_xlim(0, self._age_h(self._course.end_ms + 1))
         full_height = axes.get_xaxis_transform()
-        gaps = [(self._age_h(from_ms), (to_ms - from_ms) / MS_PER_HOUR) for from_ms, to_ms in self._course.gaps]
+        gaps = [
+            (self._age_h(from_ms), (to_ms - from_ms) / MS_PER_HOUR) for from_ms, to_ms in self._course.gaps
+        ]
         axes.broken_barh(
             gaps, (0, 1), transform=full_height, facecolor="w", edgecolor="0.75", hatch="////", linewidth=0.4
         )
@@ -133,7 +135,9 @@ def _draw_good(axes: Axes, curves: Iterable[Curve]) -> None:
             ages_h, values = np.array(curve).T
             steps_h = np.diff(ages_h)
             breaks = np.flatnonzero(steps_h > _GAP_IN_STEPS * np.median(steps_h)) + 1
-            axes.plot(np.insert(ages_h, breaks, np.nan), np.insert(values, breaks, np.nan), color=_GOOD, lw=0.7)
+            axes.plot(
+                np.insert(ages_h, breaks, np.nan), np.insert(values, breaks, np.nan), color=_GOOD, lw=0.7
+            )
 
 
 def _data_url(figure: Figure) -> str:

@@ -33,15 +33,19 @@ class Episode:
 
 def alarm_episodes(db: Database, excerpt: Excerpt, streams: Collection[str | None]) -> list[Episode]:
     """Return the alarms of these streams that were active in the period, with what became of them even later."""
+    found = [
+        episode
+        for episode in _episodes(db, excerpt.instrument, streams)
+        if episode.raised_ms <= excerpt.to_ms
+        and (episode.ended_ms is None or episode.ended_ms >= excerpt.from_ms)
+    ]
+    return sorted(found, key=lambda episode: episode.raised_ms)
+
+
+def _episodes(db: Database, instrument: str, streams: Collection[str | None]) -> Iterator[Episode]:
+    """Yield each once nothing more can happen to it, or the log ends."""
     latest: dict[tuple[str, str | None], Episode] = {}
-    found = []
-
-    def keep_if_within(episode: Episode) -> None:
-        ended_before = episode.ended_ms is not None and episode.ended_ms < excerpt.from_ms
-        if episode.raised_ms <= excerpt.to_ms and not ended_before:
-            found.append(episode)
-
-    for event, severity in _alarm_events(db, excerpt.instrument):
+    for event, severity in _alarm_events(db, instrument):
         if event.stream not in streams:
             continue
         time_ms = to_ms(datetime.fromisoformat(event.time))
@@ -51,16 +55,14 @@ def alarm_episodes(db: Database, excerpt: Excerpt, streams: Collection[str | Non
                 episode.ended_ms = time_ms
                 episode.is_raised_anew = True
             if episode:
-                keep_if_within(episode)
+                yield episode
             latest[event.alarm, event.stream] = Episode(event, severity, time_ms)
         elif episode and event.event == "cleared":
             episode.ended_ms = time_ms
         elif episode:
             shelved = f" (shelved until {event.shelved_until})" if event.shelved_until else ""
             episode.responses.append((time_ms, f"{event.detail}{shelved}"))
-    for episode in latest.values():
-        keep_if_within(episode)
-    return sorted(found, key=lambda episode: episode.raised_ms)
+    yield from latest.values()
 
 
 def _alarm_events(db: Database, instrument: str) -> Iterator[tuple[AlarmMessage, str]]:
@@ -119,7 +121,9 @@ class ModelUse(NamedTuple):
 def models_used(db: Database, instrument: str, course: Course) -> list[ModelUse]:
     """Return the models that gave the batch's results, and any others that were active while it ran."""
     history = models.history(db, instrument)
-    activations = {line.model: line for line in reversed(history) if line.action in ("configured", "promoted")}
+    activations = {
+        line.model: line for line in reversed(history) if line.action in ("configured", "promoted")
+    }
     active = dict(_active_during(history, course.batch.start_ms, course.end_ms))
     uses = []
     for model_id in dict.fromkeys([*course.models, *active]):

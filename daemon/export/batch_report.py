@@ -12,7 +12,7 @@ from sqlite_utils import Database
 from ..config import arguments
 from ..config.loader import Config, InstrumentConfig
 from ..config.offgas import OffGasSettings
-from ..store import excerpts, labels
+from ..store import excerpts, labels, notes
 from ..store.batches import Batch
 from ..store.data_folder import open_store
 from ..store.excerpts import Excerpt
@@ -85,10 +85,10 @@ def _contents(db: Database, settings: InstrumentConfig, batch: Batch) -> dict[st
     streams = {batch.stream, None, monitoring.reference.stream if monitoring.reference else None}
     alarms = batch_events.alarm_episodes(db, excerpt, streams)
     lab = batch_events.lab_values(db, excerpt)
-    timeline_notes: list[Any] = []
+    timeline_notes = notes.between(db, settings.name, batch.stream, batch.start_ms, end_ms)
     good = comparison.good_batches(db, settings.name, batch)
     good_excerpts = [Excerpt.of_batch(settings.name, other) for other in good]
-    charts = Charts(course, [note.at_ms for note in timeline_notes])
+    charts = Charts(course, [note.time_ms for note in timeline_notes])
     phase_colours = dict(zip(sorted(set(course.phase_of_bin.values())), cycle(PHASE_COLOURS)))
     alarm_periods = [(episode.raised_ms, episode.ended_ms or end_ms) for episode in alarms]
     return {
@@ -103,7 +103,9 @@ def _contents(db: Database, settings: InstrumentConfig, batch: Batch) -> dict[st
         "labels": [
             interval
             for interval in labels.intervals(db, settings.name)
-            if interval.stream == batch.stream and interval.from_ms <= end_ms and interval.to_ms >= batch.start_ms
+            if interval.stream == batch.stream
+            and interval.from_ms <= end_ms
+            and interval.to_ms >= batch.start_ms
         ],
         "models": batch_events.models_used(db, settings.name, course),
         "phase_colours": phase_colours,

@@ -182,7 +182,9 @@ class Course:
         self.doubts["off-gas figures"].add("warning" if warning else None, time_ms, False, warning)
         for name, estimate in (message.quantities or {}).items():
             is_own = estimate.status not in ("ok", message.status)
-            self.doubts[f"value of {name}"].add(estimate.status if is_own else None, time_ms, False, estimate.reason)
+            self.doubts[f"value of {name}"].add(
+                estimate.status if is_own else None, time_ms, False, estimate.reason
+            )
 
     def _add_models(self, time_ms: int, message: LabelMessage) -> None:
         statuses = {estimate.model: estimate.status for estimate in (message.quantities or {}).values()}
@@ -200,10 +202,14 @@ class Course:
             return
         if message.batch == self.batch.name and all(name in offgas for name in FIGURES):
             rates = {name: offgas[name] for name in RATES}
-            self.totals = Totals(self.batch.start_ms, stored.time_ms, rates, *(offgas[name] for name in FIGURES))
+            self.totals = Totals(
+                self.batch.start_ms, stored.time_ms, rates, *(offgas[name] for name in FIGURES)
+            )
         else:
             is_calibrated = not (stored.is_of_format_1 or message.offgas_warning)
-            self.totals = self.totals.after(stored.time_ms, offgas, self._max_gap_ms, is_calibrated=is_calibrated)
+            self.totals = self.totals.after(
+                stored.time_ms, offgas, self._max_gap_ms, is_calibrated=is_calibrated
+            )
 
     def _find_gaps(self) -> tuple[list[tuple[int, int]], int]:
         """Return the longest periods without results, in their order, and the number of all."""

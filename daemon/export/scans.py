@@ -76,7 +76,9 @@ def write_table(
         listed = excerpts.valid_scans(db, excerpt)
         has_streams = any(scan.stream is not None for scan in listed)
         samples = (
-            _labelled(db, settings, excerpt) if labelled else training_sets.as_samples(db, settings.name, listed)
+            _labelled(db, settings, excerpt)
+            if labelled
+            else training_sets.as_samples(db, settings.name, listed)
         )
         _write(_rows(samples, _reader(db, settings, features), settings.name), has_streams, output)
 

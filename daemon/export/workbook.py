@@ -12,7 +12,7 @@ from sqlite_utils import Database
 from ...spectra.errors import InputError
 from ..config import arguments
 from ..config.loader import Config
-from ..store import batches
+from ..store import batches, notes
 from ..store.data_folder import open_store
 from ..store.excerpts import Excerpt
 from ..times import from_ms
@@ -75,6 +75,7 @@ def write_xlsx(
         _add_sheets(book, "results", header, _dated(rows, progress))
         header = ["batch", "stream", "start (UTC)", "stop (UTC)", "good", "note"]
         _add_sheets(book, "batches", header, _batch_rows(db, excerpt))
+        _add_sheets(book, "notes", ["time (UTC)", "stream", "note", "by"], _note_rows(db, excerpt))
     book.save(output)
 
 
@@ -82,7 +83,9 @@ def _require_binary(output: IO[bytes]) -> None:
     try:
         output.write(b"")
     except (AttributeError, TypeError, ValueError):
-        raise InputError('output must be a file that is open for writing bytes, as from open(path, "wb").') from None
+        raise InputError(
+            'output must be a file that is open for writing bytes, as from open(path, "wb").'
+        ) from None
 
 
 def _dated(rows: ResultRows, progress: Callable[[int, int], None] | None) -> Iterator[list[Any]]:
@@ -100,6 +103,12 @@ def _batch_rows(db: Database, excerpt: Excerpt) -> Iterator[list[Any]]:
         if excerpt.holds(batch.stream, first_shared_ms) and batch.holds(batch.stream, first_shared_ms):
             stop = None if batch.stop_ms is None else from_ms(batch.stop_ms)
             yield [batch.name, batch.stream, from_ms(batch.start_ms), stop, batch.good, batch.note]
+
+
+def _note_rows(db: Database, excerpt: Excerpt) -> Iterator[list[Any]]:
+    for note in notes.all_of(db, excerpt.instrument):
+        if excerpt.holds(note.stream, note.time_ms):
+            yield [from_ms(note.time_ms), note.stream, note.text, note.who]
 
 
 def _add_sheets(book: Workbook, title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

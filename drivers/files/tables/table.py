@@ -42,9 +42,7 @@ class Table:
         self._columns = [
             column
             for column, header in enumerate(headers)
-            if header
-            and column not in no_channels
-            and header.casefold() not in ROLES
+            if header and column not in no_channels and header.casefold() not in ROLES
         ]
         self._nameless = [column for column, header in enumerate(headers) if column and not header]
         self._axis = self._make_axis()
