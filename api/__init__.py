@@ -20,12 +20,14 @@ _MODULES = {
     "Daemon": ".daemon.service",
     "Client": ".daemon.client",
     "Subscriber": ".daemon.subscriber",
+    "emulate": ".daemon.demo.emulation",
     "InputError": ".spectra.errors",
 }
 
 if TYPE_CHECKING:
     from .daemon.client import Client as Client
     from .daemon.config import load_config as load_config
+    from .daemon.demo.emulation import emulate as emulate
     from .daemon.service import Daemon as Daemon
     from .daemon.subscriber import Subscriber as Subscriber
     from .drivers.files import read_batches as read_batches

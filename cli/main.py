@@ -4,6 +4,7 @@ import io
 import logging
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -12,6 +13,7 @@ from ..spectra.errors import InputError, TransientError
 from .commands import (
     adapt,
     demo,
+    emulate,
     export,
     files,
     init,
@@ -27,47 +29,61 @@ from .commands import (
     trajectory,
     values,
 )
+from .help import SectionedGroup
+
+_SECTIONS: dict[str, list[Callable[..., None] | tuple[str, typer.Typer]]] = {
+    "Try it with no instrument": [demo.demo, emulate.emulate],
+    "Set up and run": [
+        init.init,
+        run.check,
+        run.run,
+        operate.reset,
+        ("offgas", offgas.app),
+        ("notify", notify.app),
+        maintenance.keygen,
+    ],
+    "Watch a fermentation": [
+        operate.status,
+        operate.watch,
+        monitoring.dashboard,
+        ("batch", monitoring.batch),
+        monitoring.stream,
+        ("alarm", monitoring.alarm),
+    ],
+    "Learn from the record": [
+        operate.label,
+        ("values", values.app),
+        retrain.retrain,
+        ("model", model.app),
+        ("trajectory", trajectory.app),
+    ],
+    "Work with files": [train.train, files.predict, adapt.adapt, files.inspect, files.peaks],
+    "Keep the record": [
+        export.export,
+        maintenance.backup,
+        maintenance.restore,
+        maintenance.salvage,
+        maintenance.audit,
+        maintenance.recompute,
+    ],
+}
 
 app = typer.Typer(
+    cls=SectionedGroup,
     help="Turn a mass spectrometer or an ion mobility spectrometer into a live electronic nose.",
+    epilog="`ionnose COMMAND --help` tells more. New here? Start with docs/tutorial.md.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    demo.demo,
-    init.init,
-    run.check,
-    run.run,
-    operate.status,
-    operate.watch,
-    monitoring.dashboard,
-    monitoring.stream,
-    operate.label,
-    retrain.retrain,
-    operate.reset,
-    export.export,
-    maintenance.backup,
-    maintenance.restore,
-    maintenance.salvage,
-    maintenance.audit,
-    maintenance.recompute,
-    maintenance.keygen,
-    train.train,
-    adapt.adapt,
-    files.predict,
-    files.inspect,
-    files.peaks,
-):
-    app.command()(command)
-app.add_typer(model.app, name="model")
-app.add_typer(values.app, name="values")
-app.add_typer(offgas.app, name="offgas")
-app.add_typer(monitoring.batch, name="batch")
-app.add_typer(trajectory.app, name="trajectory")
-app.add_typer(monitoring.alarm, name="alarm")
-app.add_typer(notify.app, name="notify")
+for title, entries in _SECTIONS.items():
+    for entry in entries:
+        if isinstance(entry, tuple):
+            name, group = entry
+            app.add_typer(group, name=name, cls=SectionedGroup, rich_help_panel=title)
+        else:
+            app.command(rich_help_panel=title)(entry)
 
 
 def _show_version(requested: bool) -> None:

@@ -72,6 +72,9 @@ PUBLIC = {
         " value_imports withdraw_values compare_values calibrate_offgas offgas_calibrations"
         " start_batch stop_batch mark_batch batches set_stream alarms acknowledge shelve unshelve",
         "daemon.subscriber:Subscriber receive close",
+        "daemon.demo.emulation:emulate",
+        "daemon.demo.emulation:Emulation",
+        "daemon.demo.emulation:Phase",
     ],
     "Retraining, export and maintenance": [
         "daemon.retraining:retrain",

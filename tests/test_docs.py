@@ -69,9 +69,12 @@ def test_links_to_sections_find_their_heading(page):
 
 
 def commands():
-    """Return each command of the manual once, in the order of the README's table of pages."""
+    """Return each command of the manual once, in the order of the README's tables of pages.
+
+    Those of the README and the tutorial are run by ``test_first_steps``.
+    """
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    pages = dict.fromkeys(["../README.md", *re.findall(r"\| \[.*?\]\(docs/(.*?\.md)\)", readme)])
+    pages = [page for page in re.findall(r"\| \[.*?\]\(docs/(.*?\.md)\)", readme) if page != "tutorial.md"]
     lines = (line for page in pages for block in blocks(page, "sh") for line in block.splitlines())
     words = (
         tuple(shlex.split(line.partition(" > ")[0], comments=True))
@@ -108,7 +111,7 @@ def record_alarms(lab):
 
 
 def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
-    """``run`` and ``watch`` do not end, ``init`` replaces the config, and ``offgas`` needs gases: see their tests."""
+    """``run``, ``watch`` and ``emulate`` do not end, ``init`` replaces the config, and ``offgas`` needs gases: see their tests."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("ionnose.cli.priority.yield_to_daemon", lambda: None)
 
@@ -123,7 +126,7 @@ def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
         with lab.running():
             record_a_morning(lab, tmp_path)
             for command in commands():
-                if command[0] not in ("run", "watch", "init", "restore", "offgas"):
+                if command[0] not in ("run", "watch", "emulate", "init", "restore", "offgas"):
                     run(*command)
         run(*next(command for command in commands() if command[0] == "restore"))
 

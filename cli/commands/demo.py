@@ -3,10 +3,12 @@
 import math
 import time
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ...spectra.errors import InputError
 from ..output.console import describe_result, remark
 from .run import POLL_S, stop_requests
 
@@ -26,8 +28,31 @@ def demo(
             metavar="SECONDS", min=0, help="Stop this long after the first label. By default, one batch."
         ),
     ] = None,
+    table: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Instead, write simulated mass spectra as a CSV table."),
+    ] = None,
+    seed: Annotated[
+        int,
+        typer.Option(metavar="NUMBER", min=0, max=9999, help="With --table: another gives other batches."),
+    ] = 0,
 ) -> None:
     """Label a simulated fermentation, through an emulated instrument and the real daemon."""
+    if table is None and seed:
+        raise InputError("--seed picks the batches of a table. Add --table FILE, or leave it out.")
+    if table is None:
+        _label_a_batch(instrument, duration)
+        return
+    if instrument != Kind.MS or duration is not None:
+        raise InputError(
+            "--table writes a quadrupole's scans, and ends. Leave out --instrument and --duration."
+        )
+    from ...daemon.demo.table import write_table
+
+    remark(f"Wrote {write_table(table, seed)} simulated samples to {table}.")
+
+
+def _label_a_batch(instrument: Kind, duration: float | None) -> None:
     from ...daemon.demo.rigs import RIGS
     from ...daemon.demo.run import SCANS_PER_BATCH, TRAINING_BATCHES, LiveBatch, train_on_batches
 

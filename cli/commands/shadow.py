@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..help import SectionedGroup
 from ..options import (
     ConfigPath,
     Instrument,
@@ -17,6 +18,7 @@ from ..options import (
 from ..output.console import print_json, print_table
 
 app = typer.Typer(
+    cls=SectionedGroup,
     help="Run a candidate beside the active model, and see where they disagree.",
     no_args_is_help=True,
     rich_markup_mode=None,

@@ -1,27 +1,21 @@
-"""The emulated instruments of the demo."""
+"""The emulated instruments, by the demo's names and by driver."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
-from ...drivers.scope.emulator import ScopeEmulator
-from ...drivers.simulation import DriftTube, GcDriftTube, PtrTof, Quadrupole, State
+from ...drivers.simulation import Dms, DriftTube, GcDriftTube, PtrTof, Quadrupole, State
 from ...drivers.simulation.mea_writer import deliver
-from ...drivers.simulation.server import on_tcp, stepping
 from ...drivers.simulation.tofdaq_writer import acquire
-from ...drivers.srs.emulator import RgaEmulator
 from ...spectra.scan import Axis, Scan
+from . import hosts
 
-# Far faster than a real instrument, so that a whole batch passes in half a minute.
+# Far faster than a real instrument, so that a whole batch of the demo passes in half a minute.
 SCAN_S = 0.25
-_SWEEPS = 16
 # Drift times lengthen as if the weather changed, so that the demo has something to align.
 _STRETCH_PER_DAY = 0.03
 
 Measure = Callable[[State], Scan]
-ConfigKeys = Mapping[str, object]
 
 
 class Rig(NamedTuple):
@@ -29,35 +23,14 @@ class Rig(NamedTuple):
 
     description: str
     analyser: Callable[[int], Measure]
-    serve: Callable[[Callable[[], Scan], Path], AbstractContextManager[ConfigKeys]]
-    hours_between_training_scans: float
+    serve: hosts.Serve
+    hours_between_training_scans: float = 1.0
 
 
 def _quadrupole(seed: int) -> Measure:
     analyser = Quadrupole(seed)
-    masses = Axis.of_channels(range(1, 101))
+    masses = Axis.of_channels(range(1, hosts.LAST_MASS + 1))
     return lambda state: Scan(analyser.spectrum(state), (masses,), "ms", "A")
-
-
-@contextmanager
-def _serve_rga(next_scan: Callable[[], Scan], _folder: Path) -> Iterator[ConfigKeys]:
-    with on_tcp(RgaEmulator(lambda: next_scan().values, noise=False, scan_s=SCAN_S)) as server:
-        yield {"driver": "srs-rga", "port": server.url, "last_mass": 100, "filament": True}
-
-
-@contextmanager
-def _serve_scope(next_scan: Callable[[], Scan], _folder: Path) -> Iterator[ConfigKeys]:
-    with on_tcp(ScopeEmulator(next_scan, sweeps=_SWEEPS, sweep_s=SCAN_S / _SWEEPS)) as server:
-        yield {"driver": "scpi-scope", "port": server.url, "sweeps": _SWEEPS}
-
-
-@contextmanager
-def _serve_files(
-    write: Callable[[Callable[[], Scan], Path], Iterator[None]], next_scan: Callable[[], Scan], folder: Path
-) -> Iterator[ConfigKeys]:
-    (folder / "incoming").mkdir()
-    with stepping(write(next_scan, folder / "incoming"), SCAN_S):
-        yield {"driver": "folder", "path": "incoming", "settle_s": SCAN_S / 2}
 
 
 def _drifting_tube(seed: int) -> Measure:
@@ -66,8 +39,18 @@ def _drifting_tube(seed: int) -> Measure:
 
 
 RIGS = {
-    "ms": Rig("an SRS quadrupole", _quadrupole, _serve_rga, 1.0),
-    "ims": Rig("a drift tube on an oscilloscope", _drifting_tube, _serve_scope, 1.0),
-    "gcims": Rig("a GC-IMS", lambda seed: GcDriftTube(seed).scan, partial(_serve_files, deliver), 2.0),
-    "ptr": Rig("a PTR-TOF", lambda seed: PtrTof(seed).scan, partial(_serve_files, acquire), 2.0),
+    "ms": Rig("an SRS quadrupole", _quadrupole, hosts.serve_rga),
+    "ims": Rig("a drift tube on an oscilloscope", _drifting_tube, hosts.serve_scope),
+    "gcims": Rig("a GC-IMS", lambda seed: GcDriftTube(seed).scan, partial(hosts.serve_files, deliver), 2.0),
+    "ptr": Rig("a PTR-TOF", lambda seed: PtrTof(seed).scan, partial(hosts.serve_files, acquire), 2.0),
+}
+RIGS_BY_DRIVER = {
+    "folder": RIGS["gcims"],
+    "hiden": Rig("a Hiden quadrupole", _quadrupole, hosts.serve_hiden),
+    "ionicon-mqtt": RIGS["ptr"]._replace(serve=hosts.serve_ionicon),
+    "ionvision": Rig("an IonVision", lambda seed: Dms(seed).scan, hosts.serve_ionvision),
+    "mks": Rig("an MKS quadrupole", _quadrupole, hosts.serve_mks),
+    "scpi-scope": RIGS["ims"],
+    "serial-lines": Rig("a home-built quadrupole", _quadrupole, hosts.serve_lines),
+    "srs-rga": RIGS["ms"],
 }

@@ -1,6 +1,5 @@
 """Training on some simulated batches, and labelling another live."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +16,8 @@ from ..client import Client
 from ..config.loader import load_config
 from ..service.daemon import Daemon
 from ..subscriber import Subscriber
-from .rigs import ConfigKeys, Rig
+from .hosts import ConfigKeys, Hosting, toml_lines
+from .rigs import SCAN_S, Rig
 
 TRAINING_BATCHES = 4 * len(SCENARIOS)
 SCANS_PER_BATCH = 120
@@ -27,20 +27,24 @@ _LIVE_SCENARIO = "yeast contamination"
 _LIVE_SEED = 100
 
 
-def train_on_batches(rig: Rig) -> Bundle:
-    """Train on batches of every scenario, each measured by an analyser with a gain of its own."""
+def simulated_samples(rig: Rig, every_h: float, series: int = 0) -> list[Sample]:
+    """Measure batches of every scenario, each by an analyser with a gain of its own. No two series share a batch."""
     samples = []
-    for seed in range(TRAINING_BATCHES):
-        batch = Batch(SCENARIOS[seed % len(SCENARIOS)], seed)
+    for number in range(TRAINING_BATCHES):
+        seed = series * TRAINING_BATCHES + number
+        batch = Batch(SCENARIOS[number % len(SCENARIOS)], seed)
         measure = rig.analyser(seed)
-        every_h = rig.hours_between_training_scans
         # Staggered, so that together the batches cover the hours between scans.
-        first_h = seed / TRAINING_BATCHES * every_h
+        first_h = number / TRAINING_BATCHES * every_h
         for hour in np.arange(first_h, batch.duration_h, every_h).tolist():
             state = batch.state(hour)
-            samples.append(
-                Sample(f"batch {seed}, hour {hour}", [measure(state)], state.label, group=str(seed))
-            )
+            name = f"simulated batch {seed} hour {hour:.1f}"
+            samples.append(Sample(name, [measure(state)], state.label, group=str(seed)))
+    return samples
+
+
+def train_on_batches(rig: Rig) -> Bundle:
+    samples = simulated_samples(rig, rig.hours_between_training_scans)
     return train(samples, Recipe(method="artmap"), validate=False)
 
 
@@ -63,7 +67,7 @@ class LiveBatch:
         """Run the emulator and the daemon in a temporary folder, and subscribe to it."""
         with (
             TemporaryDirectory(prefix="ionnose-demo-") as name,
-            self._rig.serve(self._next_scan, Path(name)) as keys,
+            self._rig.serve(self._next_scan, Hosting(SCAN_S, Path(name))) as keys,
         ):
             bundle.save(Path(name, "demo.model"))
             path = Path(name, "ionnose.toml")
@@ -88,7 +92,7 @@ def _config_text(keys: ConfigKeys) -> str:
         "[dashboard]",
         'listen = "127.0.0.1:0"',
         "[instruments.demo]",
-        *(f"{key} = {json.dumps(value)}" for key, value in keys.items()),
+        *toml_lines(keys),
         'alarms.contamination.state = "yeast"',
     ]
     return "\n".join(lines)

@@ -101,6 +101,10 @@ class EmulatorServer(ABC):
 class _TcpServer(EmulatorServer):
     _peer: socket.socket | None = None
 
+    def __init__(self, emulator: Emulator, port: int) -> None:
+        super().__init__(emulator)
+        self.port = port
+
     def _connect(self) -> None:
         self._listener = socket.create_server(("127.0.0.1", self.port))
         self.port = self._listener.getsockname()[1]
@@ -173,16 +177,17 @@ class _PtyServer(EmulatorServer):
                 data = data[written:]
 
 
-def on_tcp(emulator: Emulator) -> EmulatorServer:
-    """Serve one client at a time on a free loopback port, for the length of a ``with`` block.
+def on_tcp(emulator: Emulator, port: int = 0) -> EmulatorServer:
+    """Serve one client at a time on a loopback port, for the length of a ``with`` block.
 
     Args:
         emulator: The instrument to serve.
+        port: The port, or 0 for any free one.
 
     Returns:
         The server, whose ``url`` and ``port`` are set on entering the block.
     """
-    return _TcpServer(emulator)
+    return _TcpServer(emulator, port)
 
 
 @contextmanager

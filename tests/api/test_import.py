@@ -21,6 +21,7 @@ HOMES = {
     "Daemon": "daemon.service",
     "Client": "daemon.client",
     "Subscriber": "daemon.subscriber",
+    "emulate": "daemon.demo.emulation",
     "InputError": "spectra.errors",
 }
 
