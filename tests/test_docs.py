@@ -111,7 +111,7 @@ def record_alarms(lab):
 
 
 def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
-    """``run``, ``watch`` and ``emulate`` do not end, ``init`` replaces the config, and ``offgas`` needs gases: see their tests."""
+    """``run`` and ``watch`` do not end, ``init`` replaces the config, and ``offgas`` needs gases: see their tests."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("ionnose.cli.priority.yield_to_daemon", lambda: None)
 
@@ -126,7 +126,7 @@ def test_the_commands_of_the_manual_run(tmp_path, monkeypatch, bundle):
         with lab.running():
             record_a_morning(lab, tmp_path)
             for command in commands():
-                if command[0] not in ("run", "watch", "emulate", "init", "restore", "offgas"):
+                if command[0] not in ("run", "watch", "init", "restore", "offgas"):
                     run(*command)
         run(*next(command for command in commands() if command[0] == "restore"))
 
