@@ -100,12 +100,13 @@ def serve_files(
 ) -> Iterator[ConfigKeys]:
     incoming = hosting.folder / "incoming"
     incoming.mkdir()
-    steps = (_delete_oldest(incoming) for _ in write(source, incoming))
-    with stepping(steps, hosting.scan_s):
+    with stepping(_deleting_oldest(write(source, incoming), incoming), hosting.scan_s):
         yield {"driver": "folder", "path": str(incoming), "settle_s": hosting.scan_s / 2}
 
 
-def _delete_oldest(folder: Path) -> None:
-    by_age = sorted(folder.glob("run*"), key=lambda path: path.stat().st_mtime_ns)
-    for path in by_age[:-_FILES_KEPT]:
-        path.unlink()
+def _deleting_oldest(steps: Iterator[None], folder: Path) -> Iterator[None]:
+    for _ in steps:
+        by_age = sorted(folder.glob("run*"), key=lambda path: path.stat().st_mtime_ns)
+        for path in by_age[:-_FILES_KEPT]:
+            path.unlink()
+        yield

@@ -4,6 +4,7 @@ import csv
 from pathlib import Path
 
 from ...spectra.errors import InputError
+from .hosts import LAST_MASS
 from .rigs import RIGS
 from .run import simulated_samples
 
@@ -18,13 +19,13 @@ def write_table(path: Path, seed: int) -> int:
         InputError: The file exists, or cannot be written.
     """
     samples = simulated_samples(RIGS["ms"], _HOURS_BETWEEN_SAMPLES, seed)
-    masses = samples[0].scans[0].axes[0].values
     try:
         with path.open("x", encoding="utf-8", newline="") as file:
             writer = csv.writer(file)
-            writer.writerow(["sample", "label", "group", *(f"{mass:g}" for mass in masses)])
+            writer.writerow(["sample", "label", "group", *range(1, LAST_MASS + 1)])
             for sample in samples:
-                amps = (f"{value:.5g}" for value in sample.scans[0].values)
+                (scan,) = sample.scans
+                amps = (f"{value:.5g}" for value in scan.values)
                 writer.writerow([sample.name, sample.label, sample.group, *amps])
     except OSError as error:
         raise InputError(f"{path} was not written: {error.strerror}. Give another path.") from error
