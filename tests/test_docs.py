@@ -20,7 +20,7 @@ from ionnose.daemon.config.parsing import load_recipe
 from ionnose.daemon.protocol.messages import AlarmMessage
 from ionnose.daemon.store import alarms
 from ionnose.daemon.store.connection import open_writer
-from ionnose.drivers.simulation import PtrTof
+from ionnose.drivers.simulation import Batch, PtrTof
 from ionnose.drivers.simulation.mea_writer import encode_mea
 from ionnose.drivers.simulation.tofdaq_writer import encode_tofdaq
 from ionnose.models.recipe import Recipe
@@ -84,10 +84,21 @@ def commands():
     return [command[1:] for command in dict.fromkeys(words)]
 
 
+def write_batches(path, seeds):
+    lines = ["batch,hours,sugar,biomass,cer"]
+    for seed in seeds:
+        for state in map(Batch("lactic culture", seed).state, range(24)):
+            values = (state.sugar_g_l, state.biomass_g_l["lactic"], state.co2_evolution_mmol_l_h)
+            lines.append(",".join(map(str, (seed, state.hour, *values))))
+    path.write_text("\n".join(lines))
+
+
 def record_a_morning(lab, folder):
     """Also write the files that the manual names."""
     for name in ("odours.csv", "new.csv"):
         specimens.write_table(folder / name, specimens.samples(each=3))
+    write_batches(folder / "good.csv", range(5))
+    write_batches(folder / "others.csv", [5])
     runs = gc_samples(each=2)
     for name, run in [("run", runs[0]), *((run.name, run) for run in runs)]:
         (folder / f"{name}.mea").write_bytes(encode_mea(run.scans[0]))
