@@ -18,7 +18,7 @@ from ..spectra.errors import InputError
 from .config import arguments
 from .config.arguments import as_flag, as_time, require_optional_text, require_text
 from .config.loader import Config
-from .control import offgas_commands, queries, routing
+from .control import note_commands, offgas_commands, queries, routing
 from .control.commands import Reply
 from .control.reference_table import read_references
 from .protocol import requests
@@ -260,6 +260,24 @@ class Client:
         require_optional_text(process=process)
         good = None if good is None else as_flag("good", good)
         return self.change(requests.MarkBatch(name, good, note, process, instrument=instrument))
+
+    def note(self, instrument: str, text: str, stream: str | None = None, at: datetime | str = "now") -> Reply:
+        """Put a note on the timeline at the time ``at``, such as a feed. Returns its ``id`` and ``time``.
+
+        Raises:
+            InputError: The text is empty or over 2,000 characters, or the time is in the future.
+        """
+        require_text(text=text)
+        require_optional_text(stream=stream)
+        return self.change(requests.AddNote(text, stream, as_time("at", at), instrument=instrument))
+
+    def notes(self, instrument: str) -> list[dict[str, Any]]:
+        """Return the notes, oldest first, as ``id``, ``time``, ``stream``, ``text`` and ``who``."""
+        return self._read(note_commands.listed, instrument)
+
+    def withdraw_note(self, instrument: str, note_id: int) -> None:
+        """Take a note off the timeline. The audit trail keeps it."""
+        self.change(requests.WithdrawNote(arguments.as_integer("note_id", note_id), instrument=instrument))
 
     def set_stream(self, instrument: str, stream: str) -> None:
         """Say which stream an instrument is on from now. Its config must have ``streams.by = "request"``."""

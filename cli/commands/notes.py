@@ -40,7 +40,7 @@ def list_notes(config: ConfigPath, instrument: Instruments = None, json: Json = 
     """List the notes, oldest first."""
     client = client_for(config)
     rows = [note for name in chosen_instruments(client, instrument) for note in client.notes(name)]
-    print_rows(rows, _COLUMNS, json, "There are no notes.")
+    print_rows(rows, _COLUMNS, json)
 
 
 @app.command()

@@ -6,7 +6,7 @@ from sqlite_utils import Database
 
 from ...spectra.errors import InputError
 from ..config.loader import Config
-from ..protocol.requests import AddNote, WithdrawNote
+from ..protocol.requests import MAX_TEXT_LENGTH, AddNote, WithdrawNote
 from ..store import notes
 from ..times import format_ms
 from .batch_commands import past_time_ms
@@ -19,6 +19,8 @@ def add(db: Database, config: Config, command: AddNote) -> dict[str, Any]:
         raise InputError(
             f"{command.text!r} is no note. Say in words what happened, such as 'antifoam, 2 mL'."
         )
+    if len(command.text) > MAX_TEXT_LENGTH:
+        raise InputError(f"the note has {len(command.text):,} characters. Cut it to {MAX_TEXT_LENGTH:,}.")
     time_ms = past_time_ms(command.at)
     note_id = notes.next_id(db, command.instrument)
     return {"id": note_id, "time": format_ms(time_ms), "time_ms": time_ms, "text": text}

@@ -100,6 +100,8 @@ class Control:
                 return {"page": self._folder.report(request.model).read_text(encoding="utf-8")}
         if not hmac.compare_digest(request.token.encode(), self._token.encode()):
             raise InputError("this request needs the token from the file named token in the data folder.")
+        if isinstance(request, requests.CheckToken):
+            return {}
         if isinstance(request, requests.Retrain):
             self._retrainer.start(self._config.instrument(request.instrument).name)
             return {}
@@ -122,6 +124,7 @@ class Control:
             raise TransientError("the database is damaged, and is being salvaged. Try again.") from error
 
     def _overview(self, db: Database, name: str) -> Reply:
+        streams = self._config.instrument(name).monitoring.streams
         bands = {
             process: {figure: band.tolist() for figure, band in trajectory.bands.items()}
             for process, trajectory in self._supervisors[name].monitor.batch_context.trajectories.items()
@@ -135,6 +138,8 @@ class Control:
             "bands": bands.pop(None, {}),
             "process_bands": bands,
             "retraining": self._retrainer.describe(name),
+            "retraining_progress": self._retrainer.progress(name),
+            "streams": streams.names if streams else [None],
         }
 
     def _apply(self, command: AnyCommand, db: Database) -> Reply:

@@ -1,17 +1,21 @@
 """The daemon's other processes. Neither shares its interpreter, so neither can delay a label."""
 
+import json
 import logging
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import msgspec
 
 from ...spectra.errors import InputError, TransientError
-from ..config.settings import Dashboard
+from ..config.loader import Config
 from ..protocol.endpoints import Endpoints
 
 log = logging.getLogger(__name__)
@@ -22,12 +26,27 @@ _PYTHON = (sys.executable, "-P", "-m")
 _RESTART_INTERVAL_S = 60
 # The exit status for what a person must mend, as against a passing fault.
 _EXIT_INPUT_ERROR = 2
+_PROGRESS_VARIABLE = "IONNOSE_PROGRESS_FILE"
+_PROGRESS_FILE = "progress"
+
+
+def also_to_daemon(progress: Callable[[int, int], None]) -> Callable[[int, int], None]:
+    """Extend a job's progress function to tell the daemon that started the job, if one did."""
+
+    def report(done: int, total: int) -> None:
+        progress(done, total)
+        if path := os.environ.get(_PROGRESS_VARIABLE):
+            with suppress(OSError):
+                Path(path).write_text(f"{done} {total}", encoding="ascii")
+
+    return report
 
 
 class _Job(NamedTuple):
     instrument: str
     process: subprocess.Popen[bytes]
     output: IO[bytes]
+    scratch: tempfile.TemporaryDirectory[str]
 
 
 class Retrainer:
@@ -43,13 +62,27 @@ class Retrainer:
         self.close()
         output = tempfile.TemporaryFile()  # noqa: SIM115 - open until the next job, or close
         command = (*_PYTHON, "ionnose.cli.main", "retrain", str(self._config), f"--instrument={instrument}")
-        self._job = _Job(instrument, subprocess.Popen(command, stdout=output, stderr=output), output)
+        scratch = tempfile.TemporaryDirectory(prefix="ionnose-", ignore_cleanup_errors=True)
+        environment = os.environ | {_PROGRESS_VARIABLE: str(Path(scratch.name, _PROGRESS_FILE))}
+        process = subprocess.Popen(command, stdout=output, stderr=output, env=environment)
+        self._job = _Job(instrument, process, output, scratch)
+
+    def progress(self, instrument: str) -> dict[str, int] | None:
+        """Return the fits ``done`` and their ``total`` for the model that is being fitted, once they are known."""
+        if self._job is None or self._job.instrument != instrument or self._job.process.poll() is not None:
+            return None
+        try:
+            text = Path(self._job.scratch.name, _PROGRESS_FILE).read_text(encoding="ascii")
+            done, total = map(int, text.split())
+        except (OSError, ValueError):
+            return None
+        return {"done": done, "total": total}
 
     def describe(self, instrument: str) -> str | None:
         """Return ``running``, or the outcome of an instrument's last job, or ``None`` if it had none."""
         if self._job is None or self._job.instrument != instrument:
             return None
-        _, process, output = self._job
+        _, process, output, _ = self._job
         if process.poll() is None:
             return "running"
         output.seek(0)
@@ -62,18 +95,20 @@ class Retrainer:
 
     def close(self) -> None:
         if self._job:
-            _, process, output = self._job
+            _, process, output, scratch = self._job
             process.kill()
             process.wait()
             output.close()
+            scratch.cleanup()
         self._job = None
 
 
 class DashboardProcess:
     """Serves the dashboard until its standard input closes, which it also does if the daemon is killed."""
 
-    def __init__(self, endpoints: Endpoints, settings: Dashboard) -> None:
-        self._arguments_json = msgspec.json.encode([endpoints, settings]).decode()
+    def __init__(self, endpoints: Endpoints, config: Config) -> None:
+        paths = [str(path.absolute()) for path in (config.path, config.data_dir)]
+        self._arguments_json = json.dumps(msgspec.to_builtins([endpoints, config.dashboard, *paths]))
         self._process, self.url = self._start()
         self._revive_at = 0.0
 

@@ -42,7 +42,7 @@ def _instrument_samples(link: DaemonLink, instrument: str) -> Iterator[_Sample]:
         yield f"{counter}_total", labels, health[counter]
     for alarm in link.alarms(instrument):
         yield "alarm", labels | {"stream": alarm["stream"] or "", "alarm": alarm["alarm"]}, alarm["standing"]
-    for result in link.latest("label", instrument):
+    for result in link.results(instrument):
         yield from _result_samples(result, labels | {"stream": result["stream"] or ""})
 
 

@@ -5,15 +5,20 @@ import logging
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from operator import itemgetter
 from typing import Any
 from urllib.parse import urlsplit
 
 import flask
 from waitress.server import create_server
+from werkzeug.exceptions import HTTPException
 
 from ...spectra.errors import InputError, TransientError
 from ..config.settings import Dashboard
 from ..protocol.endpoints import Endpoints
+from . import changing, reading
+from .history.indexing import keep_up
+from .installation import Installation
 from .link import DaemonLink
 from .metrics import metrics_text
 
@@ -21,14 +26,14 @@ _PAGE_POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
 )
 _REPORT_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-_ALLOWED_COMMANDS = ("label", "batch-start", "batch-stop", "acknowledge", "retrain")
 # Far more than a command with the longest name and note.
 _MAX_REQUEST_BYTES = 2**16
 # A page that waits for a slow daemon holds one thread. The number is a judgement.
 _SERVER_THREADS = 8
 
 
-def make_app(links: Sequence[DaemonLink], hosts: Sequence[str]) -> flask.Flask:
+def make_app(links: Sequence[DaemonLink], hosts: Sequence[str], installation: Installation | None = None) -> flask.Flask:
+    """With ``installation``, there is one daemon, and its history is read straight from its database."""
     app = flask.Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = _MAX_REQUEST_BYTES
 
@@ -59,20 +64,15 @@ def make_app(links: Sequence[DaemonLink], hosts: Sequence[str]) -> flask.Flask:
             return reply, 404
         return reply["page"], {"Content-Security-Policy": _REPORT_POLICY}
 
-    @app.post("/api/<int:daemon>/change")
-    def command(daemon: int) -> Any:
-        """The daemon checks the token, which this process never holds."""
-        body = flask.request.get_json()
-        if not isinstance(body, dict) or body.get("op") not in _ALLOWED_COMMANDS:
-            flask.abort(400)
-        reply = link_at(daemon).ask(body | {"who": f"dashboard at {flask.request.remote_addr}"})
-        return reply, 200 if reply["ok"] else 400
-
+    app.register_error_handler(HTTPException, _http_error)
+    app.register_error_handler(InputError, _input_error)
+    app.register_blueprint(changing.routes(link_at))
+    app.register_blueprint(reading.routes(link_at, installation))
     app.add_url_rule("/", "page", lambda: app.send_static_file("index.html"))
     app.add_url_rule(
         "/metrics", "metrics", lambda: (metrics_text(links), {"Content-Type": "text/plain; version=0.0.4"})
     )
-    app.add_url_rule("/api/instruments", "instruments", lambda: _instruments(links))
+    app.add_url_rule("/api/instruments", "instruments", lambda: _instruments(links, installation is not None))
     app.add_url_rule(
         "/api/<int:daemon>/<instrument>",
         "detail",
@@ -90,13 +90,23 @@ def _check_host_and_origin(hosts: Sequence[str]) -> None:
         flask.abort(403, "Requests from other sites are not allowed.")
 
 
-def _instruments(links: Sequence[DaemonLink]) -> list[dict[str, Any]]:
+def _http_error(error: HTTPException) -> tuple[dict[str, Any], int]:
+    return {"ok": False, "error": error.description}, error.code or 500
+
+
+def _input_error(error: InputError) -> tuple[dict[str, Any], int]:
+    return {"ok": False, "error": str(error)}, 503 if isinstance(error, TransientError) else 400
+
+
+def _instruments(links: Sequence[DaemonLink], has_history: bool) -> list[dict[str, Any]]:
     return [
         {
             "daemon": number,
             "name": name,
             "health": link.latest("status", name)[0],
-            "results": link.latest("label", name),
+            "results": link.results(name),
+            "streams": link.streams(name),
+            "history": has_history,
             "alarms": link.alarms(name),
         }
         for number, link in enumerate(links)
@@ -105,12 +115,14 @@ def _instruments(links: Sequence[DaemonLink]) -> list[dict[str, Any]]:
 
 
 def _detail(link: DaemonLink, instrument: str) -> dict[str, Any]:
-    overview = link.ask({"op": "overview", "instrument": instrument}, cache_s=1)
-    return overview | {"spectrum": next(iter(link.latest("spectrum", instrument)), None)}
+    """Without ``stream``, the spectrum is the newest of any."""
+    stream = flask.request.args.get("stream") or None
+    spectra = [each for each in link.latest("spectrum", instrument) if stream in (None, each["stream"])]
+    return link.overview(instrument) | {"spectrum": min(spectra, key=itemgetter("age_s"), default=None)}
 
 
 @contextmanager
-def serving(daemons: Sequence[Endpoints], settings: Dashboard) -> Iterator[str]:
+def serving(daemons: Sequence[Endpoints], settings: Dashboard, installation: Installation | None = None) -> Iterator[str]:
     """Serve from threads that end with the process, and yield the address."""
     links = [DaemonLink(endpoints) for endpoints in daemons]
     stop = threading.Event()
@@ -118,7 +130,7 @@ def serving(daemons: Sequence[Endpoints], settings: Dashboard) -> Iterator[str]:
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server: Any = create_server(
-            make_app(links, (host, *settings.hosts)), host=host, port=int(port), threads=_SERVER_THREADS
+            make_app(links, (host, *settings.hosts), installation), host=host, port=int(port), threads=_SERVER_THREADS
         )
     except (OSError, ValueError) as error:
         # An address that the machine does not have may come with the network.
@@ -128,6 +140,8 @@ def serving(daemons: Sequence[Endpoints], settings: Dashboard) -> Iterator[str]:
         ) from error
     for link in links:
         threading.Thread(target=link.listen, args=(stop,), daemon=True).start()
+    if installation:
+        threading.Thread(target=keep_up, args=(installation.folder, stop), daemon=True).start()
     threading.Thread(target=server.run, daemon=True).start()
     try:
         yield f"http://{host}:{server.effective_port}/"

@@ -7,9 +7,10 @@ from msgspec import Meta
 
 # SQLite's largest integer.
 _MAX_SEQ = 2**63 - 1
+MAX_TEXT_LENGTH = 2000
 
 ModelId = Annotated[str, Meta(pattern="^[0-9a-f]{12}$")]
-Text = Annotated[str, Meta(max_length=2000)]
+Text = Annotated[str, Meta(max_length=MAX_TEXT_LENGTH)]
 
 
 class FittedPeriod(NamedTuple):

@@ -11,7 +11,7 @@ from ..protocol.messages import LabelMessage, SpectrumAxis, SpectrumMessage
 _MAX_POINTS_BY_DIMENSIONS = {1: 2000, 2: 150}
 
 
-def spectrum_message(scan: Scan, result: LabelMessage) -> SpectrumMessage:
+def thinned(scan: Scan) -> tuple[list[SpectrumAxis], list[float | None]]:
     """Keep the most extreme value of each block of points, so that narrow peaks of either sign stay visible."""
     high = scan.values
     low = scan.values
@@ -24,6 +24,11 @@ def spectrum_message(scan: Scan, result: LabelMessage) -> SpectrumMessage:
         axes.append(SpectrumAxis(axis.name, axis.unit, axis.values[starts].tolist()))
     high = high.astype(np.float64)
     low = low.astype(np.float64)
+    return axes, np.where(high >= -low, high, low).ravel().tolist()
+
+
+def spectrum_message(scan: Scan, result: LabelMessage) -> SpectrumMessage:
+    axes, values = thinned(scan)
     return SpectrumMessage(
         time=result.time,
         instrument=result.instrument,
@@ -31,5 +36,5 @@ def spectrum_message(scan: Scan, result: LabelMessage) -> SpectrumMessage:
         technique=scan.technique,
         unit=scan.unit,
         axes=axes,
-        values=np.where(high >= -low, high, low).ravel().tolist(),
+        values=values,
     )

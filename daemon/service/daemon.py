@@ -188,7 +188,7 @@ class Daemon:
             workers = self._workers(recorder)
             if config.dashboard:
                 self._dashboard = stack.enter_context(
-                    closing(DashboardProcess(self.endpoints, config.dashboard))
+                    closing(DashboardProcess(self.endpoints, config))
                 )
                 log.info("The dashboard is at %s", self.dashboard_url)
             folder.announce(self.endpoints)

@@ -36,6 +36,7 @@ class DataFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.database = path / "ionnose.db"
+        self.envelopes = path / "envelopes.cache"
         self._token = path / "token"
         self._endpoints = path / "endpoints.json"
         self._lock = filelock.FileLock(path / "lock", thread_local=False)

@@ -63,13 +63,13 @@ class Protection:
         return is_complete
 
     def _add_labels(self, db: Database) -> None:
-        query = "SELECT id, instrument, from_ms, to_ms, label FROM labels WHERE id > ? ORDER BY id"
-        for row_id, instrument, from_ms, to_ms, label in db.execute(query, (self._label_id,)).fetchall():
-            self._label_id = row_id
-            if label is None:
-                self.is_outdated = True
-            else:
-                self._periods[instrument].add(from_ms, to_ms)
+        query = "SELECT * FROM labels WHERE id > ? ORDER BY id"
+        for row in list(db.query(query, (self._label_id,))):
+            self._label_id = row["id"]
+            self.is_outdated |= row["label"] is None
+            # Undoing may bring labels back anywhere in its period.
+            if row["label"] is not None or row.get("undoes_ms") is not None:
+                self._periods[row["instrument"]].add(row["from_ms"], row["to_ms"])
 
     def _add_references(self, db: Database) -> None:
         query = "SELECT id, instrument, at_ms, value FROM reference_values WHERE id > ? ORDER BY id"

@@ -80,7 +80,7 @@ def _encode_values(scan: Scan) -> tuple[str, bytes]:
     return f"{dtype} shuffle-zlib", zlib.compress(planes.tobytes(), _ZLIB_LEVEL)
 
 
-def _decode_values(encoding: str, data: bytes) -> NDArray[Any]:
+def decode_values(encoding: str, data: bytes) -> NDArray[Any]:
     dtype, _, compression = encoding.partition(" ")
     if compression:
         planes = np.frombuffer(zlib.decompress(data), np.uint8).reshape(np.dtype(dtype).itemsize, -1)
@@ -166,16 +166,16 @@ class StoredScans:
 
     def __iter__(self) -> Iterator[Scan]:
         for scan_id in self._ids:
-            yield _load_scan(self._db, scan_id)
+            yield load_scan(self._db, scan_id)
 
 
-def _load_scan(db: Database, scan_id: int) -> Scan:
+def load_scan(db: Database, scan_id: int) -> Scan:
     rows = list(db.query("SELECT * FROM scans WHERE id = ?", (scan_id,)))
     if not rows:
         raise PrunedScanError(f"scan {scan_id} was pruned")
     (row,) = rows
-    axes = tuple(_load_axis(db, axis_id) for axis_id in row["axes"].split())
-    values = _decode_values(row["encoding"], row["data"])
+    axes = tuple(load_axis(db, axis_id) for axis_id in row["axes"].split())
+    values = decode_values(row["encoding"], row["data"])
     conditions = msgspec.json.decode(row["conditions"])
     return Scan(
         values.reshape([len(axis) for axis in axes]),
@@ -202,7 +202,7 @@ def _axis_row(axis: Axis) -> _AxisRow:
 
 
 @lru_cache(maxsize=8)
-def _load_axis(db: Database, axis_id: str) -> Axis:
+def load_axis(db: Database, axis_id: str) -> Axis:
     rows = list(db.query("SELECT * FROM axes WHERE id = ?", (axis_id,)))
     if not rows:
         raise PrunedScanError(f"the axis {axis_id} is no longer stored")

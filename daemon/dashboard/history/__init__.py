@@ -1,0 +1,1 @@
+"""What a page draws of the past, read from the database in the dashboard's own process."""
