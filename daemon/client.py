@@ -261,7 +261,9 @@ class Client:
         good = None if good is None else as_flag("good", good)
         return self.change(requests.MarkBatch(name, good, note, process, instrument=instrument))
 
-    def note(self, instrument: str, text: str, stream: str | None = None, at: datetime | str = "now") -> Reply:
+    def note(
+        self, instrument: str, text: str, stream: str | None = None, at: datetime | str = "now"
+    ) -> Reply:
         """Put a note on the timeline at the time ``at``, such as a feed. Returns its ``id`` and ``time``.
 
         Raises:

@@ -40,7 +40,14 @@ class RemoteVessel:
         ]
         modelled = [label for result in self._latest("label") for label in result["probabilities"]]
         classes = list(dict.fromkeys([*(each["label"] for each in labelled), *modelled]))
-        return {"labels": labelled, "classes": classes, "undo": None, "notes": [], "references": [], "readiness": []}
+        return {
+            "labels": labelled,
+            "classes": classes,
+            "undo": None,
+            "notes": [],
+            "references": [],
+            "readiness": [],
+        }
 
     def catalogue(self) -> dict[str, Any]:
         return {"series": figures.catalogue(self._whole_record()["messages"] + self._latest("label"))}

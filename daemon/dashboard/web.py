@@ -32,7 +32,9 @@ _MAX_REQUEST_BYTES = 2**16
 _SERVER_THREADS = 8
 
 
-def make_app(links: Sequence[DaemonLink], hosts: Sequence[str], installation: Installation | None = None) -> flask.Flask:
+def make_app(
+    links: Sequence[DaemonLink], hosts: Sequence[str], installation: Installation | None = None
+) -> flask.Flask:
     """With ``installation``, there is one daemon, and its history is read straight from its database."""
     app = flask.Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = _MAX_REQUEST_BYTES
@@ -122,7 +124,9 @@ def _detail(link: DaemonLink, instrument: str) -> dict[str, Any]:
 
 
 @contextmanager
-def serving(daemons: Sequence[Endpoints], settings: Dashboard, installation: Installation | None = None) -> Iterator[str]:
+def serving(
+    daemons: Sequence[Endpoints], settings: Dashboard, installation: Installation | None = None
+) -> Iterator[str]:
     """Serve from threads that end with the process, and yield the address."""
     links = [DaemonLink(endpoints) for endpoints in daemons]
     stop = threading.Event()
@@ -130,7 +134,10 @@ def serving(daemons: Sequence[Endpoints], settings: Dashboard, installation: Ins
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server: Any = create_server(
-            make_app(links, (host, *settings.hosts), installation), host=host, port=int(port), threads=_SERVER_THREADS
+            make_app(links, (host, *settings.hosts), installation),
+            host=host,
+            port=int(port),
+            threads=_SERVER_THREADS,
         )
     except (OSError, ValueError) as error:
         # An address that the machine does not have may come with the network.

@@ -187,9 +187,7 @@ class Daemon:
             self._control = control
             workers = self._workers(recorder)
             if config.dashboard:
-                self._dashboard = stack.enter_context(
-                    closing(DashboardProcess(self.endpoints, config))
-                )
+                self._dashboard = stack.enter_context(closing(DashboardProcess(self.endpoints, config)))
                 log.info("The dashboard is at %s", self.dashboard_url)
             folder.announce(self.endpoints)
             log.info("Publishing on %s, control on %s", self.endpoints.events, self.endpoints.control)

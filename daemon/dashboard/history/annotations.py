@@ -48,20 +48,30 @@ def _classes(vessel: Vessel) -> list[str]:
     """List classes in the order of their first use, which a later label does not change."""
     first = "SELECT body FROM results WHERE instrument = ? ORDER BY seq {} LIMIT 1"
     oldest, newest = (
-        [label for (body,) in vessel.db.execute(first.format(order), (vessel.instrument,)).fetchall() for label in sorted(json.loads(body)["probabilities"])]
+        [
+            label
+            for (body,) in vessel.db.execute(first.format(order), (vessel.instrument,)).fetchall()
+            for label in sorted(json.loads(body)["probabilities"])
+        ]
         for order in ("ASC", "DESC")
     )
-    query = "SELECT label FROM labels WHERE instrument = ? AND label IS NOT NULL GROUP BY label ORDER BY min(id)"
+    query = (
+        "SELECT label FROM labels WHERE instrument = ? AND label IS NOT NULL GROUP BY label ORDER BY min(id)"
+    )
     given = [label for (label,) in vessel.db.execute(query, (vessel.instrument,)).fetchall()]
     return list(dict.fromkeys([*oldest, *given, *newest]))
 
 
-def _readiness(db: Database, instrument: str, intervals: list[labels.Interval], keys: list[references.Key]) -> list[dict[str, Any]]:
+def _readiness(
+    db: Database, instrument: str, intervals: list[labels.Interval], keys: list[references.Key]
+) -> list[dict[str, Any]]:
     """Say what retraining still lacks. A model is the instrument's, so all its streams count."""
     all_batches = batches.all_of(db, instrument)
     found = [_classifier_readiness(intervals, all_batches)]
     for quantity in sorted({key.quantity for key in keys}):
-        usable = (key for key in keys if key.quantity == quantity and _has_scan(db, instrument, key, all_batches))
+        usable = (
+            key for key in keys if key.quantity == quantity and _has_scan(db, instrument, key, all_batches)
+        )
         missing = MIN_SAMPLES_FOR_QUANTITY - len(list(islice(usable, MIN_SAMPLES_FOR_QUANTITY)))
         needs = [f"Enter {missing} more of {quantity}, each within ten minutes of a scan."] if missing else []
         found.append({"quantity": quantity, "ready": not needs, "needs": needs, "advice": []})
@@ -75,7 +85,9 @@ def _has_scan(db: Database, instrument: str, key: references.Key, all_batches: l
     return bool(db.execute(query, (instrument, key.stream, *period)).fetchall())
 
 
-def _classifier_readiness(intervals: list[labels.Interval], all_batches: list[batches.Batch]) -> dict[str, Any]:
+def _classifier_readiness(
+    intervals: list[labels.Interval], all_batches: list[batches.Batch]
+) -> dict[str, Any]:
     """As in training, all that lies in one batch is one group."""
     groups: defaultdict[str, set[str | int]] = defaultdict(set)
     for interval in intervals:
@@ -89,9 +101,13 @@ def _classifier_readiness(intervals: list[labels.Interval], all_batches: list[ba
     for label, members in groups.items():
         place = "batch" if all(isinstance(member, str) for member in members) else "period"
         if len(members) < _MIN_GROUPS_PER_CLASS:
-            advice.append(f"{label!r} is labelled in one {place} only, so the model cannot be tested on it. Label it in another.")
+            advice.append(
+                f"{label!r} is labelled in one {place} only, so the model cannot be tested on it. Label it in another."
+            )
         elif len(members) < _GOOD_GROUPS_PER_CLASS:
-            advice.append(f"{label!r} has {len(members)} separate periods or batches. With {_GOOD_GROUPS_PER_CLASS}, the test is surer.")
+            advice.append(
+                f"{label!r} has {len(members)} separate periods or batches. With {_GOOD_GROUPS_PER_CLASS}, the test is surer."
+            )
     return {"quantity": None, "ready": not needs, "needs": needs, "advice": advice}
 
 

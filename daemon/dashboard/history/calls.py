@@ -14,7 +14,9 @@ def runs(results: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     listed = list(results)
     times_ms = np.array([parse_ms(result["time"]) for result in listed], dtype=np.int64)
     calls: list[dict[str, Any]] = []
-    for result, time_ms, follows_gap in zip(listed, times_ms.tolist(), after_gaps(times_ms, times_ms), strict=True):
+    for result, time_ms, follows_gap in zip(
+        listed, times_ms.tolist(), after_gaps(times_ms, times_ms), strict=True
+    ):
         call = {"label": result["label"], "status": result["status"]}
         if calls and not follows_gap:
             calls[-1]["to"] = time_ms

@@ -57,7 +57,9 @@ def keep_up(folder: DataFolder, stop: threading.Event) -> None:
                         stop.wait(_ROUND_S)
         except (InputError, OSError, sqlite3.Error) as error:
             if str(error) != last_problem:
-                log.warning("Long periods cannot be drawn until %s is up to date: %s", folder.envelopes, error)
+                log.warning(
+                    "Long periods cannot be drawn until %s is up to date: %s", folder.envelopes, error
+                )
             last_problem = str(error)
             # The error may have come from either file, and the cache is the one that can be made again.
             cause = error.__cause__ or error
@@ -124,7 +126,9 @@ def _position(db: Database, cache: sqlite3.Connection, table: Table, generation:
     if saved is None:
         return 0
     row_id, time_ms, saved_generation = saved
-    is_other_row = db.execute(f"SELECT 1 FROM {table} WHERE id = ? AND time_ms != ?", (row_id, time_ms)).fetchall()
+    is_other_row = db.execute(
+        f"SELECT 1 FROM {table} WHERE id = ? AND time_ms != ?", (row_id, time_ms)
+    ).fetchall()
     if saved_generation == generation and not is_other_row and row_id <= _newest_id(db, table):
         return int(row_id)
     cache.execute("DELETE FROM blocks WHERE source = ?", (table,))
@@ -161,7 +165,9 @@ def _merge(cache: sqlite3.Connection, table: Table, rows: Rows) -> None:
             _widen(cache, key, int(first_ms[at]), int(last_ms[at]), np.array([low[at], high[at]]))
 
 
-def _widen(cache: sqlite3.Connection, key: tuple[object, ...], first_ms: int, last_ms: int, extremes: Floats) -> None:
+def _widen(
+    cache: sqlite3.Connection, key: tuple[object, ...], first_ms: int, last_ms: int, extremes: Floats
+) -> None:
     query = """SELECT first_ms, last_ms, extremes FROM blocks
                WHERE (source, instrument, stream, width, start_ms, layout) = (?, ?, ?, ?, ?, ?)"""
     if stored := cache.execute(query, key).fetchone():
@@ -179,7 +185,9 @@ def prune(db: Database, cache: sqlite3.Connection) -> None:
     every_width = ", ".join(map(str, WIDTHS_MS))
     for table, instrument, stream, start_ms in cache.execute(query, WIDTHS_MS[-1:]).fetchall():
         period = (start_ms, start_ms + WIDTHS_MS[-1] - 1)
-        remaining = f"SELECT 1 FROM {table} WHERE instrument = ? AND stream IS ? AND time_ms BETWEEN ? AND ? LIMIT 1"
+        remaining = (
+            f"SELECT 1 FROM {table} WHERE instrument = ? AND stream IS ? AND time_ms BETWEEN ? AND ? LIMIT 1"
+        )
         if not db.execute(remaining, (instrument, stream or None, *period)).fetchall():
             with cache:
                 cache.execute(

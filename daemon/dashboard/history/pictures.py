@@ -58,7 +58,10 @@ def spectrum(vessel: Vessel, at_ms: int | None) -> dict[str, Any]:
         for axis, whole in zip(axes, scan.axes, strict=True)
     ]
     place = {"time": format_ms(nearest[0]), "instrument": vessel.instrument, "stream": vessel.stream}
-    return {"spectrum": place | {"technique": scan.technique, "unit": scan.unit, "axes": described, "values": values}}
+    return {
+        "spectrum": place
+        | {"technique": scan.technique, "unit": scan.unit, "axes": described, "values": values}
+    }
 
 
 def heat_map(vessel: Vessel, period: Period, columns: int) -> dict[str, Any]:
@@ -151,20 +154,28 @@ def scores(vessel: Vessel, period: Period) -> dict[str, Any]:
     Each scan is divided by its sum, so that pressure and gain drop out. A square root then keeps the
     carrier gas from drowning the traces.
     """
-    groups = list(sources.read(vessel.db, "scans", "id IN (SELECT value FROM json_each(?))", [_spread_ids(vessel, period)]))
+    groups = list(
+        sources.read(
+            vessel.db, "scans", "id IN (SELECT value FROM json_each(?))", [_spread_ids(vessel, period)]
+        )
+    )
     counts = Counter(rows.layout for rows in groups for _ in rows.times_ms)
     if not counts or max(counts.values()) < _MIN_SCORES:
         return {"explained": [0.0, 0.0], "points": []}
     alike = [rows for rows in groups if rows.layout == counts.most_common(1)[0][0]]
     times_ms = np.concatenate([rows.times_ms for rows in alike]).tolist()
     components, explained = _principal_components(np.concatenate([rows.values[:, :-1] for rows in alike]))
-    labelled = [each for each in labels.intervals(vessel.db, vessel.instrument) if each.stream == vessel.stream]
+    labelled = [
+        each for each in labels.intervals(vessel.db, vessel.instrument) if each.stream == vessel.stream
+    ]
     all_batches = batches.all_of(vessel.db, vessel.instrument)
     points = []
     for time_ms, (x, y) in sorted(zip(times_ms, components.tolist(), strict=True)):
         interval = labels.holding(labelled, time_ms)
         batch = next((batch.name for batch in all_batches if batch.holds(vessel.stream, time_ms)), None)
-        points.append({"time": time_ms, "x": x, "y": y, "label": interval.label if interval else None, "batch": batch})
+        points.append(
+            {"time": time_ms, "x": x, "y": y, "label": interval.label if interval else None, "batch": batch}
+        )
     return {"explained": explained.tolist(), "points": points}
 
 

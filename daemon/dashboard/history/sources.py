@@ -21,7 +21,15 @@ Table = Literal["scans", "results"]
 Times = NDArray[np.int64]
 
 # What reading a row may raise if damage has garbled it. Such a row is drawn as missing.
-_GARBLED = (ValueError, TypeError, KeyError, AttributeError, zlib.error, InvalidScanError, msgspec.DecodeError)
+_GARBLED = (
+    ValueError,
+    TypeError,
+    KeyError,
+    AttributeError,
+    zlib.error,
+    InvalidScanError,
+    msgspec.DecodeError,
+)
 # Bounds the memory that one group of rows takes.
 _MAX_NUMBERS = 2**21
 _PEAK_LISTS = "peaks"

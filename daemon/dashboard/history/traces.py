@@ -60,10 +60,17 @@ def of(vessel: Vessel, ids: Sequence[str], period: Period, points: int) -> dict[
     raw, is_raw_pending = _raw_traces(vessel, raw_ids, period, points) if raw_ids else ([], False)
     derived, is_pending = _figure_traces(vessel, figure_ids, period, points) if figure_ids else ([], False)
     found = sorted(raw + derived, key=lambda trace: ids.index(trace["id"]))
-    return {"from": period.from_ms, "to": period.to_ms, "pending": is_raw_pending or is_pending, "traces": found}
+    return {
+        "from": period.from_ms,
+        "to": period.to_ms,
+        "pending": is_raw_pending or is_pending,
+        "traces": found,
+    }
 
 
-def _raw_traces(vessel: Vessel, ids: list[str], period: Period, points: int) -> tuple[list[dict[str, Any]], bool]:
+def _raw_traces(
+    vessel: Vessel, ids: list[str], period: Period, points: int
+) -> tuple[list[dict[str, Any]], bool]:
     for series_id in ids:
         if not series_id.startswith("raw:"):
             parse_position(series_id)
@@ -86,7 +93,9 @@ def _raw_traces(vessel: Vessel, ids: list[str], period: Period, points: int) -> 
     return found, is_pending
 
 
-def _figure_traces(vessel: Vessel, ids: list[str], period: Period, points: int) -> tuple[list[dict[str, Any]], bool]:
+def _figure_traces(
+    vessel: Vessel, ids: list[str], period: Period, points: int
+) -> tuple[list[dict[str, Any]], bool]:
     wanted = [name for series_id in ids for name in figures.columns(series_id)]
 
     def picker(layout: str) -> Callable[[Floats], Floats]:
