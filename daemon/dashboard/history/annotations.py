@@ -102,7 +102,8 @@ def _classifier_readiness(
         place = "batch" if all(isinstance(member, str) for member in members) else "period"
         if len(members) < _MIN_GROUPS_PER_CLASS:
             advice.append(
-                f"{label!r} is labelled in one {place} only, so the model cannot be tested on it. Label it in another."
+                f"{label!r} is labelled in one {place} only, so the model cannot be tested on it. "
+                "Label it in another."
             )
         elif len(members) < _GOOD_GROUPS_PER_CLASS:
             advice.append(

@@ -118,7 +118,8 @@ class Vessel:
         yield from self._cover(table, Period(end_ms, period.to_ms), finer, picker)
 
     def _blocks(self, table: Table, width: int, period: Period, picker: Picker) -> Iterator[Spans]:
-        query = """SELECT layouts.layout, first_ms, last_ms, extremes FROM blocks JOIN layouts ON layouts.id = blocks.layout
+        query = """SELECT layouts.layout, first_ms, last_ms, extremes
+                   FROM blocks JOIN layouts ON layouts.id = blocks.layout
                    WHERE source = ? AND instrument = ? AND stream = ? AND width = ? AND start_ms BETWEEN ? AND ?"""
         parameters = (table, self.instrument, self.stream or "", width, *period)
         for layout, first_ms, last_ms, extremes in self._from_cache(query, parameters):

@@ -29,7 +29,8 @@ _USABLE = "instrument = :name AND stream IS :stream AND fault IS NULL AND length
 
 def _scan_at_end(vessel: Vessel, period: Period, order: str) -> tuple[int, int] | None:
     """Return the time and id of a period's first usable scan in the order ``ASC`` or ``DESC``."""
-    query = f"SELECT time_ms, id FROM scans WHERE {_USABLE} AND time_ms BETWEEN :a AND :b ORDER BY time_ms {order} LIMIT 1"
+    query = f"""SELECT time_ms, id FROM scans WHERE {_USABLE} AND time_ms BETWEEN :a AND :b
+                ORDER BY time_ms {order} LIMIT 1"""
     parameters = {"name": vessel.instrument, "stream": vessel.stream, "a": period.from_ms, "b": period.to_ms}
     found = vessel.db.execute(query, parameters).fetchall()
     return found[0] if found else None

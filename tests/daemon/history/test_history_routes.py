@@ -61,7 +61,7 @@ def period(first_s, last_s):
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     with bench(tmp_path_factory.mktemp("site"), a=None) as lab:
-        streams = {"streams.names": ["tank", "air"], "streams.by": "driver"}
+        streams = {"streams.names": ["tank", "air"], "streams.by": "valve"}
         lab.configure(streams, dashboard={"listen": "127.0.0.1:0"})
         with lab.running():
             lab.measure([replace(scan, stream="tank") for scan in scans_of(*["beer"] * 10, *["air"] * 10)])
