@@ -4,6 +4,7 @@ import json
 import threading
 import time
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
 import zmq
@@ -62,9 +63,12 @@ class DaemonLink:
         return self._streams.get(instrument, heard)
 
     def results(self, instrument: str) -> list[Message]:
-        """Return the last result of each stream that is still in the config."""
-        streams = self.streams(instrument)
-        return [result for result in self.latest("label", instrument) if result["stream"] in streams]
+        """Return the last result of each stream that is still in the config, and of no stream if that is the newest."""
+        results = self.latest("label", instrument)
+        streams = set(self.streams(instrument))
+        if results and min(results, key=itemgetter("age_s"))["stream"] is None:
+            streams.add(None)
+        return [result for result in results if result["stream"] in streams]
 
     def overview(self, instrument: str) -> Message:
         return self.ask({"op": "overview", "instrument": instrument}, cache_s=1)

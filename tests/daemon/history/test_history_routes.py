@@ -64,8 +64,8 @@ def site(tmp_path_factory):
         streams = {"streams.names": ["tank", "air"], "streams.by": "valve"}
         lab.configure(streams, dashboard={"listen": "127.0.0.1:0"})
         with lab.running():
-            lab.measure([replace(scan, stream="tank") for scan in scans_of(*["beer"] * 10, *["air"] * 10)])
-            lab.measure([replace(scan, stream="air") for scan in scans_of(*["air"] * 3)])
+            lab.measure([replace(scan, conditions={"valve": 0}) for scan in scans_of(*["beer"] * 10, *["air"] * 10)])
+            lab.measure([replace(scan, conditions={"valve": 1}) for scan in scans_of(*["air"] * 3)])
             made = Site(lab)
             until(lambda: made.fetch("api/instruments")[1])
             yield made
