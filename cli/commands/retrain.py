@@ -22,6 +22,7 @@ def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, 
     names = chosen_instruments(client, instrument)
     yield_to_daemon()
 
+    from ...daemon.control.subprocesses import also_to_daemon
     from ...daemon.retraining import job, trajectory
 
     problems = []
@@ -29,7 +30,9 @@ def retrain(config: ConfigPath, instrument: Instruments = None, jobs: Jobs = 1, 
         for quantity in (None, *job.quantities_to_retrain(client.config, name)):
             try:
                 with progress_bar(f"Retraining {name}") as progress:
-                    result = job.retrain(client.config, name, quantity, jobs=jobs or -1, progress=progress)
+                    result = job.retrain(
+                        client.config, name, quantity, jobs=jobs or -1, progress=also_to_daemon(progress)
+                    )
             except InputError as error:
                 subject = f"{name} ({quantity})" if quantity else name
                 problems.append(f"{subject} was not retrained: {error}")
