@@ -79,6 +79,13 @@ class Vessel:
         )
         return None if first_ms is None else Period(first_ms, last_ms)
 
+    def narrowed(self, period: Period) -> Period:
+        """Scans are not indexed by stream, so those of others would be read for as long as this one was idle."""
+        if self.stream is None:
+            return period
+        from_ms, to_ms = self.recorded() or (0, -1)
+        return Period(max(period.from_ms, from_ms), min(period.to_ms, to_ms))
+
     def rows(self, table: Table, period: Period) -> Iterator[sources.Rows]:
         condition = "instrument = ? AND stream IS ? AND time_ms BETWEEN ? AND ?"
         return sources.read(self.db, table, condition, (self.instrument, self.stream, *period))
@@ -86,10 +93,12 @@ class Vessel:
     def spans(self, table: Table, period: Period, points: int, picker: Picker) -> tuple[Spans | None, bool]:
         """Read a period finely enough for ``points``, and tell whether some of it is still to be indexed."""
         picker = cache(picker)
+        step_ms = period.step_ms(points)
+        period = self.narrowed(period)
         widths = []
         is_pending = False
         if not self._is_small(table, period):
-            widths = [width for width in WIDTHS_MS if width <= max(period.step_ms(points), WIDTHS_MS[0])]
+            widths = [width for width in WIDTHS_MS if width <= max(step_ms, WIDTHS_MS[0])]
             is_pending = self._backlog(table) > _PENDING_ROWS
         parts = list(self._cover(table, period, widths, picker))
         if not parts:

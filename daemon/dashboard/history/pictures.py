@@ -31,6 +31,7 @@ def _scan_at_end(vessel: Vessel, period: Period, order: str) -> tuple[int, int] 
     """Return the time and id of a period's first usable scan in the order ``ASC`` or ``DESC``."""
     query = f"""SELECT time_ms, id FROM scans WHERE {_USABLE} AND time_ms BETWEEN :a AND :b
                 ORDER BY time_ms {order} LIMIT 1"""
+    period = vessel.narrowed(period)
     parameters = {"name": vessel.instrument, "stream": vessel.stream, "a": period.from_ms, "b": period.to_ms}
     found = vessel.db.execute(query, parameters).fetchall()
     return found[0] if found else None

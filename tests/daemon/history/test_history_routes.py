@@ -7,7 +7,7 @@ import urllib.request
 from dataclasses import replace
 
 import pytest
-from lab import until
+from lab import install_drivers, until
 from scripted import START, bench
 from specimens import scans_of
 from werkzeug.datastructures import FileStorage
@@ -60,11 +60,15 @@ def period(first_s, last_s):
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    with bench(tmp_path_factory.mktemp("site"), a=None) as lab:
+    folder = tmp_path_factory.mktemp("site")
+    with pytest.MonkeyPatch.context() as patch, bench(folder, a=None) as lab:
+        install_drivers(patch, folder, scripted="scripted:Scripted")
         streams = {"streams.names": ["tank", "air"], "streams.by": "valve"}
         lab.configure(streams, dashboard={"listen": "127.0.0.1:0"})
         with lab.running():
-            lab.measure([replace(scan, conditions={"valve": 0}) for scan in scans_of(*["beer"] * 10, *["air"] * 10)])
+            lab.measure(
+                [replace(scan, conditions={"valve": 0}) for scan in scans_of(*["beer"] * 10, *["air"] * 10)]
+            )
             lab.measure([replace(scan, conditions={"valve": 1}) for scan in scans_of(*["air"] * 3)])
             made = Site(lab)
             until(lambda: made.fetch("api/instruments")[1])
