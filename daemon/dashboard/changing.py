@@ -56,7 +56,7 @@ def routes(link_at: Callable[[int], DaemonLink]) -> flask.Blueprint:
         if not checked["ok"]:
             return _with_status(checked)
         name, table = _uploaded_table()
-        request = {"op": "values", "token": token, "instrument": instrument, "source": name}
+        request: dict[str, Any] = {"op": "values", "token": token, "instrument": instrument, "source": name}
         request |= {"stream": form.get("stream") or None, "values": msgspec.to_builtins(table.values)}
         reply = _send(link, request)
         return _with_status(reply | {"notes": table.notes + reply.get("notes", [])})

@@ -107,7 +107,8 @@ def _classifier_readiness(
             )
         elif len(members) < _GOOD_GROUPS_PER_CLASS:
             advice.append(
-                f"{label!r} has {len(members)} separate periods or batches. With {_GOOD_GROUPS_PER_CLASS}, the test is surer."
+                f"{label!r} has {len(members)} separate periods or batches. "
+                f"With {_GOOD_GROUPS_PER_CLASS}, the test is surer."
             )
     return {"quantity": None, "ready": not needs, "needs": needs, "advice": advice}
 

@@ -8,12 +8,15 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from sqlite_utils import Database
 
+from ....spectra.errors import TransientError
 from ....spectra.scan import Floats
+from ...store.connection import is_damage
 from ...store.data_folder import DataFolder
 from . import sources
 from .sources import Table, Times
@@ -29,6 +32,10 @@ _PENDING_ROWS = 2000
 
 Picker = Callable[[str], Callable[[Floats], Floats]]
 """Given a layout, returns the function that turns its rows into the columns that are wanted."""
+
+
+class _DamagedCacheError(Exception):
+    """Kept apart from SQLite's own errors, which would be taken for damage to the database."""
 
 
 class Period(NamedTuple):
@@ -58,8 +65,21 @@ def opened(folder: DataFolder) -> Iterator[sqlite3.Connection | None]:
     except sqlite3.Error:
         yield None
         return
-    with closing(connection):
-        yield connection
+    try:
+        with closing(connection):
+            yield connection
+    except _DamagedCacheError as error:
+        with suppress(OSError):
+            delete(folder.envelopes)
+        raise TransientError(
+            f"{folder.envelopes} was damaged, and is being made again. Try again."
+        ) from error
+
+
+def delete(path: Path) -> None:
+    """Delete the cache, with the files that SQLite keeps beside it."""
+    for suffix in ("-wal", "-shm", ""):
+        path.with_name(path.name + suffix).unlink(missing_ok=True)
 
 
 @dataclass(frozen=True)
@@ -136,10 +156,16 @@ class Vessel:
             yield Spans(np.array([first_ms]), np.array([last_ms]), picked[:1], picked[1:])
 
     def _from_cache(self, query: str, parameters: tuple[object, ...]) -> Iterator[sqlite3.Row]:
-        """A cache that cannot be read is being rebuilt, which ``_backlog`` then shows."""
-        if self.envelopes:
-            with suppress(sqlite3.Error):
+        """A cache that has no tables yet is empty. Damage must not pass for a gap in the record."""
+        if self.envelopes is None:
+            return
+        try:
+            if self.envelopes.execute("PRAGMA user_version").fetchone()[0]:
                 yield from self.envelopes.execute(query, parameters)
+        except sqlite3.Error as error:
+            if is_damage(error):
+                raise _DamagedCacheError from error
+            raise TransientError(f"the cache of long periods cannot be read: {error}. Try again.") from error
 
     def _backlog(self, table: Table) -> int:
         positions = list(self._from_cache("SELECT row_id FROM positions WHERE source = ?", (table,)))

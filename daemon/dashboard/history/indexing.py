@@ -16,7 +16,7 @@ from ....spectra.scan import Floats
 from ...store.connection import is_damage, open_reader
 from ...store.data_folder import DataFolder
 from . import sources
-from .envelopes import WIDTHS_MS
+from .envelopes import WIDTHS_MS, delete
 from .sources import Rows, Table
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ def keep_up(folder: DataFolder, stop: threading.Event) -> None:
     while not stop.is_set():
         try:
             with closing(open_cache(folder.envelopes)) as cache:
-                while not stop.is_set():
+                while not stop.is_set() and folder.envelopes.exists():
                     with open_reader(folder.database) as db:
                         has_more = index_slice(db, cache)
                         if not has_more and time.monotonic() >= prune_at:
@@ -65,7 +65,7 @@ def keep_up(folder: DataFolder, stop: threading.Event) -> None:
             cause = error.__cause__ or error
             if isinstance(cause, sqlite3.Error) and is_damage(cause):
                 with suppress(OSError):
-                    _delete(folder.envelopes)
+                    delete(folder.envelopes)
             stop.wait(_RETRY_S)
 
 
@@ -77,7 +77,7 @@ def open_cache(path: Path) -> sqlite3.Connection:
     except sqlite3.DatabaseError:
         is_usable = False
     if not is_usable:
-        _delete(path)
+        delete(path)
     cache = sqlite3.connect(path)
     try:
         cache.executescript(_SCHEMA)
@@ -85,11 +85,6 @@ def open_cache(path: Path) -> sqlite3.Connection:
         cache.close()
         raise
     return cache
-
-
-def _delete(path: Path) -> None:
-    for suffix in ("", "-wal", "-shm"):
-        path.with_name(path.name + suffix).unlink(missing_ok=True)
 
 
 def index_slice(db: Database, cache: sqlite3.Connection) -> bool:

@@ -72,7 +72,7 @@ def heat_map(vessel: Vessel, period: Period, columns: int) -> dict[str, Any]:
     frame = {"from": period.from_ms, "to": period.to_ms, "step": step_ms}
     latest = latest_row(vessel, period)
     if latest is None:
-        axis = {"name": "", "unit": "", "values": [], "channels": None}
+        axis: dict[str, Any] = {"name": "", "unit": "", "values": [], "channels": None}
         return frame | {"pending": False, "t": [], "axis": axis, "ids": [], "unit": "", "values": []}
     grid, cells = latest
     shown = _strongest_of_each_row(grid, cells)

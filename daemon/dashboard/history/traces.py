@@ -127,7 +127,7 @@ def _select(spans: Spans | None, columns: list[int]) -> Spans:
 def drawn(spans: Spans, period: Period, points: int) -> dict[str, Any]:
     """Thin one trace and mark its gaps. The columns are its value, and perhaps its status and its interval."""
     has_value = ~np.isnan(spans.high[:, 0])
-    first_ms, last_ms, low, high = (column[has_value] for column in spans)
+    first_ms, last_ms, low, high = Spans._make(column[has_value] for column in spans)
     is_thinned = len(first_ms) > points or bool((last_ms > first_ms).any())
     step_ms = period.step_ms(points) if is_thinned else 0
     follows_gap = after_gaps(first_ms, last_ms, step_ms)

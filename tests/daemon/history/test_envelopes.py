@@ -9,10 +9,12 @@ import pytest
 
 from ionnose.daemon.dashboard import link
 from ionnose.daemon.dashboard.history import indexing, pictures, traces
-from ionnose.daemon.dashboard.history.envelopes import Period, Vessel
+from ionnose.daemon.dashboard.history.envelopes import Period, Vessel, opened
 from ionnose.daemon.protocol.endpoints import Endpoints
 from ionnose.daemon.store import events, scans
 from ionnose.daemon.store.connection import open_writer
+from ionnose.daemon.store.data_folder import DataFolder
+from ionnose.spectra.errors import TransientError
 from ionnose.spectra.ms.centroids import centroid_scan
 from ionnose.spectra.scan import Axis, Scan
 
@@ -118,6 +120,14 @@ def test_a_missing_cache_is_said_to_be_pending_and_a_garbled_one_starts_afresh(s
     (tmp_path / "garbled").write_bytes(b"x" * 5000)
     with closing(indexing.open_cache(tmp_path / "garbled")) as cache:
         assert cache.execute("SELECT * FROM blocks").fetchall() == []
+
+
+def test_a_damaged_cache_is_deleted_and_not_drawn_as_a_gap(store, tmp_path):
+    folder = DataFolder(tmp_path)
+    folder.envelopes.write_bytes(b"x" * 5000)
+    with pytest.raises(TransientError, match="made again"), opened(folder) as cache:
+        traces.of(Vessel(store.db, cache, "a", None), ["raw:44"], WHOLE, 50)
+    assert not folder.envelopes.exists()
 
 
 def test_the_cache_follows_retention(store):
