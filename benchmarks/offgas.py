@@ -99,7 +99,8 @@ def _biomass() -> Iterator[Figure]:
     """The real CO2 goes through the emulated head. Oxygen was not measured, and is taken to fall as CO2 rises."""
     head = _real_head()
     with tempfile.TemporaryDirectory() as folder, bench(Path(folder), a=None) as lab:
-        keys = KEYS | {"offgas.flow_l_min": 0.5, "offgas.volume_l": 0.5}
+        # The emulated head does not drift, so the reference is measured only once.
+        keys = KEYS | {"offgas.flow_l_min": 0.5, "offgas.volume_l": 0.5, "reference.max_age_h": 1e5}
         lab.configure(keys)
         with lab.running():
             _calibrate(lab, head)

@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..drivers.base import InstrumentError
+from ..models.bundle.bundle import Bundle
 from ..spectra.errors import InputError
 from .client import Client
 from .config.arguments import require_config
 from .config.loader import Config, InstrumentConfig
 from .config.parsing import load_recipe
 from .config.settings import Mqtt
+from .monitoring import rule_advice
 from .monitoring.offgas import calibration_warning
 from .publishing.mqtt_broker import Broker
 from .publishing.notifications import wording
@@ -28,7 +30,9 @@ from .times import now_ms
 
 
 class Finding(NamedTuple):
-    """The outcome of one test. ``subject`` is ``model``, ``recipe``, ``offgas``, ``connection`` or ``urls``."""
+    """The outcome of one test. ``subject`` is ``model``, ``recipe``, ``offgas``, ``alarms``,
+    ``connection`` or ``urls``.
+    """
 
     instrument: str
     subject: str
@@ -128,9 +132,24 @@ def _check_instrument(
             yield Finding(instrument.name, subject, True, test())
         except InputError as error:
             yield Finding(instrument.name, subject, False, str(error))
+    for doubt in _doubt_rules(instrument, database):
+        yield Finding(instrument.name, "alarms", True, f"warning: {doubt}")
 
 
-def _check_models(instrument: InstrumentConfig, database: Path) -> str:
+def _doubt_rules(instrument: InstrumentConfig, database: Path) -> list[str]:
+    """A doubtful rule is no failure, since the daemon runs with it."""
+    if not instrument.monitoring.alarms:
+        return []
+    try:
+        bundles = _bundles_in_force(instrument, database)
+    except InputError:
+        # The test of the models reports it.
+        bundles = {}
+    channels = [channel for bundle in bundles.values() for channel in bundle.model.chain.channels]
+    return list(rule_advice.doubts(instrument.monitoring, [*filter(None, bundles), *channels]))
+
+
+def _bundles_in_force(instrument: InstrumentConfig, database: Path) -> dict[str | None, Bundle]:
     bundles = {bundle.model.quantity: bundle for bundle in instrument.load_models()}
     if database.exists():
         with open_reader(database) as db:
@@ -141,6 +160,11 @@ def _check_models(instrument: InstrumentConfig, database: Path) -> str:
             }
             bundles = models.active_bundles(db, instrument.name) | new
         instrument.check_fit(*bundles.values())
+    return bundles
+
+
+def _check_models(instrument: InstrumentConfig, database: Path) -> str:
+    bundles = _bundles_in_force(instrument, database)
     known = (*bundles[None].model.classes, "unknown") if None in bundles else ()
     for name, rule in instrument.monitoring.alarms.items():
         if known and rule.state not in (None, *known):

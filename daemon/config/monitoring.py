@@ -25,7 +25,18 @@ BACKGROUND_ALARMS = (MQTT_ALARM, NOTIFY_ALARM, LAB_ALARM, "backup-failed", "stor
 """Raised by work outside the instruments' threads."""
 NO_RESULTS_ALARM = "no-results"
 DATA_LOST_ALARM = "data-lost"
-ALL_BUILT_IN_ALARMS = (*BUILT_IN_ALARMS, *BACKGROUND_ALARMS, NO_RESULTS_ALARM, DATA_LOST_ALARM)
+NO_OFFGAS_ALARM = "no-offgas"
+NO_REFERENCE_ALARM = "no-reference"
+NO_TRAJECTORY_ALARM = "no-trajectory"
+ALL_BUILT_IN_ALARMS = (
+    *BUILT_IN_ALARMS,
+    *BACKGROUND_ALARMS,
+    NO_RESULTS_ALARM,
+    DATA_LOST_ALARM,
+    NO_OFFGAS_ALARM,
+    NO_REFERENCE_ALARM,
+    NO_TRAJECTORY_ALARM,
+)
 # With these, a batch is going wrong, or is not being watched or recorded. The others can wait for the morning.
 _CRITICAL_ALARMS = (
     "deviation",
@@ -35,6 +46,7 @@ _CRITICAL_ALARMS = (
     NO_RESULTS_ALARM,
     DATA_LOST_ALARM,
     NOTIFY_ALARM,
+    NO_OFFGAS_ALARM,
 )
 
 
@@ -54,12 +66,13 @@ class StreamSettings(Settings, frozen=True):
 
 
 class ReferenceSettings(Settings, frozen=True):
-    """A stream of a gas or a check sample that does not change."""
+    """A stream of a gas or a check sample that does not change. It is missed after ``max_age_h``."""
 
     stream: str
     gas: dict[str, float] = msgspec.field(default_factory=AIR.copy)
     drift_limit: Positive = 0.2
     correct: bool = True
+    max_age_h: Positive = 24.0
 
     def __post_init__(self) -> None:
         check_gas("gas", self.gas)
@@ -114,6 +127,9 @@ class Monitoring(Settings, frozen=True):
             raise ValueError(
                 "offgas is calibrated on a known gas. Add a reference table that names its stream"
             )
+        bottle = self.offgas.bottle_stream if self.offgas else None
+        if self.streams and bottle not in (None, *self.streams.names):
+            raise ValueError(f"offgas.bottle_stream is {bottle!r}. Add that to streams.names")
         if taken := set(self.alarms).intersection(BUILT_IN_ALARMS):
             raise ValueError(f"the alarm {taken.pop()} is built in. Give yours another name")
         for name in sorted(self.severities.keys() - ALL_BUILT_IN_ALARMS):

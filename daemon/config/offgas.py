@@ -27,6 +27,7 @@ class OffGasSettings(Settings, frozen=True):
     calibration_days: _Positive = 30.0
     max_gap_min: Annotated[float, Meta(gt=0, le=1e6)] = 60.0
     inputs: dict[str, _Inputs] = msgspec.field(default_factory=dict)
+    bottle_stream: str | None = None
 
     def __post_init__(self) -> None:
         check_gas("inlet", self.inlet)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from itertools import repeat
 
+import numpy as np
 from msgspec import UNSET
 
 from ...models.bundle.bundle import Bundle
@@ -66,7 +67,7 @@ class Pipeline:
         offgas = NO_FIGURES
         if self.offgas:
             # Off-gas needs streams, so this is the only scan.
-            offgas = self.offgas.measure(scans[0], times[0])
+            offgas = self.offgas.measure(scans[0], times[0], self._monitor.reference_warning(times[0]))
             scans = [offgas_inputs.attach(scans[0], offgas.values, offgas.doubt)]
         stream = scans[0].stream
         if stream not in self._chains:
@@ -83,10 +84,14 @@ class Pipeline:
                 predictions[quantity] = (bundle.id, prediction)
                 by_chain.append((bundle.model.chain, reading))
             message = label_message(predictions, scan, self._instrument, format_ms(time_ms))
+            if message.status == "no-model" and _is_blank(scan):
+                # The stored scan gets no fault, since a zero gas may truly read nothing.
+                message.status = "invalid"
+                message.reason = "the scan has no signal: every value is zero or missing"
             message.offgas = dict(offgas.values) or UNSET
             message.offgas_warning = offgas.warning or UNSET
             readings = Readings(by_chain)
-            alarms = self._monitor.observe(scan, time_ms, message, readings)
+            alarms = self._monitor.observe(scan, time_ms, message, readings, offgas.fault)
             raw = self._averager.add(scan, time_ms)
             is_whole = self._averager.stores_whole(scan)
             # Where the spectrum itself is not kept, the areas of all its peaks are.
@@ -147,6 +152,10 @@ class Pipeline:
             log.error("%s: the chain failed on a scan", self._instrument, exc_info=error)
         self._chains.pop(stream, None)
         return Prediction("invalid", f"the chain failed: {error!r}")
+
+
+def _is_blank(scan: Scan) -> bool:
+    return not np.any(np.isfinite(scan.values) & (scan.values != 0))
 
 
 class _Chains:

@@ -15,7 +15,7 @@ _DEBOUNCE_HEARTBEATS = 5
 
 @dataclass
 class _Disagreement:
-    """An unbroken run of updates that disagree with an alarm's state."""
+    """The updates that disagree with an alarm's state, less those since then that agree."""
 
     since_ms: int
     updates: int = 0
@@ -47,7 +47,10 @@ class AlarmTracker:
         debounce: int = 1,
         time_ms: int = 0,
     ) -> list[AlarmMessage]:
-        """Raise or clear an alarm after ``debounce`` updates in a row that call for it.
+        """Raise or clear an alarm after ``debounce`` updates that call for it.
+
+        To clear it they must come in a row. To raise it they need only outnumber the others by so many, so
+        that a fault which lets up now and then is still reported.
 
         ``detail`` says what is wrong, or is ``None`` if nothing is. To raise a rule's alarm, those updates
         must also span its ``delay_s``, by ``time_ms``.
@@ -56,10 +59,13 @@ class AlarmTracker:
         is_wrong = detail is not None
         is_active = key in self._active
         if is_wrong == is_active:
-            self._pending.pop(key, None)
+            if key in self._pending:
+                self._pending[key].updates -= 1
+                if is_active or not self._pending[key].updates:
+                    del self._pending[key]
             return []
         run = self._pending.setdefault(key, _Disagreement(time_ms))
-        run.updates += 1
+        run.updates = min(run.updates + 1, debounce)
         # An instrument's clock may be put back.
         run.since_ms = min(run.since_ms, time_ms)
         rule = self._settings.alarms.get(name)

@@ -18,15 +18,19 @@ from .offgas_analyser import Analyser
 
 _MINUTES_PER_HOUR = 60
 # Plain "ethanol" is what users call the quantity in the broth, and alarms and metrics find both by name.
-_FIGURE_NAMES = {alcohol: f"{alcohol}_fraction" for alcohol in gases.ALCOHOLS}
+FIGURE_NAMES = {alcohol: f"{alcohol}_fraction" for alcohol in gases.ALCOHOLS}
 
 
 class Figures(NamedTuple):
-    """``warning`` says why the values are not to be trusted. ``doubt`` is the part that stops a model too."""
+    """``warning`` says why the values are not to be trusted. ``doubt`` is the part that stops a model too.
+
+    ``fault`` says why the scan gave no rates, or not all; or, on the reference stream, why it was passed over.
+    """
 
     values: Mapping[str, float]
     warning: str | None = None
     doubt: str | None = None
+    fault: str | None = None
 
 
 NO_FIGURES = Figures({})
@@ -67,22 +71,32 @@ class OffGas:
                     stored = offgas.totals(db, instrument, batch, self._settings.max_gap_ms)
                     self._totals[batch.name] = stored or Totals.starting(batch.start_ms)
 
-    def measure(self, scan: Scan, time_ms: int) -> Figures:
-        """Return a vessel's figures. A scan of the reference has none, and renews the calibration."""
+    def measure(self, scan: Scan, time_ms: int, reference_warning: str | None = None) -> Figures:
+        """Return a vessel's figures. A scan of the reference has none, and renews the calibration.
+
+        ``reference_warning`` is a reason to distrust the calibration that only the reference stream shows.
+        """
         with self._lock:
             if scan.stream == self._reference.stream:
-                self._analyser.add_reference(scan)
-                return NO_FIGURES
-            fractions, warning = self._analyser.analyse(scan, time_ms)
+                return Figures({}, fault=self._analyser.add_reference(scan))
+            fractions, warning, implausible = self._analyser.analyse(scan, time_ms)
             if not fractions:
-                return Figures({}, warning, warning)
-            values = {_FIGURE_NAMES.get(gas, gas): fraction for gas, fraction in fractions.items()}
+                self._skip_in_totals(scan.stream, time_ms)
+                return Figures({}, warning, warning, warning)
+            warning = _joined(warning, reference_warning)
+            values = {FIGURE_NAMES.get(gas, gas): fraction for gas, fraction in fractions.items()}
             values |= gases.respiration(self._settings.inlet, fractions, self._flow_mmol_l_h())
+            if implausible:
+                self._skip_in_totals(scan.stream, time_ms)
+                kept = {name: value for name, value in values.items() if name not in implausible.void}
+                return Figures(
+                    kept, _joined(implausible.reason, warning), implausible.reason, implausible.reason
+                )
             totals = self._add_to_totals(scan.stream, time_ms, values, is_calibrated=warning is None)
         if totals is None:
             return Figures(values, warning)
-        warnings = filter(None, [warning or totals.calibration_warning(), totals.gap_warning()])
-        return Figures(values | totals.figures(), "; ".join(warnings) or None, totals.gap_warning())
+        warning = _joined(warning or totals.calibration_warning(), totals.gap_warning())
+        return Figures(values | totals.figures(), warning, totals.gap_warning())
 
     def _flow_mmol_l_h(self) -> float:
         flow_l_h = self._settings.flow_l_min * _MINUTES_PER_HOUR
@@ -91,24 +105,45 @@ class OffGas:
     def _add_to_totals(
         self, stream: str | None, time_ms: int, rates: Mapping[str, float], *, is_calibrated: bool
     ) -> Totals | None:
-        """There are none outside a batch, nor for a file that arrives after a later one."""
+        found = self._totals_before(stream, time_ms)
+        if found is None:
+            return None
+        name, totals = found
+        self._totals[name] = totals.after(
+            time_ms, rates, self._settings.max_gap_ms, is_calibrated=is_calibrated
+        )
+        return self._totals[name]
+
+    def _skip_in_totals(self, stream: str | None, time_ms: int) -> None:
+        if found := self._totals_before(stream, time_ms):
+            name, totals = found
+            self._totals[name] = totals._replace(has_skipped=True)
+
+    def _totals_before(self, stream: str | None, time_ms: int) -> tuple[str, Totals] | None:
+        """Return a batch's name and totals, but not for a file that arrives after a later one."""
         batch = next((batch for batch in reversed(self._batches) if batch.holds(stream, time_ms)), None)
         if batch is None:
             return None
         totals = self._totals.get(batch.name) or Totals.starting(batch.start_ms)
-        if time_ms < totals.time_ms:
-            return None
-        totals = totals.after(time_ms, rates, self._settings.max_gap_ms, is_calibrated=is_calibrated)
-        self._totals[batch.name] = totals
-        return totals
+        return (batch.name, totals) if time_ms >= totals.time_ms else None
+
+
+def _joined(*warnings: str | None) -> str | None:
+    return "; ".join(filter(None, warnings)) or None
 
 
 def calibration_warning(
     db: Database | None, instrument: str, monitoring: Monitoring, time_ms: int
 ) -> str | None:
     """Say why an instrument's off-gas figures lack a usable calibration. ``db`` is ``None`` before the first run."""
+    analyser = stored_analyser(db, instrument, monitoring)
+    return analyser.warning(time_ms) if analyser else None
+
+
+def stored_analyser(db: Database | None, instrument: str, monitoring: Monitoring) -> Analyser | None:
+    """Return an instrument's analyser as it was last stored, if the config asks for off-gas figures."""
     if not (monitoring.offgas and monitoring.reference):
         return None
     calibrated = offgas.active_calibration(db, instrument) if db else None
     memory = Memory(driver_memory.load(db, instrument) if db else None)
-    return Analyser(monitoring.offgas, monitoring.reference.gas, calibrated, memory).warning(time_ms)
+    return Analyser(monitoring.offgas, monitoring.reference.gas, calibrated, memory)

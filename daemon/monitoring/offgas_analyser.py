@@ -5,22 +5,24 @@ gases that it is rich in: oxygen uptake is a small difference between large frac
 Thresholds for which no source is given are judgements.
 """
 
-from statistics import fmean
+from statistics import fmean, median
 from typing import NamedTuple
 
 import msgspec
 
 from ...drivers.base import Memory
 from ...spectra.errors import InvalidScanError
-from ...spectra.ms import gases
+from ...spectra.ms import gas_plausibility, gases
+from ...spectra.ms.gas_plausibility import Implausible
 from ...spectra.ms.gases import KEY_MASSES, ByGas
 from ...spectra.scan import Scan
 from ..config.offgas import OffGasSettings
 from ..store.offgas import Calibrated
 
-# Keys in the driver's memory: the last scans of the reference, and what they were measured under.
+# Keys in the driver's memory: the last scans of the reference, what they were measured under, and their sizes.
 _CURRENTS = "reference currents"
 _BASIS = "reference currents basis"
+_SIGNALS = "reference signals"
 _REFERENCE_SCANS = 20
 # From this much CO2 in the reference, a background of some hundred ppm costs under 3 %, and needs no zero gas.
 _MIN_CO2_WITHOUT_ZERO = 0.02
@@ -41,6 +43,7 @@ class Analysis(NamedTuple):
 
     fractions: dict[str, float]
     warning: str | None = None
+    implausible: Implausible | None = None
 
 
 class Analyser:
@@ -61,13 +64,20 @@ class Analyser:
         rows = msgspec.json.decode(memory.get(_CURRENTS) or "[]") if is_same_basis else []
         self._references = [dict(zip(KEY_MASSES, row, strict=True)) for row in rows]
         self._renewed = self._reference_sensitivities()
+        signals = memory.get(_SIGNALS) if is_same_basis else None
+        self._signals_by_unit = msgspec.json.decode(signals or "{}", type=dict[str, list[float]])
 
-    def add_reference(self, scan: Scan) -> None:
-        """Take in a scan of the reference stream. One of another gas, as during a calibration, is passed over."""
+    @property
+    def reference_sensitivities(self) -> ByGas:
+        """Those that the last scans of the reference give, if they read like its gas."""
+        return self._renewed if all(map(self._is_reference_gas, self._references)) else {}
+
+    def add_reference(self, scan: Scan) -> str | None:
+        """Take in a scan of the reference stream. Return why it is of no use, as one of another gas is, if so."""
         try:
             currents, _ = self._currents(scan)
-        except InvalidScanError:
-            return
+        except InvalidScanError as error:
+            return str(error)
         candidates = [*self._references, {gas: currents[gas] / currents["N2"] for gas in KEY_MASSES}]
         alike = [each for each in candidates if self._is_reference_gas(each)]
         # With nothing better, a doubtful reference still gives figures, which are flagged.
@@ -76,6 +86,12 @@ class Analyser:
         rows = [list(each.values()) for each in self._references]
         self._memory.set(_CURRENTS, msgspec.json.encode(rows).decode())
         self._memory.set(_BASIS, self._basis)
+        is_alike = self._is_reference_gas(currents)
+        if is_alike:
+            signals = [*self._signals_by_unit.get(scan.unit, []), _signal(gases.read_peaks(scan))]
+            self._signals_by_unit = {scan.unit: signals[-_REFERENCE_SCANS:]}
+        self._memory.set(_SIGNALS, msgspec.json.encode(self._signals_by_unit).decode())
+        return None if is_alike else "the scan does not read like reference.gas"
 
     def analyse(self, scan: Scan, time_ms: int) -> Analysis:
         """Return the fractions in a vessel's scan, once there is a calibration or a scan of the reference."""
@@ -88,8 +104,10 @@ class Analyser:
         if not (self._calibration or self._references):
             return Analysis({}, "off-gas figures wait for a scan of the reference stream")
         spanned = self._calibration.sensitivities if self._calibration else {}
-        fractions = gases.dry_fractions(currents, spanned | self._renewed)
-        return Analysis(fractions, mismatch or self.warning(time_ms))
+        measured = spanned | self._renewed
+        fractions = gases.dry_fractions(currents, measured)
+        implausible = self._judge(scan, fractions, knows_argon="Ar" in measured)
+        return Analysis(fractions, mismatch or self.warning(time_ms), implausible)
 
     def warning(self, time_ms: int) -> str | None:
         """Say why figures of this time lack a usable calibration, if they do."""
@@ -113,25 +131,36 @@ class Analyser:
                 return f"the response to {gas} has changed since CO2 was calibrated. {_CURE}"
         return None
 
+    def _judge(self, scan: Scan, fractions: ByGas, *, knows_argon: bool) -> Implausible | None:
+        peaks = gases.read_peaks(scan)
+        inlet = self._settings.inlet
+        can_check_nitrogen = knows_argon and inlet.get("Ar", 0) >= gases.TRACE_FRACTION
+        if not can_check_nitrogen and self._against_reference(peaks, scan.unit) < 1 / _MAX_SIGNAL_RATIO:
+            return Implausible("the signal is under half of the reference's. Check the inlet, and mass 28")
+        calibration = self._calibration
+        background = calibration.background if calibration and calibration.unit == scan.unit else {}
+        return gas_plausibility.judge(inlet, fractions, peaks, background, knows_argon=knows_argon)
+
+    def _against_reference(self, peaks: gases.Peaks, unit: str) -> float:
+        """Return a scan's signal as a part of the reference's usual one, or 1 while that is unknown."""
+        signals = self._signals_by_unit.get(unit)
+        return _signal(peaks) / median(signals) if signals else 1.0
+
     def _currents(self, scan: Scan) -> tuple[dict[str, float], str | None]:
         """Return each gas's current, and why the calibration does not fit this scan, if it does not."""
         peaks = gases.read_peaks(scan)
         alcohols = self._settings.alcohols
         calibration = self._calibration
         if calibration is None:
+            _require_signal(self._against_reference(peaks, scan.unit))
             return gases.unmix(peaks, alcohols), None
         if scan.unit != calibration.unit:
             return gases.unmix(
                 peaks, alcohols
             ), f"the scans' unit has changed since CO2 was calibrated. {_CURE}"
-        # All gases count, so that a vessel that is poor in nitrogen does not pass for a weak signal.
         net = gases.without_background(peaks, calibration.background)
-        signal = sum(net[mass] / gases.FRAGMENTS[gas][0] for gas, mass in KEY_MASSES.items())
-        ratio = signal / calibration.nitrogen
-        if ratio < _MIN_SIGNAL_RATIO:
-            raise InvalidScanError(
-                "there is too little signal for off-gas figures. Check the inlet, or calibrate again"
-            )
+        ratio = _signal(net) / calibration.nitrogen
+        _require_signal(ratio)
         mismatch = None
         if not 1 / _MAX_SIGNAL_RATIO < ratio < _MAX_SIGNAL_RATIO:
             mismatch = f"the signal has changed more than twofold since CO2 was calibrated. {_CURE}"
@@ -152,3 +181,15 @@ class Analyser:
         mean = {gas: fmean(each[gas] for each in self._references) for gas in KEY_MASSES}
         measured = gases.sensitivities(mean, self._reference_gas)
         return {gas: value for gas, value in measured.items() if gases.is_plausible(gas, value)}
+
+
+def _signal(peaks: gases.Peaks) -> float:
+    """All gases count, so that a vessel that is poor in nitrogen does not pass for a weak signal."""
+    return sum(peaks[mass] / gases.FRAGMENTS[gas][0] for gas, mass in KEY_MASSES.items())
+
+
+def _require_signal(ratio: float) -> None:
+    if ratio < _MIN_SIGNAL_RATIO:
+        raise InvalidScanError(
+            "there is too little signal for off-gas figures. Check the inlet, or calibrate again"
+        )

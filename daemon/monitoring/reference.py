@@ -12,8 +12,10 @@ from ...spectra.scan import Scan
 from ..config.monitoring import ReferenceSettings
 from .readings import Readings
 
-# The key in the driver's memory.
+# Keys in the driver's memory.
 DRIFT = "reference drift"
+_SEEN_MS = "reference seen"
+_MS_PER_HOUR = 3_600_000
 
 
 class Reference:
@@ -43,6 +45,18 @@ class Reference:
         self._correction = self._drift.correction()
         self._memory.set(DRIFT, msgspec.json.encode(self._drift).decode())
         return self._drift.drift
+
+    def note_usable_scan(self, time_ms: int) -> None:
+        self._memory.set(_SEEN_MS, str(time_ms))
+
+    def absence(self, time_ms: int) -> str | None:
+        """Say for how long the reference has been missed, if too long. At first, that counts from this call."""
+        if self._memory.get(_SEEN_MS) is None:
+            self.note_usable_scan(time_ms)
+        age_h = (time_ms - int(self._memory.get(_SEEN_MS) or time_ms)) / _MS_PER_HOUR
+        if age_h <= self.settings.max_age_h:
+            return None
+        return f"the reference stream has had no usable scan for {age_h:.1f} h. Check its valve and its gas"
 
     def with_correction(self, scan: Scan) -> Scan:
         if not (self.settings.correct and self._drift.baseline and has_channels(scan)):

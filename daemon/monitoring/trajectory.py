@@ -2,7 +2,7 @@
 
 import logging
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 import msgspec
 import numpy as np
@@ -16,6 +16,7 @@ from ...spectra.chain.chain import Chain
 from ...spectra.errors import InvalidScanError
 from ...spectra.front_end import Reader
 from ...spectra.scan import Floats, Scan
+from ..config.monitoring import NO_TRAJECTORY_ALARM, built_in_name
 from ..protocol.messages import LabelMessage
 from ..store.batches import Batch
 from .alarm_rules import Condition
@@ -25,8 +26,11 @@ log = logging.getLogger(__name__)
 
 _ALARM = "deviation"
 _MS_PER_HOUR = 3_600_000
-# Followed by the stream's name, a key in the driver's memory.
+# Followed by the stream's name, keys in the driver's memory: a follower's state, and the last batch followed.
 _KEY_PREFIX = "trajectory/"
+_FOLLOWED_PREFIX = "followed batch/"
+# A judgement: a channel may be missing for about a twentieth of a batch, in which a sudden fault would show.
+_MAX_MISSING_TICKS = 8
 
 
 class BatchContext:
@@ -51,9 +55,14 @@ class BatchContext:
 
 
 class BatchTracker:
-    """Adds the batch and its position to results, and judges the ``deviation`` alarm."""
+    """Adds the batch and its position to results, and judges the ``deviation`` alarm.
 
-    def __init__(self, memory: Memory) -> None:
+    A batch that loses its trajectory keeps that alarm as it is, and gets one that says so. ``rules`` are the
+    names of the user's alarms.
+    """
+
+    def __init__(self, memory: Memory, rules: Container[str] = ()) -> None:
+        self._lost_alarm = built_in_name(NO_TRAJECTORY_ALARM, rules)
         self._memory = memory
         self._watches: dict[str | None, _Watch | _Format1Watch] = {}
 
@@ -71,11 +80,15 @@ class BatchTracker:
         if batch:
             message.batch = batch.name
         trajectory = batch_context.trajectories.get(batch.process) if batch else None
+        not_lost = Condition(self._lost_alarm, None, is_debounced=True)
         if batch is None or trajectory is None:
             self._watches.pop(scan.stream, None)
-            return [Condition(_ALARM, None, is_debounced=True)]
+            if batch and self._memory.get(_FOLLOWED_PREFIX + (batch.stream or "")) == batch.name:
+                detail = f"batch {batch.name} is no longer compared: its process now has no trajectory"
+                return [not_lost._replace(detail=detail)]
+            return [Condition(_ALARM, None, is_debounced=True), not_lost]
         age_h = (time_ms - batch.start_ms) / _MS_PER_HOUR
-        return self._watch(batch, trajectory).judge(scan, age_h, message, readings)
+        return [*self._watch(batch, trajectory).judge(scan, age_h, message, readings), not_lost]
 
     def _watch(self, batch: Batch, trajectory: AnyTrajectory) -> "_Watch | _Format1Watch":
         watch = self._watches.get(batch.stream)
@@ -85,6 +98,7 @@ class BatchTracker:
             else:
                 watch = _Format1Watch(batch, trajectory)
             self._watches[batch.stream] = watch
+            self._memory.set(_FOLLOWED_PREFIX + (batch.stream or ""), batch.name)
         return watch
 
 
@@ -103,6 +117,7 @@ class _Run(msgspec.Struct, frozen=True):
 class _Saved(msgspec.Struct):
     run: _Run
     follower: str
+    missing_since_h: dict[str, float] = {}
 
 
 class _Watch:
@@ -114,6 +129,7 @@ class _Watch:
         self._memory = memory
         self._key = _KEY_PREFIX + (batch.stream or "")
         self._rows = _RowReader(trajectory)
+        self._missing_since_h: dict[str, float] = {}
         self._follower = self._resume()
 
     def judge(self, scan: Scan, age_h: float, message: LabelMessage, readings: Readings) -> list[Condition]:
@@ -127,8 +143,11 @@ class _Watch:
             ]
         tick_count = self._follower.tick_count
         position = self._follower.add(age_h, row)
+        missing = [self.trajectory.channels[column] for column in np.flatnonzero(np.isnan(row))]
+        self._missing_since_h = {name: self._missing_since_h.get(name, age_h) for name in missing}
         if self._follower.tick_count != tick_count:
-            self._memory.set(self._key, msgspec.json.encode(_Saved(self.run, self._follower.save())).decode())
+            saved = _Saved(self.run, self._follower.save(), self._missing_since_h)
+            self._memory.set(self._key, msgspec.json.encode(saved).decode())
         message.progress = position.progress
         if position.deviation is not None:
             message.deviation = position.deviation
@@ -136,9 +155,17 @@ class _Watch:
             message.remaining_h = position.remaining_h
             message.remaining_range_h = position.remaining_range_h
         if not position.alarm:
-            return [Condition(_ALARM, None, is_debounced=True)]
+            return [Condition(_ALARM, self._long_missing(age_h), is_debounced=True)]
         note = " (the limits are provisional)" if self.trajectory.is_provisional else ""
         return [Condition(_ALARM, f"batch {self.run.batch}: {position.reason}{note}", is_debounced=True)]
+
+    def _long_missing(self, age_h: float) -> str | None:
+        """Say which channel has been missing for too long, if any. Its frozen figures would hide a fault."""
+        limit_h = _MAX_MISSING_TICKS * self.trajectory.reference.ticking.min_tick_h
+        for name, since_h in self._missing_since_h.items():
+            if age_h - since_h > limit_h:
+                return f"batch {self.run.batch}: channel {name} has had no value since hour {since_h:.3g}"
+        return None
 
     def _resume(self) -> Follower:
         reference = self.trajectory.reference
@@ -146,6 +173,7 @@ class _Watch:
             try:
                 saved = msgspec.json.decode(text, type=_Saved)
                 if saved.run == self.run:
+                    self._missing_since_h = saved.missing_since_h
                     return Follower(reference, saved.follower)
             except (ValueError, msgspec.MsgspecError) as error:
                 log.warning(

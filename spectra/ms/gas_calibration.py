@@ -30,6 +30,8 @@ _NOISE_ALLOWANCE_SIGMAS = 3
 _MAX_BACKGROUND_RATIO = {28: 0.05, 32: 0.05, 40: 0.25, 44: 0.25}
 # A gas that reads this much, and is not on the certificate, was forgotten. The argon of air is below.
 _MAX_UNDECLARED_FRACTION = 0.02
+# Certificates are good to a few percent, so a sensitivity that moves by more than this hints at a wrong entry.
+_MAX_UNCONFIRMED_CHANGE = 0.1
 
 
 class Calibration(msgspec.Struct, frozen=True, kw_only=True):
@@ -119,6 +121,31 @@ def calibrate(zero: Sequence[Scan], span: Sequence[Scan], span_gas: ByGas, zero_
         sensitivities=sensitivities,
         co2_pattern={mass: 100 * max(net[mass], 0) / net[44] for mass in isotopes},
     )
+
+
+def require_agreement(new: Calibration, span_gas: ByGas, last: ByGas, reference: ByGas) -> None:
+    """Raise ``InputError`` if a calibration is far from what is known of the head.
+
+    Args:
+        new: The calibration.
+        span_gas: The mole fractions that it was made with.
+        last: The sensitivities of the last calibration, if any.
+        reference: Those that the reference stream gives. Being newer they come first, but for argon's,
+            whose background may not have been subtracted.
+    """
+    for gas in KEY_MASSES:
+        is_of_reference = gas in reference and gas != "Ar"
+        known = reference if is_of_reference else last
+        if gas not in known or gas not in new.sensitivities:
+            continue
+        ratio = new.sensitivities[gas] / known[gas]
+        if abs(ratio - 1) > _MAX_UNCONFIRMED_CHANGE:
+            source = "the reference stream" if is_of_reference else "the last calibration"
+            raise InputError(
+                f"the span gas is said to hold {span_gas[gas]:.2%} of {gas}, but by {source} it reads like "
+                f"{span_gas[gas] * ratio:.2%}: over {_MAX_UNCONFIRMED_CHANGE:.0%} apart. Check its certificate. "
+                "If that is right, repeat with --accept-change (accept_change in Python)."
+            )
 
 
 def _series(role: str, scans: Sequence[Scan]) -> dict[int, Floats]:

@@ -21,6 +21,8 @@ class Totals(NamedTuple):
     o2_total_mmol_l: float = 0.0
     total_gap_h: float = 0.0
     total_uncalibrated_h: float = 0.0
+    has_skipped: bool = False
+    """Whether a scan since ``time_ms`` was of no use."""
 
     @classmethod
     def starting(cls, start_ms: int) -> Self:
@@ -31,17 +33,19 @@ class Totals(NamedTuple):
     ) -> Self:
         """Add the time up to a later scan, with a straight line between the rates at its two ends.
 
-        A step beyond ``max_gap_ms`` is summed alike, and counted as a gap. Before a batch's first scan, the rates
-        are that scan's; or, after a gap, they rose from zero.
+        A step beyond ``max_gap_ms`` or over a skipped scan is summed alike, and counted as a gap. Before a
+        batch's first scan, the rates are that scan's; or, beyond ``max_gap_ms``, they rose from zero.
         """
         rates = {name: figures[name] for name in RATES}
         step_h = (time_ms - self.time_ms) / _MS_PER_HOUR
-        is_gap = time_ms - self.time_ms > max_gap_ms
-        earlier = self.rates or (dict.fromkeys(RATES, 0.0) if is_gap else rates)
+        is_long = time_ms - self.time_ms > max_gap_ms
+        is_gap = is_long or self.has_skipped
+        earlier = self.rates or (dict.fromkeys(RATES, 0.0) if is_long else rates)
         made, used = (step_h * (earlier[name] + rates[name]) / 2 for name in RATES)
         return self._replace(
             time_ms=time_ms,
             rates=rates,
+            has_skipped=False,
             co2_total_mmol_l=self.co2_total_mmol_l + made,
             o2_total_mmol_l=self.o2_total_mmol_l + used,
             total_gap_h=self.total_gap_h + (step_h if is_gap else 0.0),

@@ -14,13 +14,24 @@ def health(state="running", detail=None, store_error=None, store_warning=None):
     return SimpleNamespace(time="t", **locals())
 
 
-def test_raising_and_clearing_each_need_an_unbroken_run():
+def test_raising_needs_a_lead_and_clearing_an_unbroken_run():
     tracker = AlarmTracker("a", [])
     details = ["hot" if mark == "x" else None for mark in "xx.xxx..x...xxx"]
     updates = [tracker.update("high", "tank", detail, "t", 3) for detail in details]
-    assert changes(updates) == [(5, "high", "raised"), (11, "high", "cleared"), (14, "high", "raised")]
-    (event,) = updates[5]
+    assert changes(updates) == [(4, "high", "raised"), (11, "high", "cleared"), (14, "high", "raised")]
+    (event,) = updates[4]
     assert (event.instrument, event.stream, event.detail, event.time) == ("a", "tank", "hot", "t")
+
+
+@pytest.mark.parametrize(("pattern", "is_raised"), [("xxxx.", True), ("xx.x.", True), ("xxxx....", False)])
+@pytest.mark.parametrize("delay_s", [0, 30])
+def test_a_value_that_is_mostly_beyond_its_limit_raises_one_alarm(pattern, is_raised, delay_s):
+    tracker = AlarmTracker(
+        "a", [], Monitoring(alarms={"high": AlarmRule(value="x", above=1, delay_s=delay_s)})
+    )
+    details = ["hot" if mark == "x" else None for mark in 20 * pattern]
+    updates = [tracker.update("high", None, detail, "t", 5, 1000 * s) for s, detail in enumerate(details)]
+    assert [event for *_, event in changes(updates)] == ["raised"] * is_raised
 
 
 def test_an_alarm_from_before_a_restart_is_not_raised_again_but_another_streams_is():

@@ -100,6 +100,15 @@ def test_a_deviation_must_pass_its_limit_and_clears_at_once_when_the_batch_ends(
     assert observe(monitor)[1] == ["deviation cleared"]
 
 
+def test_a_batch_that_loses_its_trajectory_keeps_its_alarm_and_says_so():
+    monitor = monitor_of([batch("b", 0)], PlantedTrajectory())
+    assert events_of(monitor, "deviation", [2, 2]) == {1: ["deviation raised"]}
+    monitor.batch_context = BatchContext([batch("b", 0)], {})
+    assert events_of(monitor, "deviation", [None] * 3) == {0: ["no-trajectory raised"]}
+    monitor.batch_context = BatchContext([batch("next", 0)], {})
+    assert observe(monitor)[1] == ["deviation cleared", "no-trajectory cleared"]
+
+
 @pytest.mark.parametrize(
     ("time_ms", "of_file", "of_live_scan"),
     [

@@ -60,13 +60,13 @@ def at(seconds):
 @pytest.mark.parametrize("span", [None, SPAN])
 @pytest.mark.parametrize("seen", [[room(0.003)] * 20, [AIR, *[SPAN] * 20], [AIR, *[{}] * 20]])
 def test_neither_the_room_nor_a_bottle_on_the_reference_line_moves_co2(span, seen):
-    usual, _ = analyser_of(span=span).analyse(HEAD.scan(VESSEL), 0)
-    fractions, _ = analyser_of(seen=seen, span=span).analyse(HEAD.scan(VESSEL), 0)
+    usual, _, _ = analyser_of(span=span).analyse(HEAD.scan(VESSEL), 0)
+    fractions, _, _ = analyser_of(seen=seen, span=span).analyse(HEAD.scan(VESSEL), 0)
     assert fractions == pytest.approx(usual, rel=0.001, abs=1e-6)
 
 
 def test_a_reference_that_is_rich_in_co2_needs_no_span_gas():
-    fractions, warning = analyser_of(SPAN).analyse(HEAD.scan(VESSEL), 0)
+    fractions, warning, _ = analyser_of(SPAN).analyse(HEAD.scan(VESSEL), 0)
     assert fractions["CO2"] == pytest.approx(VESSEL["CO2"], rel=0.01)
     assert warning is None
 
@@ -84,7 +84,7 @@ def test_a_reference_that_is_rich_in_co2_needs_no_span_gas():
     ],
 )
 def test_without_a_usable_calibration_the_figures_stay_and_are_flagged(settings, scan, days, words):
-    fractions, warning = analyser_of(**settings).analyse(scan, days * DAY_MS)
+    fractions, warning, _ = analyser_of(**settings).analyse(scan, days * DAY_MS)
     assert fractions["CO2"] == pytest.approx(VESSEL["CO2"], rel=0.35)
     assert words in warning
 
@@ -92,7 +92,7 @@ def test_without_a_usable_calibration_the_figures_stay_and_are_flagged(settings,
 def test_reference_scans_of_format_1_count_until_a_calibration():
     stored = {"reference currents": "[[1.0, 0.22, 0.015, 0.001]]"}
     assert analyser_of(seen=[], memory=Memory(stored)).analyse(HEAD.scan(VESSEL), 0).fractions
-    fractions, _ = analyser_of(seen=[], span=SPAN, memory=Memory(stored)).analyse(HEAD.scan(VESSEL), 0)
+    fractions, _, _ = analyser_of(seen=[], span=SPAN, memory=Memory(stored)).analyse(HEAD.scan(VESSEL), 0)
     assert fractions["Ar"] == pytest.approx(VESSEL["Ar"], rel=0.002)
 
 

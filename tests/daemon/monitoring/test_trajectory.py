@@ -13,7 +13,7 @@ from scripted import START, bench
 from specimens import scans_of
 
 from ionnose.daemon.monitoring.readings import Readings
-from ionnose.daemon.monitoring.trajectory import BatchContext, BatchTracker
+from ionnose.daemon.monitoring.trajectory import BatchContext, BatchTracker, _RowReader
 from ionnose.daemon.protocol.messages import label_message
 from ionnose.daemon.retraining.trajectory import fit_trajectory, relearn_trajectory
 from ionnose.daemon.store import batches
@@ -34,7 +34,7 @@ def trajectory():
 def track(tracker, context, sample, readings=()):
     message = label_message({}, sample.scans[0], "a", "t")
     time_ms = int(sample.target * 3_600_000)
-    (condition,) = tracker.track(context, sample.scans[0], time_ms, message, Readings(readings))
+    condition, _ = tracker.track(context, sample.scans[0], time_ms, message, Readings(readings))
     return message.progress, message.deviation, message.remaining_h, condition.detail
 
 
@@ -53,6 +53,23 @@ def test_a_restart_at_every_scan_changes_nothing(trajectory):
     assert steady[-1][3].endswith("(the limits are provisional)")
     progress, *_, detail = track(BatchTracker(memory), running(trajectory, "next"), samples[0])
     assert (progress, detail) == (0, None)
+
+
+def test_a_channel_that_stays_missing_raises_the_alarm_also_across_restarts(trajectory, monkeypatch):
+    def read_without_one(*arguments):
+        row = read(*arguments)
+        row[3] = np.nan
+        return row
+
+    read = _RowReader.read
+    memory = Memory()
+    samples = course("lactic culture", 0, 60)
+    with monkeypatch.context() as patch:
+        patch.setattr(_RowReader, "read", read_without_one)
+        details = [track(BatchTracker(memory), running(trajectory), sample)[3] for sample in samples[:8]]
+    assert details[:2] == [None, None]
+    assert f"channel {trajectory.channels[3]} has had no value since hour" in details[-1]
+    assert track(BatchTracker(memory), running(trajectory), samples[8])[3] is None
 
 
 def test_a_batch_is_not_compared_with_another_process(trajectory):
