@@ -388,6 +388,7 @@ class Client:
         zero_gas: str = "He",
         zero_stream: str | None = None,
         span_stream: str | None = None,
+        accept_change: bool = False,
     ) -> Reply:
         """Calibrate the off-gas figures on recorded scans. It applies from the next scan, and is audited.
 
@@ -399,6 +400,7 @@ class Client:
             zero_gas: ``"He"``, ``"Ar"`` or ``"N2"``.
             zero_stream: The stream that carried the zero gas, if others were scanned in its period too.
             span_stream: The same for the span gas.
+            accept_change: Whether a sensitivity may be over 10 % off the last calibration or the reference.
 
         Returns:
             The ``calibration``, with its ``background`` by mass and ``sensitivities`` against nitrogen; and the
@@ -417,6 +419,7 @@ class Client:
             _gas_period("span", span, span_stream),
             {str(gas): float(fraction) for gas, fraction in span_gas.items()},
             zero_gas,
+            as_flag("accept_change", accept_change),
             instrument=instrument,
         )
         return self.change(command)

@@ -49,6 +49,10 @@ def calibrate(
     zero_stream: GasStream = None,
     span_stream: GasStream = None,
     scans: Annotated[int, typer.Option(min=5, help="How many to measure of a gas that has no period.")] = 20,
+    accept_change: Annotated[
+        bool,
+        typer.Option("--accept-change", help="Even if over 10 % off the last calibration or the reference."),
+    ] = False,
     json: Json = False,
 ) -> None:
     """Take backgrounds from a zero gas and sensitivities from a span gas. It asks for whatever is left out."""
@@ -67,7 +71,9 @@ def calibrate(
     span_fractions(fractions)
     zero = zero or _measure(client, instrument, "zero", zero_gas, zero_stream, scans)
     span = span or _measure(client, instrument, "span", "the mixture", span_stream, scans)
-    reply = client.calibrate_offgas(instrument, zero, span, fractions, zero_gas, zero_stream, span_stream)
+    reply = client.calibrate_offgas(
+        instrument, zero, span, fractions, zero_gas, zero_stream, span_stream, accept_change
+    )
     if json:
         print_json(reply)
         return

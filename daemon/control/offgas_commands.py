@@ -9,6 +9,7 @@ from ...spectra.errors import InputError
 from ...spectra.ms import gas_calibration
 from ...spectra.scan import Scan
 from ..config.loader import Config, InstrumentConfig
+from ..monitoring.offgas import stored_analyser
 from ..protocol.requests import Calibrate, GasPeriod
 from ..store import offgas, scans
 from ..times import format_ms, parse_period_ms, to_ms
@@ -29,6 +30,11 @@ def calibrate(db: Database, config: Config, command: Calibrate) -> dict[str, Any
     zero = _scans_of(db, instrument, "zero", command.zero)
     span = _scans_of(db, instrument, "span", command.span)
     calibration = gas_calibration.calibrate(zero, span, command.span_gas, command.zero_gas)
+    known = stored_analyser(db, instrument.name, instrument.monitoring)
+    if known and not command.accept_change:
+        last = known.calibrated.calibration.sensitivities if known.calibrated else {}
+        fractions = gas_calibration.span_fractions(command.span_gas)
+        gas_calibration.require_agreement(calibration, fractions, last, known.reference_sensitivities)
     assert span[-1].time
     return {
         "calibration": msgspec.to_builtins(calibration, str_keys=True),

@@ -186,6 +186,7 @@ class Calibrate(Command, frozen=True, tag="calibrate"):
     span: GasPeriod
     span_gas: dict[str, float]
     zero_gas: str = "He"
+    accept_change: bool = False
 
 
 class StartBatch(Command, frozen=True, tag="batch-start"):

@@ -152,6 +152,10 @@ def test_a_script_calibrates_on_recorded_periods_while_the_daemon_is_down(tmp_pa
         assert lab.client.offgas_calibrations("a") == []
         assert run(*zero, "--span", at(6), at(11), "--span-stream", "bottle").exit_code == 0
         assert "44 = 5e-10" in run("list").stdout
+        mistyped = (*zero, "--span", at(6), at(10), "--span-gas", "CO2=7%,O2=15%,Ar=1%")
+        assert "by the last calibration" in str(run(*mistyped).exception)
+        assert len(lab.client.offgas_calibrations("a")) == 1
+        assert run(*mistyped, "--accept-change").exit_code == 0
 
 
 def test_totals_are_of_one_vessel_and_batch_and_outlast_a_restart_and_a_gap(tmp_path):
