@@ -21,7 +21,7 @@ TWO_WEEKS_S = 14 * 86_400
 MASSES = Axis.of_channels(range(1, 51))
 SPIKE_S = 777_777
 SPIKE = 9.0
-# Results are as short as they come. Their length bears on the time to index them, not on the time to draw.
+# Results are short, and kept for every tenth scan. That bears on the time to index them, not on the time to draw.
 BODY = '{"time":"%s","status":"no-model","label":null,"probabilities":{}}'
 
 
@@ -51,7 +51,7 @@ def generate(database, start_ms):
             db.execute(
                 """INSERT INTO results (instrument, time_ms, stored_ms, body)
                    SELECT 'a', time_ms, stored_ms, printf(?, strftime('%Y-%m-%dT%H:%M:%fZ', time_ms / 1e3, 'unixepoch'))
-                   FROM scans""",
+                   FROM scans WHERE id % 10 = 1""",
                 (BODY,),
             )
 
@@ -67,7 +67,7 @@ def drawing(api, start_ms) -> Iterator[Figure]:
     start = time.perf_counter()
     while fetch(f"{api}/traces?id=raw:44&id=figure:confidence&points=10")[0]["pending"]:
         time.sleep(1)
-    yield Figure("indexing an old database, once", f"{time.perf_counter() - start:.0f} s", "", None)
+    yield Figure("indexing the scans of an old database, once", f"{time.perf_counter() - start:.0f} s", "", None)
 
     spike_ms = start_ms + 1000 * SPIKE_S
     reaches_s = (TWO_WEEKS_S, 86_400, 10_000, 2400, 60)

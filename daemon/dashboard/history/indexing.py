@@ -88,20 +88,21 @@ def open_cache(path: Path) -> sqlite3.Connection:
 
 
 def index_slice(db: Database, cache: sqlite3.Connection) -> bool:
-    """Take in the next rows of each table, and return whether more are waiting."""
-    has_more = False
+    """Take in the next rows, and return whether more are waiting. Scans are caught up with before results."""
     generation = _generation(db)
     for table in get_args(Table):
         with cache:
             position = _position(db, cache, table, generation)
+            newest_id = _newest_id(db, table)
             end = _slice_end(db, table, position)
             if end is None:
                 continue
             for rows in sources.read(db, table, "id > ? AND id <= ?", (position, end[0])):
                 _merge(cache, table, rows)
             cache.execute("REPLACE INTO positions VALUES (?, ?, ?, ?)", (table, *end, generation))
-        has_more |= _newest_id(db, table) > end[0]
-    return has_more
+        if newest_id > end[0]:
+            return True
+    return False
 
 
 def _generation(db: Database) -> str:
