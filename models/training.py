@@ -57,9 +57,9 @@ def train(
             dataset, recipe, validate=validate, jobs=ALL_CORES if scheduler else jobs, progress=progress
         )
     if report is not None:
-        from .report.page import write_report
+        from .report.page import sources_of, write_report
 
-        write_report(training, report)
+        write_report(training, report, sources_of(samples))
     return training.bundle
 
 

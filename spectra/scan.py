@@ -154,6 +154,7 @@ class Sample:
         group: Samples of one group never straddle a validation split.
         batch: Its batch. Batches sort in their order in time.
         lead_in: The number of first scans that only settle the chain, and are not trained on.
+        source: The file that it was read from, for the model's report.
 
     Raises:
         InputError: ``scans`` is not a collection of ``Scan``, or ``lead_in`` is not a count.
@@ -166,6 +167,7 @@ class Sample:
     group: str | None = None
     batch: str | None = None
     lead_in: int = 0
+    source: str | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         check_scans(self.scans, f"Sample {self.name}")

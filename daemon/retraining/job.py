@@ -21,6 +21,7 @@ from ..protocol.requests import Submit
 from ..store import batches, models, references, training_sets
 from ..store.data_folder import database_path, open_store
 from ..store.recipes import recipe_for
+from ..times import format_ms
 from .candidate import propose
 from .clock_baseline import clock_rmse
 from .incumbent import Incumbent
@@ -104,7 +105,11 @@ def retrain(
     if baseline is not None and training_set.recipe.chain.offgas:
         reason += f"; the batch's age alone gives an error of {baseline:.3g}"
     client = Client(config)
-    client.folder.save_report(training.bundle.id, render_report(training, baseline))
+    times_ms = [source.time_ms for source in training_set.sources.values()]
+    origin = (
+        f"the scans of {instrument}, recorded from {format_ms(min(times_ms))} to {format_ms(max(times_ms))}"
+    )
+    client.folder.save_report(training.bundle.id, render_report(training, baseline, [origin]))
     request = Submit(
         training.bundle.id,
         reason,

@@ -38,10 +38,10 @@ def read_samples(path: str | os.PathLike[str], **options: Any) -> list[Sample]:
     path = _as_path(path)
     table_options = TableOptions.from_keywords(options)
     if find_format(path) is not TABLE:
-        return [Sample(path.name, FileScans(path))]
+        return [Sample(path.name, FileScans(path), source=str(path))]
     sheet = Sheet(path, table_options)
     samples = read_manifest(sheet) if is_manifest(sheet) else list(Table(sheet).samples())
-    return _with_sortable_dates(samples, sheet)
+    return _with_sortable_dates([replace(sample, source=str(path)) for sample in samples], sheet)
 
 
 def _with_sortable_dates(samples: list[Sample], sheet: Sheet) -> list[Sample]:

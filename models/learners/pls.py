@@ -88,7 +88,20 @@ def _fitted(X: Floats, Y: Floats, n_components: int | None) -> PLSRegression:
     return fit_pls(X, Y, n_components)
 
 
+def rms_errors_by_components(X: Floats, Y: Floats) -> Floats:
+    """Return the cross-validated errors by which the number of components is chosen, in the unit of ``Y``."""
+    target_unit = _safe_unit(Y)
+    squared_errors = _cross_validate(X / _safe_unit(X), Y / target_unit)
+    return np.asarray(target_unit * np.sqrt(squared_errors / Y.size))
+
+
 def _choose_n_components(X: Floats, Y: Floats) -> int:
+    errors = _cross_validate(X, Y)
+    good_enough = errors <= _SQUARED_ERROR_TOLERANCE * errors.min()
+    return int(np.argmax(good_enough)) + 1
+
+
+def _cross_validate(X: Floats, Y: Floats) -> Floats:
     """Cross-validate on blocks of consecutive rows, because neighbours are often replicates."""
     n_blocks = min(_BLOCKS_PER_FOLD * _FOLDS, len(X))
     block_of_row = np.arange(len(X)) * n_blocks // len(X)
@@ -100,8 +113,7 @@ def _choose_n_components(X: Floats, Y: Floats) -> int:
         if train.sum() > 1 and np.ptp(X[train], axis=0).any() and np.ptp(Y[train], axis=0).any():
             pls = fit_pls(X[train], Y[train], _MAX_COMPONENTS)
             errors += _squared_errors_by_components(pls, X[test], Y[test])
-    good_enough = errors <= _SQUARED_ERROR_TOLERANCE * errors.min()
-    return int(np.argmax(good_enough)) + 1
+    return errors
 
 
 def _squared_errors_by_components(pls: PLSRegression, X: Floats, Y: Floats) -> Floats:

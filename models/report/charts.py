@@ -8,6 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 from ...spectra.channels import channel_mz
@@ -15,6 +16,7 @@ from ...spectra.scan import Floats, Indices
 from ..fitting.model_selection import Table
 from ..fitting.outliers import principal_scores
 from ..validation.run import Training
+from .pls import PlsDiagnostics
 
 # More points hide each other, and the proximity matrix grows with their square.
 _MAX_POINTS = 400
@@ -28,6 +30,7 @@ _TINY = 1e-300
 _COLOURS = mpl.colormaps["tab10"]
 _MARKERS = "osD^v"
 _ACCENT = "#c2571a"
+_SECOND_ACCENT = "#0072b2"
 
 
 def _chart(width_in: float = 5.4, height_in: float = 3.9) -> tuple[Figure, Axes]:
@@ -123,6 +126,52 @@ def error_curve(curve: Mapping[int, float]) -> Figure:
     axes.semilogx(list(curve), list(curve.values()), "o-", color=_ACCENT)
     axes.set(xlabel="channels", ylabel="held-out error", ylim=(0, None))
     return figure
+
+
+def pls_scores(training: Training, pls: PlsDiagnostics) -> Figure:
+    rows = evenly_spaced(len(pls.scores), _MAX_POINTS)
+    names = [f"component {number} ({fraction:.0%})" for number, fraction in enumerate(pls.explained[:2], 1)]
+    return _scatter(training, _thinned(training.fit.table), pls.scores[rows, :2], names)
+
+
+def pls_errors(pls: PlsDiagnostics) -> Figure:
+    figure, axes = _chart()
+    axes.plot(np.arange(len(pls.errors)) + 1, pls.errors, "o-", color=_ACCENT)
+    axes.axvline(pls.component_count, color="0.6", linestyle="--", linewidth=1)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel="components", ylabel="RMSECV", ylim=(0, None))
+    return figure
+
+
+def pls_loadings(channels: Sequence[str], pls: PlsDiagnostics) -> Figure:
+    figure, axes, x = _channel_chart(channels, "loading")
+    for number, loadings in enumerate(pls.loadings.T[:2]):
+        colour = (_ACCENT, _SECOND_ACCENT)[number]
+        axes.plot(x, loadings, _MARKERS[number], color=colour, markersize=3, label=f"component {number + 1}")
+    axes.axhline(0, color="0.6", linewidth=1)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    return figure
+
+
+def pls_vip(channels: Sequence[str], pls: PlsDiagnostics) -> Figure:
+    figure, axes, x = _channel_chart(channels, "VIP")
+    axes.vlines(x, 0, pls.vip, color=np.where(pls.vip > 1, _ACCENT, "0.6").tolist(), linewidth=2)
+    axes.axhline(1, color="0.6", linestyle="--", linewidth=1)
+    axes.set_ylim(0, None)
+    return figure
+
+
+def _channel_chart(channels: Sequence[str], ylabel: str) -> tuple[Figure, Axes, Floats]:
+    """Return a wide chart, and each channel's place on it: in turn and by name if they are few, or else by m/z."""
+    figure, axes = _chart(_FULL_WIDTH_IN, 2.8)
+    mz = np.array([channel_mz(name) for name in channels])
+    are_few = len(channels) <= _MAX_CHANNEL_LABELS
+    is_by_mz = not (are_few or np.isnan(mz).any())
+    x = mz if is_by_mz else np.arange(len(channels), dtype=float)
+    if are_few:
+        axes.set_xticks(x, [name[:_MAX_LEGEND_CHARACTERS] for name in channels], rotation=90)
+    axes.set(xlabel="m/z" if is_by_mz else "channel", ylabel=ylabel)
+    return figure, axes, x
 
 
 def gallery(patches: Sequence[Sequence[Floats]], samples: Sequence[str], peaks: Sequence[str]) -> Figure:

@@ -38,7 +38,11 @@ def vip_scores(X: NDArray[Any], y: NDArray[Any]) -> Floats:
     Y = responses(y)
     if not (np.ptp(X, axis=0).any() and np.ptp(Y, axis=0).any()):
         return np.ones(X.shape[1])
-    pls = fit_pls(X, Y, min(_VIP_COMPONENTS, max(2, Y.shape[1])))
+    return vip_of(fit_pls(X, Y, min(_VIP_COMPONENTS, max(2, Y.shape[1]))))
+
+
+def vip_of(pls: PLSRegression) -> Floats:
+    """Return the variable importance in projection over all the components of a fitted model."""
     explained = np.square(pls.x_scores_).sum(axis=0) * np.square(pls.y_loadings_).sum(axis=0)
-    weighted = X.shape[1] * np.square(pls.x_weights_) @ explained
+    weighted = len(pls.x_weights_) * np.square(pls.x_weights_) @ explained
     return np.asarray(np.sqrt(weighted / max(explained.sum(), TINY)))
