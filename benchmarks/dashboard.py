@@ -67,7 +67,9 @@ def drawing(api, start_ms) -> Iterator[Figure]:
     start = time.perf_counter()
     while fetch(f"{api}/traces?id=raw:44&id=figure:confidence&points=10")[0]["pending"]:
         time.sleep(1)
-    yield Figure("indexing the scans of an old database, once", f"{time.perf_counter() - start:.0f} s", "", None)
+    yield Figure(
+        "indexing the scans of an old database, once", f"{time.perf_counter() - start:.0f} s", "", None
+    )
 
     spike_ms = start_ms + 1000 * SPIKE_S
     reaches_s = (TWO_WEEKS_S, 86_400, 10_000, 2400, 60)

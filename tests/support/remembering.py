@@ -11,6 +11,7 @@ from ionnose.daemon.export import write_jsonl
 from ionnose.daemon.store import batches, labels, references, scans
 from ionnose.daemon.store.connection import open_reader
 from ionnose.models.bundle import Bundle
+from ionnose.models.trajectory.format1 import Format1Trajectory
 
 
 def answers(folder, config):
@@ -33,7 +34,7 @@ def contents(config):
             "results": hashlib.sha256(results.getvalue().encode()).hexdigest(),
             "labels": [interval[:3] for interval in labels.intervals(db, "nose")],
             "values": [*references.values(db, "nose", "ethanol").values()],
-            "limit": batches.trajectory(db, "nose").limit,
+            "limit": _limit(batches.trajectory(db, "nose")),
             "models": [(line["action"], line["model"], line["active"]) for line in client.history("nose")],
             "batches": [
                 (batch["batch"], batch["start"], batch["good"], batch["note"])
@@ -42,3 +43,9 @@ def contents(config):
             "changes": [(row["time"], row["change"]) for row in audit.trail(config)],
         }
     return msgspec.json.decode(msgspec.json.encode(stored))
+
+
+def _limit(trajectory):
+    return (
+        trajectory.limit if isinstance(trajectory, Format1Trajectory) else trajectory.reference.limits.shift
+    )
