@@ -1,6 +1,6 @@
 // Starting and stopping a batch, and the vessel's earlier ones.
 
-import { button, element, fill, form, input, quiet, row, section, submit } from "../dom.js";
+import { button, element, fill, form, input, quiet, row, section, submit, suggestions } from "../dom.js";
 import { duration, localTime } from "../format.js";
 import { batchPeriod } from "../period.js";
 import { go, route } from "../route.js";
@@ -15,8 +15,13 @@ export function batchesView({ api }) {
   const { stream } = api;
   const name = input("Batch name", { required: true });
   const note = input("Remark");
-  const start = () => api.change("batch-start", { stream, name: name.value, note: note.value }, "The batch has started.");
-  const starting = form(start, name, note, submit("Start batch"));
+  const process = input("Process", { title: "Only if this instrument watches several processes, each with its own good batches" });
+  const start = () => {
+    const fields = { stream, name: name.value, note: note.value, process: process.value.trim() || undefined };
+    return api.change("batch-start", fields, "The batch has started.");
+  };
+  const starting = form(start, name, process, note, submit("Start batch"));
+  const suggest = suggestions(process, "processes");
   const running = element("p", { id: "batch" });
   const good = element("input", { type: "checkbox" });
   const stop = () =>
@@ -34,7 +39,7 @@ export function batchesView({ api }) {
       { ariaCurrent: isShown ? "true" : null },
       element("b", {}, batch.batch),
       element("small", {}, ` ${localTime(from).slice(0, 16)}, ${to ? duration(to - from) : "running"}${batch.good ? ", good" : ""}`),
-      batch.note ? quiet(batch.note) : null,
+      quiet([batch.process, batch.note].filter(Boolean).join(": ")),
       row(
         button("Open", () => go(openBatch(batch.batch)), { className: "plain" }),
         shown !== null && !isShown && button("Overlay", () => toggleOverlay(batch.batch), overlay),
@@ -47,6 +52,7 @@ export function batchesView({ api }) {
 
   function draw({ batches, period, record, vessel }) {
     const current = batches.find(({ stop }) => stop === null);
+    suggest([...new Set(batches.map((batch) => batch.process).filter(Boolean))]);
     starting.hidden = Boolean(current);
     stopping.hidden = !current;
     if (current) running.textContent = `${current.batch}, running for ${duration(record.now - Date.parse(current.start))}`;

@@ -138,14 +138,14 @@ export function tracesView({ api, feed }) {
       });
   }
 
-  function drawLegend({ period, record, detail }, traces, overlays) {
+  function drawLegend({ period, record, bands }, traces, overlays) {
     const has = (doubt) => traces.some(({ status }) => status.includes(doubt));
     const dot = (fill, stroke) => `radial-gradient(circle, ${fill} 3px, ${stroke} 3.5px 4.5px, transparent 5px)`;
     const keys = [
       overlays.length > 0 && [period.batch.batch, colourAt(0)],
       ...overlays.map(({ name, colour }) => [name, colour]),
       traces.some(({ low }) => low) && ["90 % interval", INTERVAL_FILL],
-      Object.keys(detail.bands).length > 0 && ["good batches", GOOD_BATCHES_FILL],
+      Object.keys(bands).length > 0 && ["good batches", GOOD_BATCHES_FILL],
       record.references.length > 0 && ["lab value", dot(INK, INK)],
       ...[...DOUBTS].map(([doubt, { fill, stroke }]) => has(doubt) && [doubt, dot(fill, stroke)]),
     ].filter(Boolean);
@@ -153,7 +153,7 @@ export function tracesView({ api, feed }) {
   }
 
   function draw(scene) {
-    const { period, record, detail, vessel } = scene;
+    const { period, record, bands, vessel } = scene;
     const seriesVersion = [Math.floor(record.now / SERIES_EVERY_MS), record.first, Object.keys(vessel.result ?? {}), vessel.result?.model];
     const series = withLabValues(seriesFeed.want(api.url("/series"), seriesVersion)?.series ?? [], record.references);
     shownIds = route().has("trace") ? [...new Set(route().getAll("trace"))].filter(Boolean).slice(0, MAX_TRACES) : defaultIds(series);
@@ -163,7 +163,7 @@ export function tracesView({ api, feed }) {
       caveat.textContent = seriesFeed.caveat;
       return drawLegend(scene, [], []);
     }
-    const ids = new Set([...shownIds, ...(Object.keys(detail.bands).length ? [PROGRESS] : [])]);
+    const ids = new Set([...shownIds, ...(Object.keys(bands).length ? [PROGRESS] : [])]);
     const reply = tracesFeed.want(api.url("/traces", { id: [...ids], from: period.from, to: period.to }), scene.newest);
     const overlays = overlaysOf(scene);
     caveat.textContent = [tracesFeed, seriesFeed, ...overlays].find((source) => source.caveat)?.caveat ?? "";
@@ -178,7 +178,7 @@ export function tracesView({ api, feed }) {
         traceContent(scene, {
           trace,
           overlays: overlays.map(shifted),
-          band: goodBand(trace, detail.bands, traceIn(reply, PROGRESS)),
+          band: goodBand(trace, bands, traceIn(reply, PROGRESS)),
           references: record.references.filter(({ quantity }) => id === `value:${quantity}`).toSorted((a, b) => a.time - b.time),
           isLog: route().has("log"),
         }),

@@ -24,6 +24,11 @@ const PIXELS_ACROSS = 900;
 const MIN_STEP_MS = 1500;
 const MAX_STEP_MS = 30_000;
 
+/** Each process has good batches of its own. */
+function bandsFor(batch, { bands, process_bands }) {
+  return batch?.process ? (new Map(Object.entries(process_bands)).get(batch.process) ?? {}) : bands;
+}
+
 export class VesselPage {
   #api;
   #views = [];
@@ -94,6 +99,7 @@ export class VesselPage {
       vessel: this.#vessel,
       detail: this.#detail,
       axis: timeAxis(period),
+      bands: bandsFor(period.batch, this.#detail),
       // The time of the period's last scan: what was fetched for it is out of date when this changes.
       newest,
       // Charts are drawn again when this changes.
