@@ -133,7 +133,7 @@ def main():
         folder = Path(temporary)
         patch.setenv("TZ", "UTC")
         install_drivers(patch, folder, scripted="scripted:Scripted")
-        (folder / "recipe.toml").write_text('select = "none"\n', encoding="utf-8")
+        (folder / "recipe.toml").write_text('method = "pls"\nselect = "none"\n', encoding="utf-8")
         with bench(folder, **{NAME: None}) as lab:
             lab.configure({"recipe": "recipe.toml"}, dashboard={"listen": "127.0.0.1:0"})
             with lab.running(), browser() as chromium:
