@@ -22,23 +22,27 @@ from scripted import bench
 from ionnose.drivers.simulation import Batch, Quadrupole
 
 NAME = "offgas"
+ANALYSER = Quadrupole(seed=1)
 SCANS_AN_HOUR = 8
-DESKTOP = {"width": 1360, "height": 900}
+DESKTOP = {"width": 1360, "height": 1020}
 PHONE = {"width": 390, "height": 800}
-# The page steps on at a reload, and then has only its requests to wait for.
-SETTLE_MS = 1500
+# Time for a freshly loaded page to fetch and draw its charts.
+SETTLE_MS = 1000
 
 
-def ferment(lab, name, scenario, seed, start, hours):
-    """Record a batch, and return the time and the truth of each scan."""
+def begin(lab, name, scenario, seed, start, hours):
+    """Start a batch, and return the time and the truth of each scan that it will have."""
     batch = Batch(scenario, seed)
-    analyser = Quadrupole(seed)
     states = [batch.state(hour) for hour in np.arange(0, hours, 1 / SCANS_AN_HOUR).tolist()]
     course = [(start + timedelta(hours=state.hour), state) for state in states]
     lab.client.start_batch(NAME, name, at=start.isoformat())
+    return course
+
+
+def record(lab, course):
     with lab.client.subscribe(NAME, after=lab.client.status()[NAME]["seq"]) as results:
         for time, state in course:
-            lab.feeds[NAME].put(replace(seen(analyser, state), time=time))
+            lab.feeds[NAME].put(replace(seen(ANALYSER, state), time=time))
             receive(results, 1)
     return course
 
@@ -93,7 +97,7 @@ def tell_the_story(lab, camera):
     page = camera.page
     now = datetime.now(UTC).replace(microsecond=0)
     starts = [now - timedelta(hours=17 + 26 * earlier) for earlier in (4, 3, 2, 1, 0)]
-    first = ferment(lab, "L-1", "lactic culture", 1, starts[0], 24)
+    first = record(lab, begin(lab, "L-1", "lactic culture", 1, starts[0], 24))
     camera.visit("trace=raw:44&trace=raw:32")
     sign_in(page, lab.client.folder.token())
     note(page, "antifoam", starts[0] + timedelta(hours=9))
@@ -108,19 +112,22 @@ def tell_the_story(lab, camera):
 
     finish(lab, first)
     for seed in (2, 3, 4):
-        finish(lab, ferment(lab, f"L-{seed}", "lactic culture", seed, starts[seed - 1], 24))
+        finish(lab, record(lab, begin(lab, f"L-{seed}", "lactic culture", seed, starts[seed - 1], 24)))
     camera.visit("span=all&trace=raw:44&trace=raw:32")
     page.get_by_role("button", name="Retrain").click()
     expect(page.locator("#retraining")).to_contain_text("promoted", timeout=80_000)
+    course = begin(lab, "L-5", "yeast contamination", 5, starts[-1], 17)
+    record(lab, course[: 10 * SCANS_AN_HOUR])
     camera.visit("span=all&trace=raw:44&trace=raw:32")
     camera.save("dashboard-retrained")
 
-    assay(lab, ferment(lab, "L-5", "yeast contamination", 5, starts[-1], 17))
+    record(lab, course[10 * SCANS_AN_HOUR :])
+    assay(lab, course)
     note(page, "sample", starts[-1] + timedelta(hours=6))
     camera.visit("age=1&trace=value:sugar (g/L)&trace=figure:deviation&trace=raw:31")
     camera.save("dashboard")
     if camera.whole:
-        camera.visit("overlay=L-2&overlay=L-3&log=1&heat=intensity&colour=time")
+        camera.visit("overlay=L-2&overlay=L-3&trace=raw:44&trace=raw:31&heat=intensity&colour=time")
         camera.save("dashboard-overlay")
 
 

@@ -6,7 +6,6 @@ export const INK = "#1d232a";
 /** What is not ok also differs in shape, so that colour is never the only sign. */
 export const DOUBTS = new Map([
   ["unknown", { fill: "#f0e442", stroke: "#6b6200" }],
-  ["extrapolated", { fill: "#ffffff", stroke: "#d55e00" }],
   ["invalid", { fill: "#222222", stroke: "#999999" }],
 ]);
 

@@ -8,12 +8,15 @@ export const isStale = (health) => health.age_s > STALE_S;
 /** Alarms of the instrument as a whole concern each of its vessels. */
 export const alarmsOf = (alarms, stream) => alarms.filter((alarm) => [null, stream].includes(alarm.stream ?? null));
 
+/** A scan that belongs to no stream, such as one at an unnamed valve position, is news for every vessel. */
+const resultOf = (results, stream) => results.filter((result) => [null, stream].includes(result.stream)).sort((a, b) => a.age_s - b.age_s)[0] ?? null;
+
 export function vesselsOf(instruments) {
   return instruments.flatMap(({ daemon, name, health, results, alarms, streams, history }) =>
     streams.map((stream) => ({
       key: JSON.stringify([daemon, name, stream]),
       title: stream === null ? name : `${name} · ${stream}`,
-      result: results.find((result) => result.stream === stream) ?? null,
+      result: resultOf(results, stream),
       alarms: alarmsOf(alarms, stream),
       hasHistory: history,
       daemon,

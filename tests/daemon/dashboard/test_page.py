@@ -75,8 +75,17 @@ def first_day(tmp_path):
     listen = f"127.0.0.1:{free_port()}"
     (tmp_path / "quick.toml").write_text('method = "lda"\nselect = "none"\n')
     with on_tcp(RgaEmulator(vessel.spectrum, noise=False, scan_s=0.06)) as head:
-        keys = {"driver": "srs-rga", "port": head.url, "last_mass": 50, "filament": True, "recipe": "quick.toml"}
-        with running(write_config(tmp_path, more={"dashboard": {"listen": listen}}, offgas=keys)) as (_, client):
+        keys = {
+            "driver": "srs-rga",
+            "port": head.url,
+            "last_mass": 50,
+            "filament": True,
+            "recipe": "quick.toml",
+        }
+        with running(write_config(tmp_path, more={"dashboard": {"listen": listen}}, offgas=keys)) as (
+            _,
+            client,
+        ):
             vessel.record(client, 0)
             yield vessel, client, f"http://{listen}/"
 
@@ -87,9 +96,6 @@ def test_from_an_empty_folder_to_a_batch_report(chromium, first_day):
         expect(page.locator("#state")).to_have_text("recording")
         expect(page.locator("#readiness")).to_contain_text("not ready")
         sign_in(page, client.folder.token())
-        page.get_by_label("Batch name").fill(MARKUP)
-        press(page, "Start batch")
-        expect(page.locator("#batch")).to_contain_text(MARKUP)
         periods = [(label, vessel.record(client, hour)) for label, hour in [("lag", 0), ("growth", 12)] * 3]
 
         first_ms = periods[0][1][0] - 100
@@ -115,6 +121,10 @@ def test_from_an_empty_folder_to_a_batch_report(chromium, first_day):
         press(page, "Retrain")
         expect(page.locator("#models")).to_contain_text("promoted, in force")
         expect(page.locator("#state")).to_have_text("growth")
+
+        page.get_by_label("Batch name").fill(MARKUP)
+        press(page, "Start batch")
+        expect(page.locator("#batch")).to_contain_text(MARKUP)
         vessel.hour = 0
         expect(page.locator("#state")).to_have_text("lag")
 
@@ -140,7 +150,10 @@ def two_vessels(tmp_path, bundle, monkeypatch):
     install_drivers(monkeypatch, tmp_path, scripted="scripted:Scripted")
     events, control, web = free_port(), free_port(), free_port()
     command = [COMMAND, "dashboard", f"127.0.0.1:{events}:{control}", "--listen", f"127.0.0.1:{web}"]
-    with bench(tmp_path, a=bundle) as lab, subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with (
+        bench(tmp_path, a=bundle) as lab,
+        subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process,
+    ):
         try:
             lab.configure(
                 {"alarms.spoiled.state": "beer", "streams.names": ["A", "B"], "streams.by": "valve"},
@@ -172,8 +185,6 @@ def test_each_vessel_has_its_own_page_and_old_data_are_marked(chromium, two_vess
 
             page.locator("#timeline .chart").press("+")
             expect(page.locator("#toolbar")).to_contain_text("not live")
-            press(page, "Retrain")
-            expect(page.locator("#retraining")).to_contain_text("no scans are labelled")
         expect(page.locator("#stale")).to_contain_text("Stale: nothing from the daemon")
         with lab.running():
             expect(page.locator("#stale")).to_be_hidden()

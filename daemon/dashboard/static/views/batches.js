@@ -13,7 +13,7 @@ function toggleOverlay(name) {
 
 export function batchesView({ api }) {
   const { stream } = api;
-  const name = input("Batch name", { required: true });
+  const name = input("Batch name", { required: true, className: "wide" });
   const note = input("Remark");
   const process = input("Process", { title: "Only if this instrument watches several processes, each with its own good batches" });
   const start = () => {

@@ -47,13 +47,24 @@ function pointAt(plot, { axes, values, unit }) {
   return { id: channel ? `raw:${channel}` : `at:${positions[at]}`, text };
 }
 
+/** On a linear scale the carrier gas would flatten every other mass. */
+const ROOT_SCALE = {
+  distr: 100,
+  fwd: (value) => Math.sqrt(Math.max(value, 0)),
+  bwd: (root) => root ** 2,
+  range: (_plot, _low, high) => [0, high > 0 ? 1.1 * high : 1],
+};
+const rootTicks = (_plot, _axis, _low, high) => [0, 0.04, 0.2, 0.5, 0.9].map((fraction) => Number((fraction * high).toPrecision(1)));
+
 function lineOptions({ axes: [across], unit }, isLog) {
+  const isRoot = across.name === "mz" && !isLog;
+  const label = `${unit || "signal"}${isRoot ? ", square-root scale" : ""}`;
   const isSticks = across.name !== "drift_time" && across.values.length <= MAX_STICKS;
   const sticks = { fill: colourAt(0), width: 0, paths: uPlot.paths.bars({ size: [0.7, 8] }) };
   const margin = isSticks ? 0.6 : 0;
   return {
-    scales: { x: { time: false, range: (_, low, high) => [low - margin, high + margin] }, y: valueScale(isLog) },
-    axes: [axis({ label: axisName(across) }), numberAxis({ size: 52, label: unit || "signal" })],
+    scales: { x: { time: false, range: (_, low, high) => [low - margin, high + margin] }, y: isRoot ? { ...ROOT_SCALE } : valueScale(isLog) },
+    axes: [axis({ label: axisName(across) }), numberAxis({ size: 52, label, ...(isRoot && { splits: rootTicks }) })],
     series: [{}, { stroke: colourAt(0), points: { show: false }, ...(isSticks && sticks) }],
   };
 }

@@ -14,7 +14,8 @@ function resultFigures(result) {
   const label = result.label !== null && `${result.label} (${percent(result.confidence)})`;
   const figures = [
     ["last scan", joined(status, label, result.reason) || "ok", ["unknown", "invalid"].includes(result.status)],
-    ["at", `${localTime(result.time)}, ${duration(1000 * result.age_s)} ago`],
+    ["at", localTime(result.time)],
+    ["received", `${duration(1000 * result.age_s)} ago`],
   ];
   if ("progress" in result) figures.push(["progress", percent(result.progress)]);
   if ("remaining_h" in result) {

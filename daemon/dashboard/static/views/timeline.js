@@ -10,7 +10,7 @@ const NO_MODEL = "#dfe4e9";
 // The cursor reads a note within this fraction of the period.
 const REACH = 0.01;
 
-const callName = ({ label, status }) => (status === "ok" ? (label ?? "ok") : status);
+const callName = ({ label, status }) => (status === "ok" ? (label ?? "ok") : status.replace("no-model", "none"));
 const holding = (spans, ms) => spans.find(({ from, to }) => from <= ms && ms <= to);
 
 function paintLanes(context, box, xOf, { record, calls }) {
@@ -33,7 +33,7 @@ function paintLanes(context, box, xOf, { record, calls }) {
   const hatches = new Map([...DOUBTS].map(([status, look]) => [status, hatch(context, look)]));
   for (const call of calls) {
     const plain = call.label === null ? NO_MODEL : classColour(record.classes, call.label);
-    bar("model", call, hatches.get(call.status) ?? plain, call.status === "no-model" ? "no model" : callName(call));
+    bar("model", call, hatches.get(call.status) ?? plain, callName(call));
   }
   for (const given of record.labels) bar("labels", given, classColour(record.classes, given.label), given.label);
   const notes = record.notes.toSorted((a, b) => a.time - b.time);

@@ -11,8 +11,9 @@ import { nearest } from "../series.js";
 
 // The server gives 16 at a time, and one is needed for progress.
 const MAX_TRACES = 15;
-const MAX_DEFAULT_TRACES = 6;
-const MAX_DEFAULT_FEATURES = 3;
+const MAX_DEFAULT_TRACES = 8;
+// A model with more features than this did not select them, so its first ones say nothing.
+const MAX_SELECTED_FEATURES = 20;
 const SERIES_EVERY_MS = 30_000;
 const PROGRESS = "figure:progress";
 const DEVIATION = "figure:deviation";
@@ -28,6 +29,7 @@ const GROUPS = {
 };
 
 const nameIn = (id) => id.slice(id.indexOf(":") + 1);
+const titleOf = (name) => (/^[\d.]+$/.test(name) ? `m/z ${name}` : name);
 const emptyTrace = (id) => ({ id, name: nameIn(id), t: [], min: [], max: [], status: [] });
 const traceIn = (reply, id) => reply?.traces.find((trace) => trace.id === id) ?? emptyTrace(id);
 
@@ -43,17 +45,21 @@ export function addTraces(...ids) {
 function defaultIds(series) {
   const inGroup = (wanted) => series.filter(({ group }) => group === wanted).map(({ id }) => id);
   const figures = KEY_FIGURES.filter((wanted) => series.some(({ id }) => id === wanted));
-  const ids = [...inGroup("value"), ...figures, ...inGroup("feature").slice(0, MAX_DEFAULT_FEATURES)].slice(0, MAX_DEFAULT_TRACES);
+  const features = inGroup("feature").length > MAX_SELECTED_FEATURES ? [] : inGroup("feature");
+  const ids = [...inGroup("value"), ...figures, ...features].slice(0, MAX_DEFAULT_TRACES);
   return ids.length ? ids : series.filter(({ id }) => id === "raw:total").map(({ id }) => id);
+}
+
+function hasBand({ id, group }, bands) {
+  return id === DEVIATION || (["feature", "value", "offgas"].includes(group) && Object.hasOwn(bands, nameIn(id)));
 }
 
 /** The good batches' range at each stage that this batch went through. */
 function goodBand(trace, bands, progress) {
+  if (!hasBand(trace, bands)) return null;
   if (trace.id === DEVIATION) return { t: trace.t, low: trace.t.map(() => 0), high: trace.t.map(() => 1) };
-  const name = nameIn(trace.id);
-  if (!["feature", "value", "offgas"].includes(trace.group) || !Object.hasOwn(bands, name)) return null;
   const stages = trace.t.map((time, at) => (trace.status[at] === null ? null : (progress.max[nearest(progress.t, time)] ?? null)));
-  const [low, high] = bands[name].map((edge) => stages.map((stage) => (stage === null ? null : edge[Math.round(stage * (edge.length - 1))])));
+  const [low, high] = bands[nameIn(trace.id)].map((edge) => stages.map((stage) => (stage === null ? null : edge[Math.round(stage * (edge.length - 1))])));
   return { t: trace.t, low, high };
 }
 
@@ -67,7 +73,7 @@ function withLabValues(series, references) {
 function pickerOptions(series) {
   const group = ([wanted, label]) => {
     const members = series.filter(({ group }) => group === wanted);
-    return members.length > 0 && element("optgroup", { label }, ...members.map(({ id, name }) => option(id, name)));
+    return members.length > 0 && element("optgroup", { label }, ...members.map(({ id, name }) => option(id, titleOf(name))));
   };
   return [option("", "Add a trace…"), ...Object.entries(GROUPS).map(group)];
 }
@@ -87,7 +93,7 @@ class TraceRow {
 
   name({ name, unit, group }) {
     const note = [group === "feature" && "feature", unit].filter(Boolean).join(", ");
-    fill(this.#title, [name, note], () => [name, note ? element("small", {}, ` ${note}`) : null]);
+    fill(this.#title, [name, note], () => [titleOf(name), note ? element("small", {}, ` (${note})`) : null]);
   }
 }
 
@@ -145,9 +151,9 @@ export function tracesView({ api, feed }) {
       overlays.length > 0 && [period.batch.batch, colourAt(0)],
       ...overlays.map(({ name, colour }) => [name, colour]),
       traces.some(({ low }) => low) && ["90 % interval", INTERVAL_FILL],
-      Object.keys(bands).length > 0 && ["good batches", GOOD_BATCHES_FILL],
-      record.references.length > 0 && ["lab value", dot(INK, INK)],
-      ...[...DOUBTS].map(([doubt, { fill, stroke }]) => has(doubt) && [doubt, dot(fill, stroke)]),
+      traces.some((trace) => hasBand(trace, bands)) && ["good batches", GOOD_BATCHES_FILL],
+      record.references.some(({ quantity }) => shownIds.includes(`value:${quantity}`)) && ["lab value", dot(INK, INK)],
+      ...[...DOUBTS].map(([doubt, { fill, stroke }]) => has(doubt) && [doubt === "unknown" ? "unknown or extrapolated" : doubt, dot(fill, stroke)]),
     ].filter(Boolean);
     fill(legend, keys, () => keys.map(([name, background]) => element("span", {}, swatch(background), name)));
   }

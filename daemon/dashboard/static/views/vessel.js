@@ -52,10 +52,10 @@ export class VesselPage {
       return element("div", { className }, ...views.map(({ node }) => node));
     };
     const charts = column("charts", toolbarView, timelineView, tracesView, ...(vessel.hasHistory ? [heatMapView] : []));
-    charts.append(column("pair", spectrumView, ...(vessel.hasHistory ? [scoresView] : [])), column("docked", selectionView));
+    charts.append(column("pair", spectrumView, ...(vessel.hasHistory ? [scoresView] : [])), column("pair", notesView, labValuesView));
     const now = column("now", stateView, alarmsView);
-    const work = column("work", batchesView, labelsView, modelsView, notesView, labValuesView);
-    this.node = element("div", { className: "vessel", hidden: true }, now, charts, work);
+    const work = column("work", batchesView, modelsView, labelsView);
+    this.node = element("div", { className: "vessel", hidden: true }, now, charts, work, column("docked", selectionView));
   }
 
   show(vessel) {
