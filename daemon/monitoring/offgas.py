@@ -46,6 +46,8 @@ class OffGas:
         self._analyser = Analyser(settings, reference.gas, None, memory)
         self._batches: list[Batch] = []
         self._totals: dict[str, Totals] = {}
+        self._skipped: set[str] = set()
+        """The batches whose last scan was of no use."""
         self._lock = threading.Lock()
 
     @classmethod
@@ -110,14 +112,19 @@ class OffGas:
             return None
         name, totals = found
         self._totals[name] = totals.after(
-            time_ms, rates, self._settings.max_gap_ms, is_calibrated=is_calibrated
+            time_ms,
+            rates,
+            self._settings.max_gap_ms,
+            is_calibrated=is_calibrated,
+            has_skipped=name in self._skipped,
         )
+        self._skipped.discard(name)
         return self._totals[name]
 
     def _skip_in_totals(self, stream: str | None, time_ms: int) -> None:
         if found := self._totals_before(stream, time_ms):
-            name, totals = found
-            self._totals[name] = totals._replace(has_skipped=True)
+            name, _ = found
+            self._skipped.add(name)
 
     def _totals_before(self, stream: str | None, time_ms: int) -> tuple[str, Totals] | None:
         """Return a batch's name and totals, but not for a file that arrives after a later one."""

@@ -21,15 +21,19 @@ class Totals(NamedTuple):
     o2_total_mmol_l: float = 0.0
     total_gap_h: float = 0.0
     total_uncalibrated_h: float = 0.0
-    has_skipped: bool = False
-    """Whether a scan since ``time_ms`` was of no use."""
 
     @classmethod
     def starting(cls, start_ms: int) -> Self:
         return cls(start_ms, start_ms, {})
 
     def after(
-        self, time_ms: int, figures: Mapping[str, float], max_gap_ms: int, *, is_calibrated: bool
+        self,
+        time_ms: int,
+        figures: Mapping[str, float],
+        max_gap_ms: int,
+        *,
+        is_calibrated: bool,
+        has_skipped: bool = False,
     ) -> Self:
         """Add the time up to a later scan, with a straight line between the rates at its two ends.
 
@@ -39,13 +43,12 @@ class Totals(NamedTuple):
         rates = {name: figures[name] for name in RATES}
         step_h = (time_ms - self.time_ms) / _MS_PER_HOUR
         is_long = time_ms - self.time_ms > max_gap_ms
-        is_gap = is_long or self.has_skipped
+        is_gap = is_long or has_skipped
         earlier = self.rates or (dict.fromkeys(RATES, 0.0) if is_long else rates)
         made, used = (step_h * (earlier[name] + rates[name]) / 2 for name in RATES)
         return self._replace(
             time_ms=time_ms,
             rates=rates,
-            has_skipped=False,
             co2_total_mmol_l=self.co2_total_mmol_l + made,
             o2_total_mmol_l=self.o2_total_mmol_l + used,
             total_gap_h=self.total_gap_h + (step_h if is_gap else 0.0),
