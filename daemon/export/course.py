@@ -201,10 +201,7 @@ class Course:
         if not offgas or not all(name in offgas for name in RATES):
             return
         if message.batch == self.batch.name and all(name in offgas for name in FIGURES):
-            rates = {name: offgas[name] for name in RATES}
-            self.totals = Totals(
-                self.batch.start_ms, stored.time_ms, rates, *(offgas[name] for name in FIGURES)
-            )
+            self.totals = Totals.published(self.batch.start_ms, stored.time_ms, offgas)
         else:
             is_calibrated = not (stored.is_of_format_1 or message.offgas_warning)
             self.totals = self.totals.after(

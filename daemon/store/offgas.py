@@ -59,7 +59,7 @@ def totals(
     for time_ms, result, is_calibrated in _newest_first(db, instrument, batch, until_ms):
         rates = {name: result.offgas[name] for name in RATES}
         if result.batch == batch.name and result.offgas.keys() >= set(FIGURES):
-            summed = Totals(batch.start_ms, time_ms, rates, *(result.offgas[name] for name in FIGURES))
+            summed = Totals.published(batch.start_ms, time_ms, result.offgas)
             break
         unsummed.append((time_ms, rates, is_calibrated))
     for time_ms, rates, is_calibrated in reversed(unsummed):

@@ -1,6 +1,6 @@
 """Results, each kept as the very bytes that were published."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -10,9 +10,6 @@ from ..protocol.messages import LabelMessage
 from .bulk import insert_rows
 
 Row = tuple[object, ...]
-
-# A judgement. Between two pages no cursor is open, so the write-ahead log can be emptied.
-_ROWS_PER_PAGE = 2000
 
 
 def row(
@@ -96,13 +93,3 @@ def nearest(
 
 def last_id(db: Database) -> int:
     return db.execute("SELECT max(id) FROM results").fetchone()[0] or 0
-
-
-def all_bodies(db: Database, instrument: str, up_to_id: int) -> Iterator[str]:
-    """Yield an instrument's results in the order of publication, those without a ``seq`` among them."""
-    # The plus keeps SQLite from sorting the whole instrument, by way of its index, for every page.
-    query = "SELECT id, body FROM results WHERE +instrument = ? AND id > ? AND id <= ? ORDER BY id LIMIT ?"
-    after = 0
-    while page := db.execute(query, (instrument, after, up_to_id, _ROWS_PER_PAGE)).fetchall():
-        yield from (body for _, body in page)
-        after = page[-1][0]

@@ -26,6 +26,12 @@ class Totals(NamedTuple):
     def starting(cls, start_ms: int) -> Self:
         return cls(start_ms, start_ms, {})
 
+    @classmethod
+    def published(cls, start_ms: int, time_ms: int, figures: Mapping[str, float]) -> Self:
+        """Take the totals of a result that has all the ``RATES`` and ``FIGURES``."""
+        co2, o2, gap_h, uncalibrated_h = (figures[name] for name in FIGURES)
+        return cls(start_ms, time_ms, {name: figures[name] for name in RATES}, co2, o2, gap_h, uncalibrated_h)
+
     def after(
         self,
         time_ms: int,
