@@ -27,6 +27,8 @@ Data = Annotated[
 ]
 Plot = Annotated[Path | None, typer.Option(metavar="IMAGE", help="Draw the batches: .png, .svg or .pdf.")]
 _MOSTLY = 0.5
+# A gap of this fraction of a usual batch could hide a fault, and earns a warning. A judgement.
+_LONG_GAP = 0.1
 _TABLE_OPTIONS = ("ignore_column", "channel_column", "decimal", "encoding", "sheet")
 
 
@@ -109,7 +111,9 @@ def check(
             f"Warning: the limits are provisional, since they rest on {len(trajectory.deviations)} batches."
         )
     for batch in batches:
-        _warn_of_lost_channels(batch, trajectory.channels)
+        _warn_of_missing_values(
+            batch, trajectory.channels, _LONG_GAP * trajectory.reference.stages.duration_h
+        )
 
 
 @contextmanager
@@ -143,16 +147,37 @@ def _summary(batch: "BatchRecord", positions: Sequence["Position"]) -> tuple[str
                 "alarm" if positions[-1].alarm else "cleared",
                 position.reason,
             )
+    if positions[-1].deviation is None:
+        last_h = max(h for h, at in zip(batch.hours, positions, strict=True) if at.deviation is not None)
+        return (*figures, "none", "not judged", f"it has no values after hour {last_h:.3g}")
     return (*figures, "none", "", "")
 
 
-def _warn_of_lost_channels(batch: "BatchRecord", watched: Sequence[str]) -> None:
+def _warn_of_missing_values(batch: "BatchRecord", watched: tuple[str, ...], long_h: float) -> None:
+    """Warn of blank rows that span ``long_h``, and of channels that most other rows, or the last ``long_h``, lack."""
     import numpy as np
 
+    from ...models.trajectory.fitting import with_channels
     from ...spectra.channels import list_channels
 
-    is_lost = np.isnan(batch.values).mean(axis=0) > _MOSTLY
-    if lost := [batch.channels[at] for at in np.flatnonzero(is_lost) if batch.channels[at] in watched]:
-        remark(
-            f"Warning: most rows of batch {batch.name} lack {list_channels(lost)}, so a fault there may be missed."
-        )
+    is_missing = np.isnan(with_channels(batch, watched).values)
+    is_blank = is_missing.all(axis=1)
+    edges = np.flatnonzero(np.diff(is_blank, prepend=False, append=False))
+    for first, stop in edges.reshape(-1, 2):
+        from_h, to_h = batch.hours[[first, stop - 1]]
+        if to_h - from_h >= long_h:
+            remark(
+                f"Warning: batch {batch.name} has no values from hour {from_h:.3g} to {to_h:.3g}, "
+                "so it was not judged there."
+            )
+    if is_blank.all():
+        return
+    hours = batch.hours[~is_blank]
+    is_missing = is_missing[~is_blank]
+    is_sparse = is_missing.mean(axis=0) > _MOSTLY
+    has_ended = is_missing[hours >= hours[-1] - long_h].all(axis=0) & ~is_sparse
+    for rows, is_lost in (("most rows", is_sparse), ("the last rows", has_ended)):
+        if lost := [watched[at] for at in np.flatnonzero(is_lost).tolist()]:
+            remark(
+                f"Warning: {rows} of batch {batch.name} lack {list_channels(lost)}, so a fault there may be missed."
+            )

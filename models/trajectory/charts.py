@@ -23,9 +23,9 @@ _MAX_STAGES_PER_TICK = 3
 # Residuals beyond this many standard deviations are compressed, so that one spike does not fill an average.
 _COMPRESSION_SDS = 2.5
 # A batch loses time only while it runs at less than this fraction of the usual pace.
-_STALL_PACE = 0.5
-# Good batches end at slightly different stages, so from this progress on a batch may wait.
-_FINISHED = 0.95
+STALL_PACE = 0.5
+# Good batches end at slightly different stages, so from this progress on waiting is no stall.
+FINISHED = 0.95
 # The gross chart takes the median of so many ticks, which ignores a single wild one.
 _GROSS_TICKS = 3
 # A contaminant shows in a few channels, and a mean over all would dilute it.
@@ -38,6 +38,9 @@ _SHRINKAGE = 0.05
 _MAX_COMPONENTS = 30
 # Keeps the covariance of identical batches invertible, in squared standard deviations.
 _MIN_VARIANCE = 0.01
+# Warping hides the variance along the course itself, yet the clock pulls a slow or fast batch about one standard
+# deviation that way. So the channels share at least this much variance, which matters only if they are few.
+_MIN_TOTAL_VARIANCE = 0.06
 
 
 class Scores(NamedTuple):
@@ -81,7 +84,9 @@ class Covariance(Stored, frozen=True):
         variances = np.square(singular_values) / len(averages)
         shrinkage = _SHRINKAGE + 1 / len(batches)
         unexplained = shrinkage * variances.sum() + variances[_MAX_COMPONENTS:].sum()
-        sphere = float(unexplained / components.shape[1] + _MIN_VARIANCE)
+        channel_count = components.shape[1]
+        floor = max(_MIN_VARIANCE, _MIN_TOTAL_VARIANCE / channel_count)
+        sphere = float(unexplained / channel_count + floor)
         return cls(components[:_MAX_COMPONENTS], (1 - shrinkage) * variances[:_MAX_COMPONENTS], sphere)
 
     def distance(self, slow: Floats) -> float:
@@ -136,6 +141,11 @@ class Charts(msgspec.Struct):
         )
 
     @property
+    def stage(self) -> int:
+        """Where the batch fits best. Unlike the progress, it may fall."""
+        return int(self.costs.argmin())
+
+    @property
     def gross(self) -> Floats:
         """The median of the last few residuals."""
         return np.asarray(np.sort(self.recent, axis=0)[_GROSS_TICKS // 2])
@@ -145,7 +155,7 @@ class Charts(msgspec.Struct):
         elapsed_h = max(tick.hours - self.hours, 0)
         self.costs, _ = stages.advance(self.costs, self.hours, tick.hours, tick.values)
         self.hours = tick.hours
-        stage = int(self.costs.argmin())
+        stage = self.stage
         self._keep_pace(stages, stage, elapsed_h)
         self._enter(stages, stages.residuals(tick.values, stage), _worth(stages, tick, elapsed_h))
         worst_fast = np.sort(np.square(self.fast))[-_SUDDEN_CHANNELS:]
@@ -161,7 +171,7 @@ class Charts(msgspec.Struct):
         progress = max(self.progress, stage / stages.last)
         gained_h = (progress - self.progress) * stages.duration_h
         self.progress = progress
-        due_h = _STALL_PACE * elapsed_h if progress < _FINISHED else 0.0
+        due_h = STALL_PACE * elapsed_h if progress < FINISHED else 0.0
         self.lost_h = max(self.lost_h + due_h - gained_h, 0.0)
         if not self.lost_h:
             self.losing_since_h = self.hours

@@ -12,7 +12,7 @@ from ...spectra.errors import InputError
 from ...spectra.scan import Floats
 from .alignment import align, centre_and_spread, profiles, resolution_of
 from .follower import Reference
-from .limits import Limits, Trial, fit_charts, leave_out
+from .limits import Limits, Trial, fit_charts, leave_out, shortfall_ratios
 from .ticks import Ticking, Ticks
 
 # With one left out to set the limits, two remain to give a spread.
@@ -24,6 +24,8 @@ _MIN_TICKS = 5
 # this fraction of them are: beyond that, such batches are part of the process. Both are judgements.
 _EXCLUDED_FROM = 2.0
 _MAX_EXCLUDED_FRACTION = 0.25
+# With fewer batches, each is judged by three others or two, whose spread is often narrow by chance.
+_MIN_JUDGING_BATCHES = 5
 # The upper end of a 90 % interval.
 _RANGE_QUANTILE = 0.95
 # The usual width of a control chart's band.
@@ -50,7 +52,15 @@ def fit_reference(batches: Sequence[BatchRecord], is_normalised: bool) -> Fit:
     second = _fit(_with_shared_channels([b for b in batches if b.name not in excluded]), is_normalised)
     if second.reference.channels != first.reference.channels:
         return first
+    if len(second.deviations) < _MIN_JUDGING_BATCHES:
+        return Fit(second.reference, first.deviations, excluded)
     return Fit(second.reference, first.deviations | second.deviations, excluded)
+
+
+def odd_batches(deviations: Mapping[str, float]) -> list[str]:
+    """Return the batches that are past the limits, or far past them if there are too few to judge each other."""
+    odd_from = 1 if len(deviations) >= _MIN_JUDGING_BATCHES else _EXCLUDED_FROM
+    return [name for name, deviation in deviations.items() if deviation >= odd_from]
 
 
 def fit_bands(
@@ -105,10 +115,13 @@ def _fit(batches: Sequence[BatchRecord], is_normalised: bool) -> Fit:
     trials = leave_out(alignment)
     limits = Limits.fit([trial.peaks for trial in trials])
     stages, covariance = fit_charts(alignment, range(len(batches)))
-    remaining_h = _remaining_h(trials, stages.stage_h)
+    shortfalls = shortfall_ratios(trials)
+    # The limit lies above the median, so at least two batches are whole.
+    whole = [trial for trial, shortfall in zip(trials, shortfalls, strict=True) if shortfall < 1]
+    remaining_h = _remaining_h(whole, stages.stage_h)
     deviations = {
-        batch.name: max(limits.ratios(trial.peaks).values())
-        for batch, trial in zip(batches, trials, strict=True)
+        batch.name: max(shortfall, *limits.ratios(trial.peaks).values())
+        for batch, trial, shortfall in zip(batches, trials, shortfalls, strict=True)
     }
     return Fit(Reference(batches[0].channels, ticking, stages, covariance, limits, remaining_h), deviations)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...spectra.channels import channel_mz
 from ...spectra.scan import Floats
 from ...spectra.stored import Stored, require
-from .charts import SLOW_SPAN, Charts, Covariance, Scores
+from .charts import FINISHED, SLOW_SPAN, STALL_PACE, Charts, Covariance, Scores
 from .limits import Limits
 from .stages import Stages
 from .ticks import Ticker, Ticking
@@ -18,18 +18,23 @@ CLEARS_BELOW = 0.8
 # An alarm names up to so many channels, each at least this fraction as far off as the worst. Judgements.
 _MAX_NAMED_CHANNELS = 3
 _MIN_NAMED_FRACTION = 0.5
+# A batch is overdue once its last stages have taken this fraction of a usual batch longer than a slow one needs.
+# One that has reached the very end may be waiting to be emptied, and gets longer. Both are judgements.
+_GRACE = 0.25
+_GRACE_AT_THE_END = 1.0
 
 
 class Position(NamedTuple):
     """Where a batch stands after a row.
 
     Attributes:
-        progress: From 0 to 1. It never falls.
+        progress: From 0 to 1. It never falls, and is held while the alarm stands.
         deviation: The worst of the tests, in units of its limit. ``None`` for a row without any value.
         alarm: Whether the alarm stands. It rises at a deviation of 1, and clears below 0.8.
-        reason: While it stands: which channels are off, which way and since when, or that the batch has stalled.
-        remaining_h: The expected hours to the end. ``None`` while the alarm stands, since the good batches are
-            then no guide.
+        reason: While it stands: which channels are off, which way and since when, or that the batch has stalled
+            or is overdue.
+        remaining_h: The expected hours to the end. ``None`` where the good batches are no guide: while the alarm
+            stands, for a row without any value, and for a batch that lingers just short of its end.
         remaining_range_h: Their 90 % prediction interval.
     """
 
@@ -64,6 +69,10 @@ class _State(msgspec.Struct):
     reason: str | None = None
     held_until_h: float | None = None
     """An alarm that the charts cannot know of stands at least so long."""
+    held_progress: float | None = None
+    """The progress before the standing alarm rose. A batch that is off its trajectory cannot be placed on it."""
+    finishing_since_h: float | None = None
+    """When the batch entered its last stages."""
 
 
 class Follower:
@@ -96,26 +105,57 @@ class Follower:
         """Take the next row, with a value or NaN for each channel, ``hours`` after the batch began."""
         reference = self._reference
         state = self._state
-        tick = self._ticker.add(hours, row)
+        next_stage = min(state.charts.stage + 1, reference.stages.last)
+        tick = self._ticker.add(hours, row, reference.stages.centre[next_stage])
         if tick is not None:
+            progress_before = self._progress
             self._judge(state.charts.update(reference.stages, reference.covariance, tick))
+            state.held_progress = progress_before if state.reason else None
             self.tick_count += 1
-        progress = state.charts.progress
+        progress = self._progress
         deviation = None if np.isnan(row).all() else state.deviation
         if state.reason:
             return Position(progress, deviation, True, state.reason, None, None)
-        expected_h, least_h, most_h = reference.remaining_h[
-            :, round(progress * reference.stages.last)
-        ].tolist()
+        is_lingering = progress < 1 and self._finishing_h > self._slow_finish_h
+        if deviation is None or is_lingering:
+            return Position(progress, deviation, False, None, None, None)
+        expected_h, least_h, most_h = self._remaining_h(progress)
         return Position(progress, deviation, False, None, expected_h, (least_h, most_h))
 
     def save(self) -> str:
         """Return the state after the last tick, as JSON."""
         return msgspec.json.encode(self._state, enc_hook=lambda array: array.tolist()).decode()
 
+    @property
+    def _progress(self) -> float:
+        state = self._state
+        return state.charts.progress if state.held_progress is None else state.held_progress
+
+    @property
+    def _finishing_h(self) -> float:
+        """The hours that the batch has spent in its last stages."""
+        state = self._state
+        return 0.0 if state.finishing_since_h is None else state.charts.hours - state.finishing_since_h
+
+    @property
+    def _slow_finish_h(self) -> float:
+        """The hours that the last stages may take at the slowest healthy pace."""
+        *_, most_h = self._remaining_h(FINISHED)
+        return most_h / STALL_PACE
+
+    def _remaining_h(self, progress: float) -> list[float]:
+        reference = self._reference
+        return list(reference.remaining_h[:, round(progress * reference.stages.last)].tolist())
+
+    def _overdue_ratio(self) -> float:
+        grace = _GRACE if self._state.charts.progress < 1 else _GRACE_AT_THE_END
+        return self._finishing_h / (self._slow_finish_h + grace * self._reference.stages.duration_h)
+
     def _judge(self, scores: Scores) -> None:
         state = self._state
-        ratios = self._reference.limits.ratios(scores)
+        if state.finishing_since_h is None and state.charts.progress >= FINISHED:
+            state.finishing_since_h = state.charts.hours
+        ratios = self._reference.limits.ratios(scores) | {"overdue": self._overdue_ratio()}
         state.deviation = max(ratios.values())
         if state.deviation >= (CLEARS_BELOW if state.reason else 1):
             state.reason = self._explain(ratios)
@@ -127,6 +167,9 @@ class Follower:
         findings = []
         if ratios["stall"] >= CLEARS_BELOW:
             findings.append(f"stalled since hour {charts.losing_since_h:.3g}")
+        if ratios["overdue"] >= CLEARS_BELOW:
+            expected_h, *_ = self._remaining_h(FINISHED)
+            findings.append(f"overdue since hour {charts.hours - self._finishing_h + expected_h:.3g}")
         chart = max(("shift", "lone", "sudden"), key=ratios.__getitem__)
         # The averages tell more: a gross residual may be no more than a main gas that others have diluted.
         if ratios[chart] < min(ratios["gross"], 1):
@@ -177,6 +220,6 @@ def _carried_over(state: _State, reference: Reference) -> _State:
         if state.reason:
             state.held_until_h = charts.hours + SLOW_SPAN * stages.duration_h
     if len(charts.costs) != stages.last + 1:
-        fraction = int(charts.costs.argmin()) / (len(charts.costs) - 1)
+        fraction = charts.stage / (len(charts.costs) - 1)
         state.charts.costs = stages.costs_at(round(fraction * stages.last))
     return state

@@ -40,14 +40,17 @@ _GROSS_FACTOR = 4.0
 _SHARED_GROSS_FACTOR = 2.0
 # A batch may always lose this fraction of the usual duration: a late start is no stall.
 _MIN_STALL = 0.08
+# Good batches end at different stages, so one may always end this fraction of the course early.
+_MIN_SHORTFALL = 0.15
 # Most batches lose no time at all, and zero has no logarithm.
 _MIN_PEAK = 0.01
 
 
 class Trial(NamedTuple):
-    """A left-out batch: the peak of each chart, and for each stage the hours from reaching it to the end."""
+    """A left-out batch: each chart's peak, its last progress, and the hours from reaching each stage to the end."""
 
     peaks: Scores
+    progress: float
     remaining_h: Floats
 
 
@@ -109,6 +112,13 @@ def leave_out(alignment: Alignment) -> list[Trial]:
     return [trials[at] for at in positions]
 
 
+def shortfall_ratios(trials: Sequence[Trial]) -> list[float]:
+    """Return how far short of the end each batch stopped, in units of a limit. From 1 on, it was cut off."""
+    shortfalls = [1 - trial.progress for trial in trials]
+    limit = max(_limit(shortfalls), _MIN_SHORTFALL)
+    return [shortfall / limit for shortfall in shortfalls]
+
+
 def _trial(stages: Stages, covariance: Covariance, ticks: Ticks) -> Trial:
     hours = ticks.hours
     charts = Charts.start(stages)
@@ -119,7 +129,7 @@ def _trial(stages: Stages, covariance: Covariance, ticks: Ticks) -> Trial:
         progress.append(charts.progress)
     peaks = Scores(*(np.max(chart, axis=0) for chart in zip(*scores, strict=True)))
     reached = np.searchsorted(progress, np.arange(stages.last + 1) / stages.last)
-    return Trial(peaks, hours[-1] - hours[np.minimum(reached, len(hours) - 1)])
+    return Trial(peaks, charts.progress, hours[-1] - hours[np.minimum(reached, len(hours) - 1)])
 
 
 def _limit(peaks: Sequence[float]) -> float:

@@ -15,7 +15,7 @@ from ...spectra.scan import Floats
 from ...spectra.stored import Stored, require
 from ..bundle import archive
 from ..bundle.files import read_archive, write_archive
-from .fitting import MIN_BATCHES, fit_reference, with_channels
+from .fitting import MIN_BATCHES, fit_reference, odd_batches, with_channels
 from .follower import Follower, Position, Reference
 from .format1 import Format1Trajectory
 
@@ -55,8 +55,8 @@ class Trajectory(Stored, frozen=True):
 
     @property
     def odd_batches(self) -> list[str]:
-        """The good batches that would themselves have raised the alarm."""
-        return [name for name, deviation in self.deviations.items() if deviation >= 1]
+        """The good batches that would themselves have raised the alarm, or that stop well short of the end."""
+        return odd_batches(self.deviations)
 
     @classmethod
     def learn(cls, batches: Sequence[BatchRecord]) -> Self:

@@ -69,10 +69,18 @@ class Ticking(Stored, frozen=True):
         log_floor = float(np.median(np.abs(typical[typical != 0])))
         return cls(min_tick_h, None if is_normalised else np.maximum(typical, 0), log_floor)
 
-    def scaled(self, row: Floats) -> Floats:
-        """Return a row on the scale on which batches are compared."""
+    def scaled(self, row: Floats, expected: Floats | None = None) -> Floats:
+        """Return a row on the scale on which batches are compared.
+
+        A missing channel of a spectrum is taken to have the share that it has in ``expected``, a row on that
+        scale, or else its usual one. Shares change as a batch runs, and a wrong one moves all other channels.
+        """
         if self.shares is not None:
-            share_present = self.shares[~np.isnan(row)].sum()
+            shares = self.shares
+            if expected is not None and np.isnan(row).any():
+                intensities = np.maximum(np.sinh(expected), 0)
+                shares = shares.sum() * intensities / (intensities.sum() or 1)
+            share_present = shares[~np.isnan(row)].sum()
             total = np.nansum(row)
             # A spectrum without any signal stays as it is, far from every good one.
             if total > 0 and share_present > 0:
@@ -99,12 +107,12 @@ class Ticker:
         self._sums = np.zeros(channel_count)
         self._counts = np.zeros(channel_count)
 
-    def add(self, hours: float, row: Floats) -> Tick | None:
-        """Return the tick that this row ends, if it ends one."""
+    def add(self, hours: float, row: Floats, expected: Floats | None = None) -> Tick | None:
+        """Return the tick that this row ends, if it ends one. ``expected`` is as in ``Ticking.scaled``."""
         is_present = ~np.isnan(row)
         if not is_present.any():
             return None
-        scaled = self._ticking.scaled(np.clip(row, -_MAX_VALUE, _MAX_VALUE))
+        scaled = self._ticking.scaled(np.clip(row, -_MAX_VALUE, _MAX_VALUE), expected)
         self._sums += np.where(is_present, scaled, 0)
         self._counts += is_present
         if hours - self._last_tick_h < self._ticking.min_tick_h:

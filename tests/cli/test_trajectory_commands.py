@@ -34,3 +34,19 @@ def test_a_table_is_learned_checked_in_its_own_order_and_drawn(tmp_path, monkeyp
     ]
     assert "oxygen high since hour 15" in run("check t new.csv --plot p.svg")
     assert "leaky: oxygen high" in (tmp_path / "p.svg").read_text()
+
+
+def test_values_that_vanish_are_not_passed_over(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_table(tmp_path / "good.csv", dict.fromkeys("abcd", 0))
+    run("learn good.csv --out t")
+    lines = ["batch,hours,co2,oxygen"]
+    for hours in range(30):
+        co2, oxygen = hours / 6, 21 - hours / 10
+        lines.append(f"blank,{hours},{co2},{oxygen}" if hours < 20 else f"blank,{hours},,")
+        lines.append(f"lame,{hours},{co2},{oxygen if hours < 20 else ''}")
+    (tmp_path / "new.csv").write_text("\n".join(lines) + "\n")
+    output = CliRunner().invoke(app, ["trajectory", "check", "t", "new.csv"]).output
+    assert "it has no values after hour 19" in output
+    assert "batch blank has no values from hour 20 to 29" in output
+    assert "the last rows of batch lame lack" in output

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ionnose import InputError, Trajectory, read_batches
+from ionnose.models.trajectory.fitting import odd_batches
 from ionnose.models.trajectory.follower import Follower
 from ionnose.spectra.batch_record import BatchRecord
 
@@ -74,6 +75,84 @@ def test_a_stall_is_called_one(trajectory):
     hours, reason = first_alarm(trajectory, batch(50, stalls_at_h=8))
     assert hours < 13
     assert reason.startswith("stalled since hour 8")
+
+
+def waiting(at_h, until_h):
+    """Return a batch that stands still from ``at_h``."""
+    hours = np.arange(0, until_h, 20 / 59)
+    course = batch(50).values
+    return BatchRecord("W", CHANNELS, hours, course[np.minimum(np.arange(len(hours)), round(at_h * 59 / 20))])
+
+
+def test_a_batch_frozen_just_short_of_its_end_is_overdue(trajectory):
+    record = waiting(at_h=19.3, until_h=40)
+    positions = trajectory.check(record)
+    first = next(at for at, position in enumerate(positions) if "overdue" in (position.reason or ""))
+    assert record.hours[first] < 30
+    assert positions[first - 1].remaining_h is None
+    assert positions[-1].alarm
+
+
+def test_a_finished_batch_may_wait_long_and_is_never_called_stalled(trajectory):
+    reasons = [position.reason or "" for position in trajectory.check(waiting(at_h=20, until_h=50))]
+    assert not any("stalled" in reason for reason in reasons)
+    assert not any("overdue" in reason for reason in reasons[:105])
+    assert reasons[-1].startswith("overdue since hour 2")
+
+
+def test_progress_is_held_while_the_alarm_stands(trajectory):
+    positions = trajectory.check(altered(batch(50), "co2", 9, from_h=4, to_h=5))
+    (held,) = {position.progress for position in positions if position.alarm}
+    assert held == pytest.approx(0.2, abs=0.05)
+    assert positions[-1].progress > 0.95
+
+
+def test_a_blank_row_has_no_time_to_the_end(trajectory):
+    record = batch(50)
+    record.values[30:] = np.nan
+    assert trajectory.check(record)[-1].remaining_h is None
+
+
+def sigmoid(seed, pace=1.0):
+    random = np.random.default_rng(seed)
+    hours = np.arange(0, 48 / pace, 0.4)
+    co2 = (2 + 60 / (1 + np.exp(4.5 - 9 * hours * pace / 48))) * random.normal(1, 0.01)
+    return BatchRecord(f"S{seed}", ("co2",), hours, random.normal(co2, 0.13)[:, None])
+
+
+def test_a_single_channel_is_quiet_at_a_slow_pace_and_still_finds_a_fault():
+    trajectory = Trajectory.learn([sigmoid(seed) for seed in range(6)])
+    assert not any(first_alarm(trajectory, sigmoid(seed, pace=0.6)) for seed in range(50, 54))
+    faulty = sigmoid(50)
+    faulty.values[60:] *= 0.7
+    assert first_alarm(trajectory, faulty)
+
+
+def spectrum(seed):
+    record = batch(seed)
+    values = np.tile(record.values[:, :4] + 1, 3) * np.random.default_rng(seed).normal(1, 0.004, (60, 12))
+    return BatchRecord(record.name, tuple(map(str, range(28, 40))), record.hours, values)
+
+
+def test_a_missing_channel_of_a_spectrum_does_not_move_the_others():
+    trajectory = Trajectory.learn([spectrum(seed) for seed in range(6)])
+    for channel in range(4):
+        record = spectrum(50)
+        record.values[20:, channel] = np.nan
+        assert first_alarm(trajectory, record) is None
+
+
+def test_a_good_batch_that_was_cut_off_is_named_and_widens_no_range():
+    cut = replace(batch(9), hours=batch(9).hours[:8], values=batch(9).values[:8])
+    trajectory = Trajectory.learn([*map(batch, range(3)), cut])
+    assert trajectory.odd_batches == ["B9"]
+    least_h, most_h = trajectory.check(batch(50))[30].remaining_range_h
+    assert most_h - least_h < 4
+
+
+def test_among_four_batches_only_one_far_out_is_odd():
+    assert odd_batches({"a": 1.4, "b": 0.3, "c": 0.5, "d": 2.3}) == ["d"]
+    assert odd_batches({"a": 1.4, "b": 0.3, "c": 0.5, "d": 2.3, "e": 0.4}) == ["a", "d"]
 
 
 def test_no_answer_depends_on_a_later_row(trajectory):
