@@ -1,10 +1,8 @@
 """The dashboard as the daemon starts it: it reads its settings, prints its address, and serves until stdin closes."""
 
 import json
-import os
 import signal
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -19,8 +17,6 @@ from .web import serving
 # The same exit codes as the command line's.
 _EXIT_TRANSIENT = 1
 _EXIT_BAD_INPUT = 2
-# A judgement: on a busy PC labels go first, and pages still go before retraining, which runs at 10.
-_NICENESS = 4
 
 
 def main() -> None:
@@ -28,9 +24,6 @@ def main() -> None:
     for name in ("SIGINT", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.nice(_NICENESS)
     arguments = json.loads(sys.stdin.buffer.readline())
     endpoints, settings, config, data_dir = msgspec.convert(arguments, tuple[Endpoints, Dashboard, str, str])
     installation = Installation(Path(config), DataFolder(Path(data_dir)))
