@@ -58,7 +58,11 @@ def build(path, count=480, is_first_format=False):
             record(db, count)
             for n in range(count // 4):
                 at = START_MS + 1000 * n
-                db.execute("INSERT INTO labels VALUES (NULL, 'a', NULL, ?1, ?1, 'growth', ?1, 'me')", (at,))
+                db.execute(
+                    "INSERT INTO labels (id, instrument, stream, from_ms, to_ms, label, time_ms, who) "
+                    "VALUES (NULL, 'a', NULL, ?1, ?1, 'growth', ?1, 'me')",
+                    (at,),
+                )
                 db.execute(
                     "INSERT INTO reference_values (instrument, quantity, at_ms, value, time_ms, who)"
                     " VALUES ('a', 'od', ?1, ?2, ?1, 'me')",
