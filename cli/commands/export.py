@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _FORMATS = (
     "Results as csv, as xlsx for Excel, or as jsonl for the published bodies; scans or features as a table for "
-    "train; mzml. By default csv, or what --out ends in."
+    "train; mzml. If left out, the ending of --out may tell."
 )
 _TO = "Up to and including this time. A date alone includes that day."
 
@@ -36,9 +36,10 @@ _BY_SUFFIX = {".xlsx": Format.XLSX, ".jsonl": Format.JSONL, ".mzml": Format.MZML
 
 
 def export(
+    context: typer.Context,
     config: ConfigPath,
     instrument: Instrument = None,
-    format: Annotated[Format | None, typer.Option(help=_FORMATS)] = None,
+    format: Annotated[Format, typer.Option(help=_FORMATS)] = Format.CSV,
     labelled: Annotated[bool, typer.Option("--labelled", help="Only the scans that retrain uses.")] = False,
     batch: Annotated[str | None, typer.Option(metavar="NAME", help="Only this batch.")] = None,
     start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="From this time on.")] = None,
@@ -49,7 +50,9 @@ def export(
     """Write out stored results or scans, such as a batch's."""
     from ...daemon.export import write_csv, write_jsonl, write_mzml, write_table, write_xlsx
 
-    format = _chosen_format(format, out)
+    source = context.get_parameter_source("format")
+    is_given = source is not None and source.name != "DEFAULT"
+    format = _chosen_format(format if is_given else None, out)
     is_table = format in (Format.SCANS, Format.FEATURES)
     if labelled and not is_table:
         raise InputError("--labelled is for tables. Add --format scans or --format features.")
