@@ -86,7 +86,9 @@ def build(path, count=480, is_first_format=False):
                     (START_MS + n, *line),
                 )
             db.execute("INSERT INTO axes VALUES ('axis', '{}', x'0102')")
-            db.execute("INSERT INTO batches VALUES ('a', 'B1', NULL, 1, NULL, 0, '', NULL)")
+            db.execute(
+                "INSERT INTO batches (instrument, name, start_ms, good, note) VALUES ('a', 'B1', 1, 0, '')"
+            )
             db.execute("INSERT INTO trajectories VALUES (NULL, 'a', 'hash', x'01', NULL)")
             db.execute("INSERT INTO driver_memory VALUES ('a', 'key', 'value')")
         with db.atomic():
