@@ -9,6 +9,7 @@ import tempfile
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from time import sleep
 
 import numpy as np
 import pytest
@@ -23,7 +24,9 @@ from ionnose.drivers.simulation import Batch, Quadrupole
 
 NAME = "offgas"
 ANALYSER = Quadrupole(seed=1)
-SCANS_AN_HOUR = 8
+RECIPE = 'method = "pls"\nselect = "none"\nvalidation.folds = 3\n'
+GASES = "trace=raw:44&trace=raw:32"
+SCANS_AN_HOUR = 5
 DESKTOP = {"width": 1360, "height": 1020}
 PHONE = {"width": 390, "height": 800}
 # Time for a freshly loaded page to fetch and draw its charts.
@@ -78,78 +81,85 @@ class Camera:
         self.whole = whole
 
     def visit(self, view=""):
+        self.page.goto("about:blank")
         self.page.goto(f"{self.url}#daemon=0&instrument={NAME}&{view}")
-        self.page.reload()
         self.page.wait_for_timeout(SETTLE_MS)
 
     def save(self, name):
         self.page.evaluate("scrollTo(0, 0)")
         self.page.wait_for_timeout(SETTLE_MS)
         picture = Image.open(io.BytesIO(self.page.screenshot())).convert("RGB")
-        picture.quantize(256, Image.Quantize.FASTOCTREE).save(self.folder / f"{name}.png", optimize=True)
+        picture.quantize(256, Image.Quantize.MAXCOVERAGE).save(self.folder / f"{name}.png", optimize=True)
         for size in (PHONE, DESKTOP) if self.whole else ():
             self.page.set_viewport_size(size)
             self.page.wait_for_timeout(SETTLE_MS / 5)
             self.page.screenshot(path=self.folder / f"{name}-{size['width']}.png", full_page=True)
 
 
-def tell_the_story(lab, camera):
+def hours_ago(hours):
+    return datetime.now(UTC).replace(microsecond=0) - timedelta(hours=hours)
+
+
+def first_day(lab, camera):
     page = camera.page
-    now = datetime.now(UTC).replace(microsecond=0)
-    starts = [now - timedelta(hours=17 + 26 * earlier) for earlier in (4, 3, 2, 1, 0)]
-    first = record(lab, begin(lab, "L-1", "lactic culture", 1, starts[0], 24))
-    camera.visit("trace=raw:44&trace=raw:32")
+    course = record(lab, begin(lab, "L-1", "lactic culture", 1, hours_ago(24), 24))
+    camera.visit(GASES)
     sign_in(page, lab.client.folder.token())
-    note(page, "antifoam", starts[0] + timedelta(hours=9))
-    camera.visit("trace=raw:44&trace=raw:32")
+    note(page, "antifoam", course[9 * SCANS_AN_HOUR][0])
+    camera.visit(GASES)
     camera.save("dashboard-first-day")
 
-    lab.client.label(NAME, first[0][0], first[3 * SCANS_AN_HOUR][0], first[0][1].label)
-    camera.visit("trace=raw:44&trace=raw:32")
+    lab.client.label(NAME, course[0][0], course[3 * SCANS_AN_HOUR][0], course[0][1].label)
+    camera.visit(GASES)
     drag(page, "[data-trace='raw:44']", 0.4, 0.7)
-    page.get_by_label("Label", exact=True).fill(first[-1][1].label)
+    page.get_by_label("Label", exact=True).fill(course[-1][1].label)
     camera.save("dashboard-labelling")
 
-    finish(lab, first)
-    for seed in (2, 3, 4):
-        finish(lab, record(lab, begin(lab, f"L-{seed}", "lactic culture", seed, starts[seed - 1], 24)))
-    camera.visit("span=all&trace=raw:44&trace=raw:32")
-    page.get_by_role("button", name="Retrain").click()
-    expect(page.locator("#retraining")).to_contain_text("promoted", timeout=80_000)
-    course = begin(lab, "L-5", "yeast contamination", 5, starts[-1], 17)
+
+def with_models(lab, camera):
+    for seed in (1, 2, 3, 4):
+        start = hours_ago(17 + 26 * (5 - seed))
+        finish(lab, record(lab, begin(lab, f"L-{seed}", "lactic culture", seed, start, 24)))
+    ask = lab.daemon.endpoints.ask
+    ask({"op": "retrain", "instrument": NAME, "token": lab.client.folder.token()})
+    while ask({"op": "overview", "instrument": NAME})["retraining"] == "running":
+        sleep(0.5)
+    course = begin(lab, "L-5", "yeast contamination", 5, hours_ago(17), 17)
     record(lab, course[: 10 * SCANS_AN_HOUR])
-    camera.visit("span=all&trace=raw:44&trace=raw:32")
+    camera.visit(f"span=all&{GASES}")
     camera.save("dashboard-retrained")
 
     record(lab, course[10 * SCANS_AN_HOUR :])
     assay(lab, course)
-    note(page, "sample", starts[-1] + timedelta(hours=6))
     camera.visit("age=1&trace=value:sugar (g/L)&trace=figure:deviation&trace=raw:31")
     camera.save("dashboard")
-    if camera.whole:
-        camera.visit("overlay=L-2&overlay=L-3&trace=raw:44&trace=raw:31&heat=intensity&colour=time")
-        camera.save("dashboard-overlay")
+
+
+STORIES = {"first-day": first_day, "with-models": with_models}
+
+
+def photograph(story, pictures, whole):
+    with tempfile.TemporaryDirectory() as temporary, pytest.MonkeyPatch.context() as patch:
+        folder = Path(temporary)
+        patch.setenv("TZ", "UTC")
+        install_drivers(patch, folder, scripted="scripted:Scripted")
+        (folder / "recipe.toml").write_text(RECIPE, encoding="utf-8")
+        with bench(folder, **{NAME: None}) as lab:
+            lab.configure({"recipe": "recipe.toml"}, dashboard={"listen": "127.0.0.1:0"})
+            with lab.running(), browser() as chromium:
+                page = new_page(chromium)
+                page.set_viewport_size(DESKTOP)
+                story(lab, Camera(page, lab.daemon.dashboard_url, pictures, whole))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", choices=STORIES)
     parser.add_argument("--whole", action="store_true")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as temporary, pytest.MonkeyPatch.context() as patch:
-        folder = Path(temporary)
-        patch.setenv("TZ", "UTC")
-        install_drivers(patch, folder, scripted="scripted:Scripted")
-        (folder / "recipe.toml").write_text('method = "pls"\nselect = "none"\n', encoding="utf-8")
-        with bench(folder, **{NAME: None}) as lab:
-            lab.configure({"recipe": "recipe.toml"}, dashboard={"listen": "127.0.0.1:0"})
-            with lab.running(), browser() as chromium:
-                page = new_page(chromium)
-                page.set_default_timeout(20_000)
-                page.on("pageerror", lambda error: print(error.stack))
-                page.on("console", lambda message: print(message.text))
-                page.set_viewport_size(DESKTOP)
-                tell_the_story(lab, Camera(page, lab.daemon.dashboard_url, arguments.folder, arguments.whole))
+    for name in [arguments.only] if arguments.only else STORIES:
+        photograph(STORIES[name], arguments.folder, arguments.whole)
 
 
 if __name__ == "__main__":

@@ -41,6 +41,7 @@ function draw() {
     page = vessel ? new VesselPage(vessel, () => wake()) : new OverviewPage();
     byId("page").replaceChildren(page.node);
     document.title = `${vessel?.title ?? "All vessels"} – ionnose`;
+    scrollTo(0, 0);
     wake();
   }
   drawNavigation(vessels, vessel);

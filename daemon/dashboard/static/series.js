@@ -18,11 +18,14 @@ export function nearest(sorted, wanted) {
 // A judgement: counts that are mostly equal have no measurable noise, and must not give an infinite change.
 const MIN_NOISE_OF_RANGE = 0.02;
 
-/** Return a function that gives a value's distance from the median of `values`, in their usual steps from one to the next. */
+/**
+ * Return a function that gives a value's distance from the median of `values`, in units of their noise.
+ * Noise is how far a value usually lies from the mean of its neighbours, which a smooth trend hardly raises.
+ */
 export function changeScale(values) {
   const middle = median(values);
-  const steps = values.slice(1).map((value, at) => Math.abs(value - values[at]));
+  const bends = values.slice(1, -1).map((value, at) => Math.abs(value - (values[at] + values[at + 2]) / 2));
   const range = largest(values.map((value) => Math.abs(value - middle)));
-  const noise = median(steps) || range / 2 || 1;
-  return (value) => (value - middle) / Math.max(noise, MIN_NOISE_OF_RANGE * range);
+  const noise = Math.max(median(bends) ?? range, MIN_NOISE_OF_RANGE * range) || 1;
+  return (value) => (value - middle) / noise;
 }

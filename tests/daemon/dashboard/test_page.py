@@ -73,7 +73,7 @@ def first_day(tmp_path):
     """``ionnose run`` on an empty data folder, as (vessel, client, the dashboard's address)."""
     vessel = Vessel()
     listen = f"127.0.0.1:{free_port()}"
-    (tmp_path / "quick.toml").write_text('method = "lda"\nselect = "none"\n')
+    (tmp_path / "quick.toml").write_text('method = "lda"\nselect = "none"\nvalidation.folds = 3\n')
     with on_tcp(RgaEmulator(vessel.spectrum, noise=False, scan_s=0.06)) as head:
         keys = {
             "driver": "srs-rga",
@@ -139,6 +139,11 @@ def test_from_an_empty_folder_to_a_batch_report(chromium, first_day):
         assert page.locator("#models code").inner_text() in report
         assert "antifoam &amp; &lt;b&gt;" in report
         assert MARKUP not in report
+
+        press(page, "Roll back")
+        expect(page.locator("#models")).not_to_contain_text("in force")
+        page.get_by_role("button", name="Promote").first.click()
+        expect(page.locator("#models")).to_contain_text("in force")
 
         page.set_viewport_size({"width": 390, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") == 390

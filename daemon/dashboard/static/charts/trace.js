@@ -56,10 +56,10 @@ class Layers {
 }
 
 function reading(trace, ms, { from, to }) {
-  const at = ms === null ? trace.t.length - 1 : nearest(trace.t, ms);
+  const at = nearest(trace.t, ms);
   if (at < 0 || trace.max[at] === null) return trace.status[at] ?? "no data";
-  const isInGap = trace.status[at + Math.sign((ms ?? to) - trace.t[at])] === null || at === 0 || at === trace.t.length - 1;
-  if (isInGap && Math.abs(trace.t[at] - (ms ?? to)) > REACH * (to - from)) return "no data";
+  const isInGap = trace.status[at + Math.sign(ms - trace.t[at])] === null || at === 0 || at === trace.t.length - 1;
+  if (isInGap && Math.abs(trace.t[at] - ms) > REACH * (to - from)) return "no data";
   const value = [...new Set([trace.min[at], trace.max[at]].map((edge) => rounded(edge, 4)))].join(" to ");
   const interval = typeof trace.low?.[at] === "number" && `(${rounded(trace.low[at])} to ${rounded(trace.high[at])})`;
   return [value, trace.unit, interval, DOUBTS.has(trace.status[at]) && trace.status[at]].filter(Boolean).join(" ");
@@ -74,8 +74,9 @@ export function traceContent({ axis, period }, { trace, overlays, band, referenc
   layers.addTrace(trace, colourAt(0));
   layers.add(references.map(({ time }) => time), references.map(({ value }) => value), dots({ fill: INK, stroke: "#fff" }, 10));
   const describe = (ms) => {
-    const others = ms === null ? [] : overlays.map((overlay) => `${overlay.name}: ${reading(overlay.trace, ms, period)}`);
-    const assay = ms !== null && references.find(({ time }) => Math.abs(time - ms) < REACH * (period.to - period.from));
+    if (ms === null) return period.isLive ? reading(trace, period.to, period) : "";
+    const others = overlays.map((overlay) => `${overlay.name}: ${reading(overlay.trace, ms, period)}`);
+    const assay = references.find(({ time }) => Math.abs(time - ms) < REACH * (period.to - period.from));
     return [reading(trace, ms, period), assay && `lab ${rounded(assay.value, 4)}`, ...others].filter(Boolean).join(" · ");
   };
   return {

@@ -1,6 +1,5 @@
 // The whole spectrum against time. By default it shows change, since a few large peaks would hide all else.
 
-import { say } from "../api.js";
 import { valueAxis } from "../charts/chart.js";
 import { TimeChart } from "../charts/time-chart.js";
 import { BLUE_TO_RED, VIRIDIS } from "../colours.js";
@@ -11,16 +10,19 @@ import { changeScale, largest } from "../series.js";
 import { addTraces } from "./traces.js";
 
 // In units of a channel's noise: colour starts to show beyond the first, and is full at the second. Both are judgements.
-const FAINT_CHANGE = 4;
+const FAINT_CHANGE = 6;
 const FULL_CHANGE = 50;
-// Noise alone seldom passes this.
-const CLEAR_CHANGE = 8;
 const SUGGESTED_TRACES = 3;
 const DECADES = 5;
 const ROW_LABELS = 8;
 
-const rowsOf = ({ ids, values }) => ids.map((_, at) => values.map((column) => column?.[at] ?? null).filter((value) => value !== null));
 const rowName = ({ axis }, at) => axis.channels?.[at] ?? rounded(axis.values[at], 5);
+
+/** Each row's values. A scan that fills several columns counts once, or its row would seem to have no noise. */
+function rowsOf({ ids, values }) {
+  const columns = values.filter((column, across) => column?.some((value, at) => value !== values[across - 1]?.[at]));
+  return ids.map((_, at) => columns.map((column) => column[at]).filter((value) => value !== null));
+}
 
 function changeShading(map) {
   const scales = rowsOf(map).map(changeScale);
@@ -85,8 +87,7 @@ function content({ period, axis }, map, shading) {
 function traceWhatChanged(map) {
   const changeOf = (values) => largest(values.map(changeScale(values)).map(Math.abs));
   const rows = (map ? rowsOf(map) : []).map((values, at) => ({ id: map.ids[at], change: changeOf(values) }));
-  const changed = rows.filter(({ change }) => change > CLEAR_CHANGE).sort((a, b) => b.change - a.change);
-  if (!changed.length) return say("Nothing in this period stands out from the noise.");
+  const changed = rows.sort((a, b) => b.change - a.change);
   addTraces(...changed.slice(0, SUGGESTED_TRACES).map(({ id }) => id));
 }
 

@@ -31,7 +31,7 @@ export function toolbarView({ api }) {
   const reset = button("Reset zoom", KEYS.get("0"));
   const age = button("Batch age", () => go({ age: age.ariaPressed === "true" ? null : 1, overlay: null }));
   const log = button("Log scale", () => go({ log: route().has("log") ? null : 1 }));
-  const links = element("div", { className: "menu" });
+  const links = element("div", { className: "menu", onclick: () => (downloads.open = false) });
   const downloads = element("details", {}, element("summary", {}, "Download"), links);
   const mode = element("span", { className: "mode" });
   const draw = (scene) => {

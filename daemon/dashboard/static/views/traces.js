@@ -150,7 +150,7 @@ export function tracesView({ api, feed }) {
     const keys = [
       overlays.length > 0 && [period.batch.batch, colourAt(0)],
       ...overlays.map(({ name, colour }) => [name, colour]),
-      traces.some(({ low }) => low) && ["90 % interval", INTERVAL_FILL],
+      traces.some(({ low }) => low?.length) && ["90 % interval", INTERVAL_FILL],
       traces.some((trace) => hasBand(trace, bands)) && ["good batches", GOOD_BATCHES_FILL],
       record.references.some(({ quantity }) => shownIds.includes(`value:${quantity}`)) && ["lab value", dot(INK, INK)],
       ...[...DOUBTS].map(([doubt, { fill, stroke }]) => has(doubt) && [doubt === "unknown" ? "unknown or extrapolated" : doubt, dot(fill, stroke)]),
