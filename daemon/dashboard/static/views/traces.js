@@ -190,7 +190,7 @@ export function tracesView({ api, feed }) {
         }),
       );
     }
-    drawLegend(scene, reply?.traces ?? [], overlays);
+    drawLegend(scene, shownIds.map((id) => traceIn(reply, id)), overlays);
   }
 
   const close = () => rows.forEach((row) => row.chart.close());
