@@ -89,7 +89,7 @@ def build(path, count=480, is_first_format=False):
             db.execute(
                 "INSERT INTO batches (instrument, name, start_ms, good, note) VALUES ('a', 'B1', 1, 0, '')"
             )
-            db.execute("INSERT INTO trajectories VALUES (NULL, 'a', 'hash', x'01', NULL)")
+            db.execute("INSERT INTO trajectories (instrument, lesson, data) VALUES ('a', 'hash', x'01')")
             db.execute("INSERT INTO driver_memory VALUES ('a', 'key', 'value')")
         with db.atomic():
             db.execute("DELETE FROM scans WHERE id BETWEEN ? AND ?", (count // 6, count // 3))
