@@ -102,6 +102,8 @@ def retrain(
         baseline = clock_rmse(training, training_set, batches.all_of(db, instrument))
 
     reason = verdict.reason
+    if training_set.is_one_batch:
+        reason += "; all labels are of one batch, so label another to learn how it does on new ones"
     if baseline is not None and training_set.recipe.chain.offgas:
         reason += f"; the batch's age alone gives an error of {baseline:.3g}"
     client = Client(config)

@@ -40,6 +40,8 @@ class TrainingSet:
     samples: list[Sample]
     sources: dict[str, Source]
     recipe: Recipe
+    is_one_batch: bool = False
+    """Whether all labels lie in one batch, so that intervals are the groups and no other batch is tested."""
 
     @property
     def periods(self) -> list[FittedPeriod]:
@@ -53,15 +55,20 @@ def from_labels(db: Database, instrument: str, recipe: Recipe) -> TrainingSet:
     periods = [(interval.from_ms, interval.to_ms) for interval in intervals]
     chain, window = for_stored_averages(db, instrument, periods, recipe.chain)
     samples = []
+    by_interval = []
     sources = {}
     for interval in intervals:
         period = FittedPeriod(interval.from_ms, interval.to_ms, interval.stream, interval.label)
         listed = scans.valid(db, instrument, interval.stream, interval.from_ms, interval.to_ms)
         for run in spread_over(listed, SCANS_PER_INTERVAL, window):
-            group = _batch_of(all_batches, interval.stream, run) or f"interval {interval.group}"
-            samples.append(_sample(db, run, group, label=interval.label))
+            by_interval.append(_sample(db, run, f"interval {interval.group}", label=interval.label))
+            batch = _batch_of(all_batches, interval.stream, run)
+            samples.append(replace(by_interval[-1], group=batch) if batch else by_interval[-1])
             sources[samples[-1].name] = Source(run[-1].time_ms, period)
-    return TrainingSet(samples, sources, msgspec.structs.replace(recipe, chain=chain))
+    # What all classes share cannot tell them apart, so within a lone batch its intervals can test each other.
+    is_one_batch = len({sample.group for sample in samples}) == 1 and samples[0] is not by_interval[0]
+    recipe = msgspec.structs.replace(recipe, chain=chain)
+    return TrainingSet(by_interval if is_one_batch else samples, sources, recipe, is_one_batch)
 
 
 def from_references(db: Database, instrument: str, quantity: str, recipe: Recipe) -> TrainingSet:

@@ -88,7 +88,9 @@ def _has_scan(db: Database, instrument: str, key: references.Key, all_batches: l
 def _classifier_readiness(
     intervals: list[labels.Interval], all_batches: list[batches.Batch]
 ) -> dict[str, Any]:
-    """As in training, all that lies in one batch is one group."""
+    """As in training, all that lies in one batch is one group, unless that batch holds every label."""
+    if len(set().union(*(_groups(interval, all_batches) for interval in intervals))) == 1:
+        all_batches = []
     groups: defaultdict[str, set[str | int]] = defaultdict(set)
     for interval in intervals:
         groups[interval.label] |= _groups(interval, all_batches)
@@ -101,7 +103,7 @@ def _classifier_readiness(
     for label, members in groups.items():
         place = "batch" if all(isinstance(member, str) for member in members) else "period"
         if len(members) < _MIN_GROUPS_PER_CLASS:
-            advice.append(
+            needs.append(
                 f"{label!r} is labelled in one {place} only, so the model cannot be tested on it. "
                 "Label it in another."
             )

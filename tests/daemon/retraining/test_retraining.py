@@ -160,3 +160,10 @@ def test_retraining_and_export_skip_scans_whose_axis_is_lost(tmp_path, bundle):
             assert len(table.getvalue().splitlines()) == 1 + 34
         write_mzml(lab.config, "a", spectra := io.StringIO())
         assert spectra.getvalue().count("<spectrum ") == 34
+
+
+def test_labels_that_all_lie_in_one_batch_are_tested_interval_by_interval(lab):
+    lab.client.start_batch("a", "first", at="2026-01-05T00:00Z")
+    record(lab, ALL * 3)
+    result = retrain(lab.config, "a")
+    assert (result.outcome, "all labels are of one batch" in result.reason) == ("promoted", True)
