@@ -10,7 +10,7 @@ import typer
 
 from ...spectra.errors import InputError
 from ..options import ConfigPath, Instrument, one_instrument
-from ..output.console import progress_bar
+from ..output.console import progress_bar, remark
 from ..output.destination import replacing
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ def export(
 ) -> None:
     """Write out stored results or scans, such as a batch's."""
     from ...daemon.export import write_csv, write_jsonl, write_mzml, write_table, write_xlsx
+    from ...daemon.export.results import has_results
 
     source = context.get_parameter_source("format")
     is_given = source is not None and source.name != "DEFAULT"
@@ -68,6 +69,10 @@ def export(
         else:
             writers = {Format.CSV: write_csv, Format.JSONL: write_jsonl, Format.MZML: write_mzml}
             writers[format](client.config, name, file, **part)
+    # The formats of scans refuse an empty selection.
+    if format in (Format.CSV, Format.JSONL, Format.XLSX) and not has_results(client.config, name, **part):
+        cure = " Check --from, --to, --batch and --stream." if any(part.values()) else ""
+        remark(f"The export is empty: {name} has no such results.{cure}")
 
 
 def _chosen_format(given: Format | None, out: Path | None) -> Format:

@@ -7,14 +7,18 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from ...spectra.scan import Floats
-from .comparison import MS_PER_HOUR, Curve
+from .comparison import MS_PER_HOUR, AgeUnit, Curve
 from .course import Course, Extremes, Key
 
-# Okabe and Ito's colours, which colour-blind eyes tell apart.
-PHASE_COLOURS = ("#56b4e9", "#009e73", "#f0e442", "#cc79a7", "#0072b2", "#e69f00", "#d55e00")
-STATUS_COLOURS = {"ok": "#b9d9ee", "no-model": "#b5bcc4", "unknown": "#e69f00", "invalid": "#1d232a"}
+# The palette of the dashboard's colours.js, which colour-blind eyes tell apart. Yellow is kept for `unknown`.
+CLASS_COLOURS = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"),
+    *("#d55e00", "#332288", "#999933", "#882255", "#44aa99"),
+)
+STATUS_COLOURS = {"ok": "#b9d9ee", "no-model": "#b5bcc4", "unknown": "#f0e442", "invalid": "#1d232a"}
 """In the order of drawing, so that one doubtful scan shows among many others."""
 _OWN = "#0072b2"
 _DOUBTFUL = "#d55e00"
@@ -27,7 +31,8 @@ _GAP_IN_STEPS = 5
 class Charts:
     """Each method returns a picture as a data URL. ``marks_ms`` are the times of notes."""
 
-    def __init__(self, course: Course, marks_ms: Sequence[int]) -> None:
+    def __init__(self, course: Course, marks_ms: Sequence[int], age_unit: AgeUnit) -> None:
+        self._age_unit = age_unit
         self._course = course
         self._marks_ms = marks_ms
         self._bin_h = course.bin_ms / MS_PER_HOUR
@@ -86,8 +91,7 @@ class Charts:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8)
         axes.yaxis.get_offset_text().set_fontsize(8)
-        axes.set_xlabel("batch age (h)", fontsize=8, labelpad=2)
-        axes.set_xlim(0, self._age_h(self._course.end_ms + 1))
+        self._draw_ages(axes)
         full_height = axes.get_xaxis_transform()
         gaps = [
             (self._age_h(from_ms), (to_ms - from_ms) / MS_PER_HOUR) for from_ms, to_ms in self._course.gaps
@@ -98,6 +102,15 @@ class Charts:
         marks_h = [self._age_h(time_ms) for time_ms in self._marks_ms]
         axes.plot(marks_h, [1.03] * len(marks_h), "kv", markersize=4, transform=full_height, clip_on=False)
         return figure, axes
+
+    def _draw_ages(self, axes: Axes) -> None:
+        """Positions are in hours, whatever the unit in which the ticks are named."""
+        end_h = self._age_h(self._course.end_ms + 1)
+        per_hour = MS_PER_HOUR / self._age_unit.length_ms
+        ticks = AutoLocator().tick_values(0, end_h * per_hour)
+        axes.set_xticks([tick / per_hour for tick in ticks], [f"{tick:g}" for tick in ticks])
+        axes.set_xlim(0, end_h)
+        axes.set_xlabel(f"batch age ({self._age_unit.name})", fontsize=8, labelpad=2)
 
     def _is_joined(self, earlier: int, later: int) -> bool:
         """Tell whether no gap lies between two bins."""

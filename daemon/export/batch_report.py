@@ -12,14 +12,14 @@ from sqlite_utils import Database
 from ..config import arguments
 from ..config.loader import Config, InstrumentConfig
 from ..config.offgas import OffGasSettings
-from ..store import excerpts, labels, notes
+from ..store import classes, excerpts, labels, notes
 from ..store.batches import Batch
 from ..store.data_folder import open_store
 from ..store.excerpts import Excerpt
 from ..times import format_ms, now_ms
 from . import batch_events, comparison
 from .batch_events import LabValue
-from .comparison import MS_PER_HOUR
+from .comparison import MS_PER_HOUR, AgeUnit
 from .course import MAX_LISTED, Course, Key
 from .scans import raw_reader
 from .selection import batch_named
@@ -60,10 +60,11 @@ def render_batch_report(config: Config, instrument: str, name: str) -> str:
     with open_store(config) as db:
         batch = batch_named(db, settings.name, name)
         contents = _contents(db, settings, batch)
+    age_unit: AgeUnit = contents["age_unit"]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
         "clock": lambda time_ms: format_ms(time_ms)[: len("2026-01-05T09:30:00")].replace("T", " "),
-        "age": lambda time_ms: f"{(time_ms - batch.start_ms) / MS_PER_HOUR:.2f}",
+        "age": lambda time_ms: f"{(time_ms - batch.start_ms) / age_unit.length_ms:.2f}",
         "duration": _duration,
         "figure": lambda value: f"{value:.4g}",
     }
@@ -73,7 +74,7 @@ def render_batch_report(config: Config, instrument: str, name: str) -> str:
 
 def _contents(db: Database, settings: InstrumentConfig, batch: Batch) -> dict[str, Any]:
     # Matplotlib takes a second to load, which the other exports are spared.
-    from .batch_charts import PHASE_COLOURS, STATUS_COLOURS, Charts
+    from .batch_charts import CLASS_COLOURS, STATUS_COLOURS, Charts
 
     end_ms = max(now_ms(), batch.start_ms) if batch.stop_ms is None else batch.stop_ms
     excerpt = Excerpt.of_batch(settings.name, batch)._replace(to_ms=end_ms)
@@ -88,12 +89,17 @@ def _contents(db: Database, settings: InstrumentConfig, batch: Batch) -> dict[st
     timeline_notes = notes.between(db, settings.name, batch.stream, batch.start_ms, end_ms)
     good = comparison.good_batches(db, settings.name, batch)
     good_excerpts = [Excerpt.of_batch(settings.name, other) for other in good]
-    charts = Charts(course, [note.time_ms for note in timeline_notes])
-    phase_colours = dict(zip(sorted(set(course.phase_of_bin.values())), cycle(PHASE_COLOURS)))
+    age_unit = AgeUnit.for_length(end_ms - batch.start_ms)
+    charts = Charts(course, [note.time_ms for note in timeline_notes], age_unit)
+    phases = sorted(set(course.phase_of_bin.values()))
+    names = dict.fromkeys([*classes.in_order(db, settings.name), *phases])
+    colours = dict(zip(names, cycle(CLASS_COLOURS))) | {"unknown": STATUS_COLOURS["unknown"]}
+    phase_colours = {phase: colours[phase] for phase in phases}
     alarm_periods = [(episode.raised_ms, episode.ended_ms or end_ms) for episode in alarms]
     return {
         "instrument": settings.name,
         "batch": batch,
+        "age_unit": age_unit,
         "course": course,
         "good": good,
         "totals_warning": _early_end(course, offgas.max_gap_ms),
@@ -150,8 +156,7 @@ def _signal_pictures(
             if signals.unit == own.unit and (curve := signals.curve(channel)):
                 found.append(curve)
     for channel, found in curves.items():
-        title = f"Channel {channel} ({own.unit})" if own.unit else f"Channel {channel}"
-        yield _Picture(title, charts.signal(own.curve(channel), found), len(found))
+        yield _Picture(own.title(channel), charts.signal(own.curve(channel), found), len(found))
 
 
 def _duration(length_ms: int) -> str:

@@ -1,8 +1,10 @@
 """Curves by batch age, thinned evenly, to lay one batch over the good ones."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -27,6 +29,16 @@ _TOTAL = "total signal"
 Curve = list[tuple[float, float]]
 """Hours since the start, each with a value."""
 RawReader = Callable[[Sequence[Scan]], tuple[Sequence[str], Floats]]
+
+
+class AgeUnit(NamedTuple):
+    name: str
+    length_ms: int
+
+    @classmethod
+    def for_length(cls, length_ms: int) -> "AgeUnit":
+        """Choose minutes below two hours, as is done for durations."""
+        return cls("min", 60_000) if length_ms < 2 * MS_PER_HOUR else cls("h", MS_PER_HOUR)
 
 
 def good_batches(db: Database, instrument: str, batch: Batch) -> list[Batch]:
@@ -56,6 +68,7 @@ class Signals:
 
     def __init__(self, db: Database, excerpt: Excerpt, read: RawReader) -> None:
         self.unit = ""
+        self._is_by_mass = False
         self._rows: list[tuple[float, dict[str, int], Floats]] = []
         columns: dict[tuple[str, ...], dict[str, int]] = {}
         for listed in excerpts.spread_scans(db, excerpt, POINT_COUNT):
@@ -67,6 +80,12 @@ class Signals:
                 age_h = (listed.time_ms - excerpt.from_ms) / MS_PER_HOUR
                 self._rows.append((age_h, columns[channels], values))
                 self.unit = scan.unit
+                self._is_by_mass = scan.technique in ("ms", "ptr-tof")
+
+    def title(self, channel: str) -> str:
+        is_mass = self._is_by_mass and re.fullmatch(r"[\d.]+", channel)
+        name = f"m/z {channel}" if is_mass else f"Channel {channel}"
+        return f"{name} ({self.unit})" if self.unit else name
 
     def curve(self, channel: str) -> Curve:
         return [

@@ -147,6 +147,15 @@ def results_table(
     return table
 
 
+def has_results(
+    config: Config, instrument: str, *, batch: str | None, start: Moment, end: Moment, stream: str | None
+) -> bool:
+    """Tell whether ``write_csv`` would write any row, given the same arguments."""
+    settings = arguments.instrument_of(config, instrument)
+    with open_store(config) as db:
+        return Results(db, select(db, settings, batch, start, end, stream)).count > 0
+
+
 class ResultRows:
     """Results as rows under one header. They are read twice, first to find the columns, and never held."""
 

@@ -58,7 +58,10 @@ class ChanceTest(NamedTuple):
         if self.is_quantity:
             figures = f"a held-out error of {self.score:.3g} where the mean alone gives {self.guessing:.3g}"
         else:
-            figures = f"{self.score:.0%} of held-out scans right where guessing gives {self.guessing:.0%}"
+            figures = (
+                f"{self.score:.0%} of held-out scans right (weighing each class and each of its groups the same) "
+                f"where guessing gives {self.guessing:.0%}"
+            )
         return f"{figures}, in {self.group_count} groups"
 
 

@@ -114,6 +114,14 @@ def valid(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms
     return [Listed(scan_id, time_ms) for scan_id, time_ms, axes in rows if axes not in lost]
 
 
+def first_valid_ms(db: Database, instrument: str, stream: str | None, from_ms: int, to_ms: int) -> int | None:
+    """Return the time of a stream's first scan that has no fault and lies wholly in a period."""
+    query = f"""SELECT time_ms FROM scans
+                WHERE {_IN_PERIOD} AND stream IS ?4 AND fault IS NULL ORDER BY time_ms LIMIT 1"""
+    rows = db.execute(query, (instrument, from_ms, to_ms, stream)).fetchall()
+    return int(rows[0][0]) if rows else None
+
+
 def _are_stored(db: Database, axis_ids: Sequence[str]) -> bool:
     return all(db.execute("SELECT 1 FROM axes WHERE id = ?", (axis_id,)).fetchall() for axis_id in axis_ids)
 

@@ -1,14 +1,14 @@
 """What people have said of a vessel: labels, notes and lab values, and whether that is enough to retrain."""
 
-import json
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from sqlite_utils import Database
 
 from ....models.datasets.dataset import MIN_SAMPLES_FOR_QUANTITY
-from ...store import batches, labels, notes, references
+from ...store import batches, classes, labels, notes, references, scans
 from .envelopes import Vessel
 
 # A class in one period cannot be held out and still be learned, so the model could not be tested.
@@ -24,7 +24,7 @@ def of(vessel: Vessel) -> dict[str, Any]:
     assays = references.active(db, vessel.instrument)
     return {
         "labels": [_period(interval) for interval in intervals if interval.stream == vessel.stream],
-        "classes": _classes(vessel),
+        "classes": classes.in_order(db, vessel.instrument),
         "undo": {"id": last.id, **_period(last)} if last else None,
         "notes": [
             {"id": note.id, "time": note.time_ms, "text": note.text, "who": note.who}
@@ -44,30 +44,12 @@ def _period(labelled: labels.Interval | labels.Change) -> dict[str, Any]:
     return {"from": labelled.from_ms, "to": labelled.to_ms, "label": labelled.label}
 
 
-def _classes(vessel: Vessel) -> list[str]:
-    """List classes in the order of their first use, which a later label does not change."""
-    first = "SELECT body FROM results WHERE instrument = ? ORDER BY seq {} LIMIT 1"
-    oldest, newest = (
-        [
-            label
-            for (body,) in vessel.db.execute(first.format(order), (vessel.instrument,)).fetchall()
-            for label in sorted(json.loads(body)["probabilities"])
-        ]
-        for order in ("ASC", "DESC")
-    )
-    query = (
-        "SELECT label FROM labels WHERE instrument = ? AND label IS NOT NULL GROUP BY label ORDER BY min(id)"
-    )
-    given = [label for (label,) in vessel.db.execute(query, (vessel.instrument,)).fetchall()]
-    return list(dict.fromkeys([*oldest, *given, *newest]))
-
-
 def _readiness(
     db: Database, instrument: str, intervals: list[labels.Interval], keys: list[references.Key]
 ) -> list[dict[str, Any]]:
     """Say what retraining still lacks. A model is the instrument's, so all its streams count."""
     all_batches = batches.all_of(db, instrument)
-    found = [_classifier_readiness(intervals, all_batches)]
+    found = [_classifier_readiness(_groups_by_class(db, instrument, intervals, all_batches))]
     for quantity in sorted({key.quantity for key in keys}):
         usable = (
             key for key in keys if key.quantity == quantity and _has_scan(db, instrument, key, all_batches)
@@ -85,20 +67,12 @@ def _has_scan(db: Database, instrument: str, key: references.Key, all_batches: l
     return bool(db.execute(query, (instrument, key.stream, *period)).fetchall())
 
 
-def _classifier_readiness(
-    intervals: list[labels.Interval], all_batches: list[batches.Batch]
-) -> dict[str, Any]:
-    """As in training, all that lies in one batch is one group, unless that batch holds every label."""
-    if len(set().union(*(_groups(interval, all_batches) for interval in intervals))) == 1:
-        all_batches = []
-    groups: defaultdict[str, set[str | int]] = defaultdict(set)
-    for interval in intervals:
-        groups[interval.label] |= _groups(interval, all_batches)
+def _classifier_readiness(groups: dict[str, set[str | int]]) -> dict[str, Any]:
     needs = []
     if not groups:
         needs.append("Label periods of at least two classes.")
     elif len(groups) == 1:
-        needs.append(f"Only {intervals[0].label!r} is labelled. Label a second class.")
+        needs.append(f"Only {next(iter(groups))!r} is labelled. Label a second class.")
     advice = []
     for label, members in groups.items():
         place = "batch" if all(isinstance(member, str) for member in members) else "period"
@@ -115,11 +89,39 @@ def _classifier_readiness(
     return {"quantity": None, "ready": not needs, "needs": needs, "advice": advice}
 
 
-def _groups(interval: labels.Interval, all_batches: list[batches.Batch]) -> set[str | int]:
-    overlapped = {
-        batch.name
-        for batch in all_batches
-        if batch.holds(interval.stream, interval.from_ms)
-        or (batch.stream == interval.stream and interval.from_ms <= batch.start_ms <= interval.to_ms)
-    }
-    return {*overlapped} or {interval.group}
+def _groups_by_class(
+    db: Database, instrument: str, intervals: list[labels.Interval], all_batches: list[batches.Batch]
+) -> dict[str, set[str | int]]:
+    """As in training, all that lies in one batch is one group, unless that batch holds every label."""
+    found = [
+        (interval, group)
+        for interval in intervals
+        for group in _groups(db, instrument, interval, all_batches)
+    ]
+    is_one_group = len({group for _, group in found}) == 1
+    groups: defaultdict[str, set[str | int]] = defaultdict(set)
+    for interval, group in found:
+        groups[interval.label].add(interval.group if is_one_group else group)
+    return groups
+
+
+def _groups(
+    db: Database, instrument: str, interval: labels.Interval, all_batches: list[batches.Batch]
+) -> Iterator[str | int]:
+    """Yield each batch that holds scans of the interval, and the interval's own group for scans outside any."""
+    stream = interval.stream
+    from_ms = interval.from_ms
+    while (time_ms := scans.first_valid_ms(db, instrument, stream, from_ms, interval.to_ms)) is not None:
+        if batch := next((each for each in all_batches if each.holds(stream, time_ms)), None):
+            yield batch.name
+            if batch.stop_ms is None:
+                return
+            from_ms = batch.stop_ms + 1
+        else:
+            yield interval.group
+            starts_ms = [
+                each.start_ms for each in all_batches if each.stream == stream and each.start_ms > time_ms
+            ]
+            if not starts_ms:
+                return
+            from_ms = min(starts_ms)

@@ -1,4 +1,5 @@
 // Okabe and Ito's palette for colour-blind eyes, then four of Paul Tol's. Yellow and black are kept for statuses.
+// The batch report has the same one.
 const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255", "#44aa99"];
 export const UNLABELLED = "#aab3bd";
 export const INK = "#1d232a";

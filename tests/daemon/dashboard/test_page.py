@@ -2,7 +2,7 @@
 
 import subprocess
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import pytest
 from browsing import CHROMIUM, browser, drag, label_selection, new_page, sign_in
@@ -95,6 +95,9 @@ def test_from_an_empty_folder_to_a_batch_report(chromium, first_day):
     with visiting(chromium, url) as page:
         expect(page.locator("#state")).to_have_text("recording")
         expect(page.locator("#readiness")).to_contain_text("not ready")
+        page.get_by_label("Token").fill("mistyped")
+        press(page, "Sign in")
+        expect(page.locator("#said")).to_contain_text("token is wrong")
         sign_in(page, client.folder.token())
         periods = [(label, vessel.record(client, hour)) for label, hour in [("lag", 0), ("growth", 12)] * 3]
 
@@ -117,6 +120,7 @@ def test_from_an_empty_folder_to_a_batch_report(chromium, first_day):
         expect(page.locator("#labels")).to_contain_text(MARKUP)
         press(page, "Undo")
         expect(page.locator("#labels li b")).to_have_text(["growth", "lag"] * 3)
+        expect(page.locator("#legend span")).to_have_text(["lag", "growth"])
         expect(page.locator("#readiness")).to_contain_text("ready to retrain")
         press(page, "Retrain")
         expect(page.locator("#models")).to_contain_text("promoted, in force")
@@ -144,6 +148,17 @@ def test_from_an_empty_folder_to_a_batch_report(chromium, first_day):
         expect(page.locator("#models")).not_to_contain_text("in force")
         page.get_by_role("button", name="Promote").first.click()
         expect(page.locator("#models")).to_contain_text("in force")
+
+        drag(page, CO2, 0.01, 0.99)
+        label_selection(page, "whole")
+        page.locator("#labels li", has_text="whole").get_by_role("button", name="Edit").click()
+        end = page.locator("#labelling input").nth(1)
+        cut = datetime.fromisoformat(end.input_value()) - timedelta(seconds=1)
+        end.fill(cut.isoformat(timespec="seconds" if cut.second else "minutes"))
+        cut_ms = end.evaluate("field => +new Date(field.value)")
+        label_selection(page, "whole")
+        given = page.request.get(f"{url}api/0/offgas/vessel").json()["labels"]
+        assert [each["to"] for each in given if each["label"] == "whole"] == [cut_ms]
 
         page.set_viewport_size({"width": 390, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") == 390

@@ -7,6 +7,7 @@ import json
 import re
 from dataclasses import replace
 from datetime import UTC, datetime
+from importlib.resources import files
 
 import msgspec
 import openpyxl
@@ -17,9 +18,21 @@ from specimens import scans_of
 from ionnose.daemon import export
 from ionnose.daemon.config import load_config
 from ionnose.daemon.export import workbook
+from ionnose.daemon.export.batch_charts import CLASS_COLOURS, STATUS_COLOURS
 from ionnose.daemon.export.course import BIN_COUNT, MAX_LISTED, Course, Key
 from ionnose.daemon.protocol.messages import AlarmMessage, Estimate, LabelMessage
-from ionnose.daemon.store import alarms, batches, events, excerpts, models, offgas, references, results, scans
+from ionnose.daemon.store import (
+    alarms,
+    batches,
+    events,
+    excerpts,
+    labels,
+    models,
+    offgas,
+    references,
+    results,
+    scans,
+)
 from ionnose.daemon.store.batches import Batch
 from ionnose.daemon.store.connection import open_writer
 from ionnose.daemon.store.data_folder import open_store
@@ -174,17 +187,39 @@ def test_the_report_holds_its_own_batch_with_every_flag(config, bundle):
     for expected in [
         f"Batch {NAME}",
         "32 ok",
-        "0.25 =antifoam <b>1 cy",
+        "age (min)",
+        "m/z ",
+        "15.00 =antifoam <b>1 cy",
         "good batches golden",
-        "0.17 growth 30 min",
+        "10.00 growth 30 min",
         "CO₂ made 4 mmol/L",
         "ethanol 47.5 45 unknown: beyond the range 44 to 46 missed -2.5",
         "foam (warning) too high still active 2026-01-05 12:55:00 by bob",
-        "12:30:00 0.33 2026-01-05 12:40:00 10 min",
+        "12:30:00 20.00 2026-01-05 12:40:00 10 min",
         f"{bundle.id} , lda",
     ]:
         assert expected in text
     assert not re.search(r"earlier|elsewhere| 777 | 888 ", text)
+
+
+def test_a_class_has_the_colour_that_the_dashboard_gives_it(config):
+    script = (files("ionnose.daemon.dashboard") / "static" / "colours.js").read_text("utf-8")
+    palette = json.loads(re.search(r"PALETTE = (.*);", script)[1])
+    assert list(CLASS_COLOURS) == palette
+    assert f'["unknown", {{ fill: "{STATUS_COLOURS["unknown"]}"' in script
+    assert not set(palette) & set(STATUS_COLOURS.values())
+    db = open_writer(config.data_dir / "ionnose.db")
+    with db.atomic():
+        for minute, label in enumerate(["sterile", "lag", "growth"]):
+            labels.add(db, "a", at(minute), at(minute), label, "ann", "tank")
+    db.close()
+    page = export.render_batch_report(config, "a", NAME)
+    assert f'{palette[1]}"></i>lag' in page
+    assert f'{palette[2]}"></i>growth' in page
+
+
+def test_an_empty_export_says_so(config):
+    assert "is empty" in ionnose("export", config.path, "--from", "2026-02-01").stderr
 
 
 def test_a_running_batch_with_no_results_is_one_gap(config):
@@ -229,7 +264,9 @@ def test_other_vessels_turns_are_no_gaps_but_an_outage_is():
 
 
 def test_the_commands_write_whole_files_and_spare_the_record(config, tmp_path, bundle):
-    ionnose("export", config.path, "--batch", NAME, "--out", tmp_path / "b.xlsx")
+    assert (
+        "is empty" not in ionnose("export", config.path, "--batch", NAME, "--out", tmp_path / "b.xlsx").stderr
+    )
     assert openpyxl.load_workbook(tmp_path / "b.xlsx")["results"].max_row == 33
     ionnose("model", "export", config.path, "--out", tmp_path / "m.model")
     assert Bundle.load(tmp_path / "m.model").id == bundle.id

@@ -133,7 +133,8 @@ def test_a_verdict_gives_the_figures_and_the_next_step():
     good = promotion.beats_chance(ChanceTest(False, 1.0, 0.5, 12, 1e-4))
     assert verdict_of([good]) == (
         True,
-        "it has 100% of held-out scans right where guessing gives 50%, in 12 groups. "
+        "it has 100% of held-out scans right (weighing each class and each of its groups the same) "
+        "where guessing gives 50%, in 12 groups. "
         "`ionnose model rollback` undoes this",
     )
     assert verdict_of([good, Check(False, "x", "Do"), Check(False, "y", "Later")]) == (False, "x; y. Do")

@@ -14,7 +14,7 @@ const CLOCK_LABELS = [
   [864e5, "{D} {MMM}", null, null, null, null, null, null, 1],
   [6e4, "{HH}:{mm}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
   [1e3, "{HH}:{mm}:{ss}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
-  [1, "{mm}:{ss}.{fff}", null, null, null, null, null, null, 1],
+  [1, "{HH}:{mm}:{ss}.{fff}", "\n{D} {MMM}", null, "\n{D} {MMM}", null, null, null, 1],
 ];
 const ageLabels = (_, ticks) => ticks.map((hours) => `${rounded(hours, 7)} h`);
 
@@ -74,7 +74,7 @@ export class TimeChart {
       padding: [6, 14, 0, 0],
       series: [{}, ...series],
       scales: { x: { time: !isAge, range }, y: yScale },
-      axes: [axis({ space: 80, size: isAge ? 22 : 36, values: isAge ? ageLabels : CLOCK_LABELS }), yAxis],
+      axes: [axis({ space: 90, size: isAge ? 22 : 36, values: isAge ? ageLabels : CLOCK_LABELS }), yAxis],
       cursor: { y: false, points: { show: false }, drag: { x: false, y: false }, sync: { key: "time" }, bind: { dblclick: () => null, mousedown: () => null } },
       hooks: {
         ready: [(plot) => this.#listen(plot)],

@@ -4,9 +4,17 @@ import { button, element, form, input, labelled, submit, suggestions } from "../
 import { inputTime, iso } from "../format.js";
 import { show } from "../period.js";
 
+/** The parts of `old` before and after `kept`. Both ends belong to a period. */
+function leftOver(old, kept) {
+  const before = { from: old.from, to: Math.min(old.to, kept.from - 1) };
+  const after = { from: Math.max(old.from, kept.to + 1), to: old.to };
+  return [before, after].filter(({ from, to }) => from <= to);
+}
+
 export function selectionView({ api }) {
   let scene = null;
   let drawn = null;
+  let edited = null;
   const end = (key, name) => {
     const field = input(name, { type: "datetime-local", step: 1, required: true });
     field.onchange = () => field.value && scene.select({ ...scene.selection, [key]: +new Date(field.value), isTyped: true });
@@ -16,19 +24,29 @@ export function selectionView({ api }) {
   const to = end("to", "To");
   const label = input("Label", { required: true, maxLength: 100, placeholder: "What it was" });
   const close = () => scene.select(null);
-  const change = async (op, fields, done) => {
-    const period = { from: iso(scene.selection.from), to: iso(scene.selection.to), stream: api.stream };
-    const isDone = await api.change(op, { ...period, ...fields }, done);
-    if (isDone) close();
-    return isDone;
+  const change = (op, period, fields, done) => api.change(op, { from: iso(period.from), to: iso(period.to), stream: api.stream, ...fields }, done);
+  // The new label comes first, so that nothing is taken away if it is refused.
+  const giveLabel = async () => {
+    const { selection } = scene;
+    const name = label.value;
+    const rest = edited ? leftOver(edited, selection) : [];
+    if (!(await change("label", selection, { label: name }, ({ scans }) => `Labelled ${scans} scans as ${name}.`))) return false;
+    for (const part of rest) {
+      if (!(await change("unlabel", part, {}, `Labelled as ${name}. The rest of the old period has no label now.`))) return false;
+    }
+    close();
+    return true;
+  };
+  const removeLabels = async () => {
+    if (await change("unlabel", scene.selection, {}, "The labels are removed.")) close();
   };
   const zoomIn = () => {
     show(scene.selection);
     close();
   };
-  const remove = button("Remove labels", () => change("unlabel", {}, "The labels are removed."));
+  const remove = button("Remove labels", removeLabels);
   const node = form(
-    () => change("label", { label: label.value }, ({ scans }) => `Labelled ${scans} scans as ${label.value}.`),
+    giveLabel,
     labelled("From", from),
     labelled("to", to),
     element("span", { className: "row grow" }, label, submit("Label")),
@@ -48,6 +66,7 @@ export function selectionView({ api }) {
     drawn = selection;
     remove.hidden = !record.labels.some((given) => given.from <= selection.to && given.to >= selection.from);
     if (selection.isTyped) return;
+    edited = selection.label ? selection : null;
     from.value = inputTime(selection.from);
     to.value = inputTime(selection.to);
     label.value = selection.label ?? "";

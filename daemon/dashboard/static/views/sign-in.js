@@ -1,6 +1,8 @@
 import { command, say, tokens } from "../api.js";
 import { byId } from "../dom.js";
 
+const WRONG_TOKEN = "That token is wrong. Copy the contents of the file 'token' in this daemon's data folder.";
+
 /** Each daemon has a token of its own. The overview, which has no `daemon`, changes nothing and needs none. */
 export function drawSignIn(daemon) {
   const isSignedIn = Boolean(tokens.get(daemon));
@@ -16,7 +18,7 @@ export function drawSignIn(daemon) {
     event.preventDefault();
     const token = byId("token").value.trim();
     const reply = await command(daemon, { op: "check-token", token });
-    if (!reply.ok) return say(reply.error, "failed");
+    if (!reply.ok) return say(reply.error.includes("needs the token") ? WRONG_TOKEN : reply.error, "failed");
     keep(token);
     say("Signed in until this tab is closed.");
   };

@@ -80,8 +80,9 @@ export function timelineView({ api, feed }) {
     const calls = reply?.calls ?? [];
     caveat.textContent = callsFeed.caveat;
     chart.draw(scene, [reply], () => content(scene, calls));
+    const inUse = new Set([...record.labels, ...calls].map(({ label }) => label));
     const keys = [
-      ...record.classes.map((name) => [name, classColour(record.classes, name)]),
+      ...record.classes.filter((name) => inUse.has(name)).map((name) => [name, classColour(record.classes, name)]),
       ...[...DOUBTS].filter(([name]) => calls.some(({ status }) => status === name)).map(([name, look]) => [name, hatchCss(look)]),
     ];
     fill(legend, keys, () => keys.map(([name, background]) => element("span", {}, swatch(background), name)));
