@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...spectra.batch_record import BatchRecord
 from ...spectra.errors import InputError
@@ -159,5 +158,8 @@ def _remaining_h(trials: Sequence[Trial], stage_h: float) -> Floats:
     count = len(trials)
     expected_h = np.median(remaining_h, axis=0)
     sd_h = np.sqrt(remaining_h.var(axis=0, ddof=1) * (1 + 1 / count) + stage_h**2)
+    # The daemon imports this module, and must not carry SciPy.
+    from scipy.special import stdtrit
+
     reach_h = stdtrit(count - 1, _RANGE_QUANTILE) * sd_h
     return np.array([expected_h, np.maximum(expected_h - reach_h, 0), expected_h + reach_h])
