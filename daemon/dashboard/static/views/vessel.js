@@ -20,8 +20,9 @@ import { toolbarView } from "./toolbar.js";
 import { tracesView } from "./traces.js";
 
 // Live charts move on when they would shift by about a pixel, within these limits.
+// Redrawing more often, ten pages on the instrument's own PC took both of its cores and delayed the labels.
 const PIXELS_ACROSS = 900;
-const MIN_STEP_MS = 1500;
+const MIN_STEP_MS = 5000;
 const MAX_STEP_MS = 30_000;
 
 /** Each process has good batches of its own. */
