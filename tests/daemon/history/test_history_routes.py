@@ -103,7 +103,10 @@ def test_labels_are_changed_and_undone_step_by_step(site):
     ]:
         assert site.change(op, **fields)["ok"]
         states.append(site.get("vessel"))
-    assert [state["readiness"][0]["ready"] for state in states] == [False, False, True, True]
+    needs = [" ".join(state["readiness"][0]["needs"]) for state in states]
+    assert ["Label a second class" in text for text in needs] == [False, True, False, False]
+    assert ["in one period only" in text for text in needs] == [False, True, True, True]
+    assert not any(state["readiness"][0]["ready"] for state in states)
     assert site.get("vessel", stream="air")["labels"] == []
     assert "meanwhile" in site.change("label-undo", stream="tank", id=states[1]["undo"]["id"])["error"]
     while len(states) > 1:
