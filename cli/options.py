@@ -9,6 +9,7 @@ from ..spectra.errors import InputError
 
 if TYPE_CHECKING:
     from ..daemon.client import Client
+    from ..models.bundle.bundle import Bundle
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The config file.", show_default=False)]
 Instrument = Annotated[
@@ -19,6 +20,9 @@ Instruments = Annotated[
 ]
 Stream = Annotated[
     str | None, typer.Option(metavar="NAME", help="The vessel, if the instrument serves several.")
+]
+ModelOrFile = Annotated[
+    str, typer.Argument(metavar="ID|BUNDLE", help="A stored model or a file.", show_default=False)
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON, one object per line.")]
 Jobs = Annotated[
@@ -53,3 +57,10 @@ def check_destination(out: Path, inputs: list[Path | None]) -> None:
         raise InputError(f"--out {out} {problem}. Give the path of a file, such as nose.model.")
     if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
         raise InputError(f"--out {out} would overwrite the input. Give another name, such as nose.model.")
+
+
+def bundle_or_id(model: str) -> "Bundle | str":
+    """Load the file of that name if there is one. Otherwise it is a stored model's id."""
+    from ..models.bundle.bundle import Bundle
+
+    return Bundle.load(model) if Path(model).is_file() else model

@@ -11,6 +11,8 @@ from ..options import (
     Instrument,
     Instruments,
     Json,
+    ModelOrFile,
+    bundle_or_id,
     chosen_instruments,
     client_for,
     one_instrument,
@@ -106,17 +108,12 @@ def _active_model(client: "Client", instrument: str) -> str:
 @app.command()
 def promote(
     config: ConfigPath,
-    model: Annotated[
-        str, typer.Argument(metavar="ID|BUNDLE", help="A stored model or a file.", show_default=False)
-    ],
+    model: ModelOrFile,
     instrument: Instrument = None,
 ) -> None:
     """Make a model the active one, between two scans."""
-    from ...models.bundle.bundle import Bundle
-
     client, name = one_instrument(config, instrument)
-    candidate = Bundle.load(model) if Path(model).is_file() else model
-    model_id = client.promote(name, candidate)
+    model_id = client.promote(name, bundle_or_id(model))
     print(f"{name} now uses {model_id}.")
 
 

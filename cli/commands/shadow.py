@@ -1,6 +1,5 @@
 """``ionnose model shadow``."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +10,8 @@ from ..options import (
     Instrument,
     Instruments,
     Json,
+    ModelOrFile,
+    bundle_or_id,
     chosen_instruments,
     client_for,
     one_instrument,
@@ -28,16 +29,12 @@ app = typer.Typer(
 @app.command()
 def start(
     config: ConfigPath,
-    model: Annotated[
-        str, typer.Argument(metavar="ID|BUNDLE", help="A stored model or a file.", show_default=False)
-    ],
+    model: ModelOrFile,
     instrument: Instrument = None,
 ) -> None:
     """Run a candidate on the scans from now on. It changes no label, state or alarm."""
-    from ...models.bundle.bundle import Bundle
-
     client, name = one_instrument(config, instrument)
-    model_id = client.start_shadow(name, Bundle.load(model) if Path(model).is_file() else model)
+    model_id = client.start_shadow(name, bundle_or_id(model))
     print(f"{model_id} now runs in the shadow on {name}. See `ionnose model shadow show {config}`.")
 
 
